@@ -1,0 +1,1 @@
+"""The problems that a sweep simulates: distributions, calibration, correlation, streams."""

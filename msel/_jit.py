@@ -1,0 +1,115 @@
+"""Numba's options and its cache, in one place."""
+
+import hashlib
+import os
+import tempfile
+import threading
+import warnings
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from llvmlite import binding
+from numba.core import caching
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so reference counting is off: it costs more than a small rule does.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_COMPILED_SOURCES = ("_jit.py", "_problems/*.py", "_procedures/*.py", "_simulation/*.py")
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only other compiled code calls."""
+    return numba.njit(**_HELPER_OPTIONS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """A helper that is small and hot enough to be inlined wherever it is called."""
+    return numba.njit(**_HELPER_OPTIONS, forceinline=True)(function)
+
+
+def reassociated(function: Function) -> Function:
+    """A helper whose sums may be reordered to vectorise. No tie may depend on its rounding."""
+    return numba.njit(**_HELPER_OPTIONS, fastmath=True)(function)
+
+
+class Kernel:
+    """A compiled entry point with one signature, built on first use and cached on disk."""
+
+    def __init__(self, function: Callable[..., Any], signature: Any) -> None:
+        self._function = function
+        self._signature = signature
+        self._dispatcher: Any = None
+        self._lock = threading.Lock()
+        self.__module__ = function.__module__
+        self.__doc__ = function.__doc__
+
+    @property
+    def compiled(self) -> Any:
+        with self._lock:
+            if self._dispatcher is None:
+                self._dispatcher = self._build()
+        return self._dispatcher
+
+    def _build(self) -> Any:
+        dispatcher = numba.njit(**_OPTIONS)(self._function)
+        if _cache_folder() is not None:
+            dispatcher._cache = _Cache(self._function)
+        dispatcher.compile(self._signature)
+        dispatcher.disable_compile()
+        return dispatcher
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.compiled(*arguments)
+
+    def __reduce__(self) -> str:
+        # By name, so that a worker loads its own cached build.
+        return self._function.__name__
+
+
+def kernel(signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
+    return lambda function: Kernel(function, signature)
+
+
+def _build_id() -> str:
+    """Numba watches only a kernel's own file, and would serve stale code after a helper changed."""
+    digest = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_name()}".encode())
+    for pattern in _COMPILED_SOURCES:
+        for source in sorted(Path(__file__).parent.glob(pattern)):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+@cache
+def _cache_folder() -> Path | None:
+    user_cache = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    try:
+        root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache).expanduser()
+        folder = root / "msel" / _build_id()
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError) as error:
+        warnings.warn(
+            f"msel cannot cache compiled code ({error}), so every run compiles again. "
+            "Set NUMBA_CACHE_DIR to a folder that you can write.",
+            stacklevel=1,
+        )
+        return None
+    return folder
+
+
+class _Locator(caching.InTreeCacheLocator):
+    def get_cache_path(self) -> str:
+        return str(_cache_folder())
+
+
+class _CacheImpl(caching.CompileResultCacheImpl):
+    _locator_classes = [_Locator]  # noqa: RUF012
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _CacheImpl

@@ -1,0 +1,113 @@
+"""The latent normal correlations that give a wanted correlation of outputs (NORTA)."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from scipy import optimize, special
+
+from msel._arrays import Floats
+from msel._errors import UndefinedError
+from msel._problems import distributions
+from msel._problems.distributions import KNOT_WEIGHTS, KNOTS, Distribution
+
+_HERMITE_TERMS = 200
+_NODES, _WEIGHTS = special.roots_sh_legendre(96)
+# A dense factor costs k operations for each observation.
+MAX_DENSE_K = 1000
+
+Structure = tuple[Floats, Floats]  # Model.loadings and Model.factor
+INDEPENDENT: Structure = (np.empty(0), np.empty((0, 0)))
+
+
+def _solve(correlation: Callable[[float], float], rho: float, what: str) -> float:
+    low, high = correlation(-1.0), correlation(1.0)
+    if not low < rho < high:
+        raise UndefinedError(
+            f"{what} cannot reach rho = {rho:g}: the range is {low:.3g} to {high:.3g}"
+        )
+    return optimize.brentq(lambda latent: correlation(latent) - rho, -1.0, 1.0, xtol=1e-14)
+
+
+@lru_cache(maxsize=256)
+def _mehler_series(distribution: Distribution) -> Floats:
+    """Output correlation as a power series in the latent one: squared Hermite coefficients."""
+    values = distributions.latent_values(distribution)
+    centred = values - (KNOT_WEIGHTS * values).sum()
+    weighted = KNOT_WEIGHTS * centred / math.sqrt((KNOT_WEIGHTS * centred**2).sum())
+    series = np.zeros(_HERMITE_TERMS + 2)
+    previous, current = np.ones_like(KNOTS), KNOTS
+    for order in range(1, _HERMITE_TERMS + 1):
+        series[order] = (weighted * current).sum() ** 2
+        following = (KNOTS * current - math.sqrt(order) * previous) / math.sqrt(order + 1)
+        previous, current = current, following
+    series[-1] = 1 - series.sum()
+    return series
+
+
+@lru_cache(maxsize=2**16)
+def continuous_latent(distribution: Distribution, rho: float) -> float:
+    """One value serves every pair, since the systems differ only in location or scale."""
+    if distribution == distributions.NORMAL:
+        return rho
+    if math.isnan(distributions.moments(distribution)[1]):
+        raise UndefinedError(f"rho has no meaning for {distribution.name}: its variance is infinite")
+    series = _mehler_series(distribution)
+    powers = np.arange(len(series))
+    return _solve(lambda r: float((series * r**powers).sum()), rho, f"{distribution.name} data")
+
+
+@lru_cache(maxsize=2**18)
+def bernoulli_latent(p: float, q: float, rho: float) -> float:
+    """By Sheppard's formula for the covariance of two normals' indicator functions."""
+    what = f"Bernoulli data with p = {p:.4g} and {q:.4g}"
+    if min(p, q) == 0:
+        raise UndefinedError(f"{what} cannot reach rho = {rho:g}: one output is constant")
+    a, b = special.ndtri(p), special.ndtri(q)
+    spread = math.sqrt(p * (1 - p) * q * (1 - q))
+
+    def correlation(latent: float) -> float:
+        if abs(latent) == 1:
+            return ((min(p, q) if latent > 0 else max(0, p + q - 1)) - p * q) / spread
+        end = math.asin(latent)
+        t = end * _NODES
+        integrand = np.exp(-(a * a - 2 * a * b * np.sin(t) + b * b) / (2 * np.cos(t) ** 2))
+        return end * float((_WEIGHTS * integrand).sum()) / (2 * math.pi * spread)
+
+    return _solve(correlation, rho, what)
+
+
+def continuous_structure(distribution: Distribution, k: int, rho: float) -> Structure:
+    latent = continuous_latent(distribution, rho)
+    if latent > 0:
+        return np.full(k, math.sqrt(latent)), INDEPENDENT[1]
+    return _dense(k, lambda i, j: latent, rho)
+
+
+def bernoulli_structure(p: Floats, rho: float) -> Structure:
+    def latent(i: int, j: int) -> float:
+        return bernoulli_latent(float(p[j]), float(p[i]), rho)
+
+    k = len(p)
+    if rho > 0 and (p[1:] == p[1]).all():
+        others = math.sqrt(latent(2, 1) if k > 2 else latent(1, 0))
+        best = latent(1, 0) / others
+        if best <= 1:
+            return np.array([best] + [others] * (k - 1)), INDEPENDENT[1]
+    return _dense(k, latent, rho)
+
+
+def _dense(k: int, latent: Callable[[int, int], float], rho: float) -> Structure:
+    if k > MAX_DENSE_K:
+        raise UndefinedError(f"this pattern of correlation is limited to k = {MAX_DENSE_K}")
+    # The nudge lets through a matrix that is singular but possible, as at rho = -1/(k - 1).
+    matrix = np.eye(k) * (1 + 1e-12)
+    for i in range(k):
+        matrix[i, :i] = matrix[:i, i] = [latent(i, j) for j in range(i)]
+    try:
+        return INDEPENDENT[0], np.ascontiguousarray(np.linalg.cholesky(matrix))
+    except np.linalg.LinAlgError:
+        raise UndefinedError(
+            f"no Gaussian copula gives rho = {rho:g} between every two of these {k} systems"
+        ) from None

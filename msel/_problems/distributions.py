@@ -1,0 +1,186 @@
+"""Output distributions in standard form: the five built in, and the three kinds that users add."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from msel._arrays import Floats
+from msel._errors import InputError, unknown
+from msel._problems import sampling
+
+Calibration = Literal["location", "scale"]
+
+KNOTS = np.linspace(-sampling.TABLE_REACH, sampling.TABLE_REACH, 2**14 + 1)
+KNOT_WEIGHTS = np.exp(-(KNOTS**2) / 2) / np.exp(-(KNOTS**2) / 2).sum()
+GAMMA_SHAPE = 3.0
+# A quantile function may fail beyond this many latent standard deviations (a mass of 2e-9).
+_TRUSTED_REACH = 6.0
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """An output distribution. Make one with `msel.distribution`; the fields are internal."""
+
+    name: str = field(compare=False)
+    identity: str  # all that the draws depend on; part of every stream and store key
+    form: int = field(compare=False)
+    calibrate: Calibration = "location"
+    from_latent: Callable[[Floats], Floats] | None = field(default=None, compare=False, repr=False)
+    data: Floats | None = field(default=None, compare=False, repr=False)
+
+
+def _both_tails(
+    lower: Callable[[Floats], Floats], upper: Callable[[Floats], Floats], z: Floats
+) -> Floats:
+    """Quantiles at Φ(z) for ascending z, the upper ones from the survival function."""
+    return np.concatenate([lower(special.ndtr(z[z <= 0])), upper(special.ndtr(-z[z > 0]))])
+
+
+def _exponential_from_latent(z: Floats) -> Floats:
+    return -special.log_ndtr(-z)
+
+
+def _gamma_from_latent(z: Floats) -> Floats:
+    lower = partial(special.gammaincinv, GAMMA_SHAPE)
+    return _both_tails(lower, partial(special.gammainccinv, GAMMA_SHAPE), z)
+
+
+def _built_in(
+    name: str, form: int, calibrate: Calibration, from_latent: Callable[[Floats], Floats] | None
+) -> Distribution:
+    return Distribution(name, name, form, calibrate, from_latent)
+
+
+EXPONENTIAL = _built_in("exponential", sampling.EXPONENTIAL, "scale", _exponential_from_latent)
+GAMMA = _built_in("gamma", sampling.TABULATED, "scale", _gamma_from_latent)
+UNIFORM = _built_in("uniform", sampling.UNIFORM, "scale", special.ndtr)
+NORMAL = _built_in("normal", sampling.NORMAL, "location", np.array)
+BERNOULLI = _built_in("bernoulli", sampling.BERNOULLI, "location", None)
+BUILT_IN = {each.name: each for each in (EXPONENTIAL, GAMMA, UNIFORM, NORMAL, BERNOULLI)}
+
+
+@lru_cache(maxsize=256)
+def table(distribution: Distribution) -> Floats:
+    """What the sampler reads: the quantiles at Φ(KNOTS), or the sorted data to resample."""
+    if distribution.data is not None:
+        return np.array(distribution.data)
+    if distribution.from_latent is None:
+        return np.empty(0)
+    return _tabulate(distribution.name, distribution.from_latent)
+
+
+def _tabulate(name: str, from_latent: Callable[[Floats], Floats]) -> Floats:
+    with np.errstate(all="ignore"):
+        values = np.array(from_latent(KNOTS.copy()), dtype=float)
+    if values.shape != KNOTS.shape:
+        raise InputError(f"distribution {name!r} must return one quantile for each probability")
+    finite = np.isfinite(values)
+    if not finite[np.abs(KNOTS) <= _TRUSTED_REACH].all():
+        raise InputError(f"distribution {name!r} has quantiles that are NaN or infinite")
+    if (np.diff(values[np.abs(KNOTS) <= 1]) <= 0).any():
+        raise InputError(
+            f"the quantiles of distribution {name!r} do not strictly increase. "
+            "For discrete outputs, resample from data instead."
+        )
+    values = np.interp(KNOTS, KNOTS[finite], values[finite])
+    middle = len(values) // 2
+    values[middle:] = np.maximum.accumulate(values[middle:])
+    values[middle::-1] = np.minimum.accumulate(values[middle::-1])
+    return values
+
+
+def _calibration(name: str, requested: object, lowest: float, default: Calibration) -> Calibration:
+    if requested is None:
+        return default if lowest >= 0 else "location"
+    if requested == "location":
+        return "location"
+    if requested != "scale":
+        raise unknown(f"way to calibrate {name!r}:", requested, ("location", "scale"))
+    if lowest < 0:
+        raise InputError(f"{name!r} takes negative values, so calibrate it by location, not scale")
+    return "scale"
+
+
+def from_quantiles(
+    name: str, version: str, from_latent: Callable[[Floats], Floats], calibrate: object
+) -> Distribution:
+    """A continuous distribution given by its quantiles at Φ(z)."""
+    identity = f"{name} {version}"
+    lowest = table(Distribution(name, identity, sampling.TABULATED, from_latent=from_latent))[0]
+    calibration = _calibration(name, calibrate, lowest, "scale")
+    return Distribution(name, identity, sampling.TABULATED, calibration, from_latent)
+
+
+def scipy_families() -> list[str]:
+    from scipy import stats  # slow to import, and rarely needed
+
+    return [name for name in dir(stats) if isinstance(getattr(stats, name), stats.rv_continuous)]
+
+
+def _scipy_from_latent(family: str, parameters: Mapping[str, float], z: Floats) -> Floats:
+    from scipy import stats
+
+    frozen = getattr(stats, family)(**parameters)
+    return _both_tails(frozen.ppf, frozen.isf, z)
+
+
+def from_scipy(family: str, parameters: Mapping[str, float], calibrate: object) -> Distribution:
+    """A continuous family of scipy.stats, with its shape parameters by name."""
+    from scipy import stats
+
+    shapes = (getattr(stats, family).shapes or "").replace(",", " ").split()
+    for key in parameters:
+        if key not in (*shapes, "loc", "scale"):
+            raise unknown(f"parameter of {family}:", key, (*shapes, "loc", "scale"))
+    if missing := [shape for shape in shapes if shape not in parameters]:
+        example = ", ".join(f"{shape}: 1.5" for shape in shapes)
+        raise InputError(
+            f"distribution {family} needs {' and '.join(missing)}: {{name: {family}, {example}}}"
+        )
+    listed = ", ".join(f"{key}={value:.15g}" for key, value in sorted(parameters.items()))
+    name = f"{family}({listed})" if listed else family
+    if np.isnan(getattr(stats, family).support(**parameters)).any():
+        raise InputError(f"the parameters of {name} are outside the family's range")
+    return from_quantiles(name, "scipy", partial(_scipy_from_latent, family, parameters), calibrate)
+
+
+def from_data(name: str, values: Floats, calibrate: object) -> Distribution:
+    """Resampling, with replacement, from `values`."""
+    data = np.sort(values) + 0.0  # adding 0 turns -0.0 into 0.0, for the digest
+    if len(data) < 2 or not np.isfinite(data).all() or data[0] == data[-1]:
+        raise InputError(f"resampling {name!r} needs finite numbers that are not all the same")
+    digest = hashlib.sha256(data.astype("<f8").tobytes()).hexdigest()
+    calibration = _calibration(name, calibrate, data[0], "location")
+    return Distribution(name, f"resample {digest}", sampling.RESAMPLED, calibration, data=data)
+
+
+@lru_cache(maxsize=256)
+def latent_values(distribution: Distribution) -> Floats:
+    """The standard form's value at each of KNOTS."""
+    if distribution.data is None:
+        return table(distribution)
+    count = len(distribution.data)
+    return distribution.data[np.minimum((special.ndtr(KNOTS) * count).astype(int), count - 1)]
+
+
+@lru_cache(maxsize=256)
+def moments(distribution: Distribution) -> tuple[float, float]:
+    """The standard form's mean and standard deviation; NaN where the tails are too heavy."""
+    if distribution.data is not None:
+        return float(distribution.data.mean()), float(distribution.data.std())
+    values = table(distribution)
+    centre = values[len(values) // 2]
+    mean = centre + _converged_mean(values - centre)
+    return float(mean), float(np.sqrt(_converged_mean((values - mean) ** 2)))
+
+
+def _converged_mean(values: Floats) -> float:
+    """NaN if the table's last standard deviation still holds a thousandth of the integral."""
+    terms = KNOT_WEIGHTS * values
+    far = np.abs(KNOTS) > sampling.TABLE_REACH - 1
+    return float(terms.sum()) if np.abs(terms[far]).sum() < 1e-3 * np.abs(terms).sum() else np.nan
