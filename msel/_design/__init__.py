@@ -1,0 +1,1 @@
+"""Exact mathematics: sample sizes, exact PCS, the large-sample approximation and constants."""
