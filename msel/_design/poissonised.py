@@ -40,10 +40,14 @@ def _frequencies(best_mean: float, rival_means: Groups, period: int) -> Ints:
     # One more count in every cell changes no decision, so only angles near multiples of 2π/k last.
     spread = (1 / best_mean + sum(cells / mean for mean, cells in rival_means)) ** -0.5
     kept = spread * np.abs((k * angles + np.pi) % (2 * np.pi) - np.pi) < 10
+    frequencies, decay = frequencies[kept], np.cos(angles[kept]) - 1
     # Wherever a Poisson is cut off, its transform is at most midway between 1 and the uncut one.
-    decay = np.cos(angles[kept]) - 1
-    log_bound = sum(cells * np.log((1 + np.exp(mean * decay)) / 2) for mean, cells in rival_means)
-    return frequencies[kept][log_bound > math.log(_NEGLIGIBLE)]
+    bound = np.ones(len(frequencies))
+    for mean, cells in rival_means:
+        bound *= ((1 + np.exp(mean * decay)) / 2) ** cells
+        kept = bound > _NEGLIGIBLE
+        frequencies, decay, bound = frequencies[kept], decay[kept], bound[kept]
+    return frequencies
 
 
 def _terms(window: Window, frequencies: Ints, roots: _Complexes) -> _Complexes:
@@ -68,7 +72,9 @@ def _transform(
     parts = [
         (*_up_to_and_at(rival, best.counts, frequencies, roots), cells) for rival, cells in rivals
     ]
-    bound = math.prod(np.maximum(abs(up_to), abs(up_to - at)) ** cells for up_to, at, cells in parts)
+    bound = math.prod(
+        np.maximum(abs(up_to), abs(up_to - at)) ** cells for up_to, at, cells in parts
+    )
     matters = best.pmf * bound > _NEGLIGIBLE / len(best.pmf)
     parts = [(up_to[matters], at[matters], cells) for up_to, at, cells in parts]
     nodes, weights = _tie_rule(1 + sum(cells for _, cells in rivals))

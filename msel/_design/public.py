@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from msel._design import bernoulli, lsa, multinomial, normal, rinott, truncation
 from msel._design.checks import between, whole
 from msel._errors import InputError, UndefinedError, unknown
@@ -15,7 +17,7 @@ _Forms = Mapping[tuple[str, ...], Callable[..., Any]]
 
 
 def _probabilities(p: Any) -> tuple[float, ...]:
-    if isinstance(p, str | bytes | Mapping) or not isinstance(p, Iterable):
+    if isinstance(p, str | bytes | Mapping) or not np.iterable(p):
         raise InputError(f"p must be a list of probabilities, one for each system, not {p!r}")
     values = tuple(between(f"p[{i}]", value, -math.inf) for i, value in enumerate(p))
     if len(values) < 2:
@@ -24,7 +26,9 @@ def _probabilities(p: Any) -> tuple[float, ...]:
         if not 0 <= value <= 1:
             raise InputError(f"p[{i}] must be a probability from 0 to 1, not {value:g}")
     if values.count(max(values)) > 1:
-        raise InputError(f"p has no single best system: its largest value, {max(values):g}, repeats")
+        raise InputError(
+            f"p has no single best system: its largest value, {max(values):g}, repeats"
+        )
     return tuple(sorted(values, reverse=True))
 
 

@@ -34,7 +34,7 @@ def normal_step(k: int) -> float:
 def normal_rule(step: float) -> Rule:
     """For a mean over a standard normal."""
     side = math.ceil(NORMAL_REACH / step)
-    nodes = step * np.arange(-side, side + 1)
+    nodes = step * np.arange(-side, side + 1, dtype=np.float64)
     density = np.exp(-(nodes**2) / 2)
     return Rule(nodes, density / density.sum())
 

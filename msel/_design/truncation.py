@@ -8,15 +8,15 @@ best with probability 1/(1 + Z), where Z = Σ θ^−gap over the others is the s
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from functools import lru_cache, wraps
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from msel._arrays import Floats, Ints, Mask
-from msel._design.checks import require_informative
+from msel._design.checks import MAX_K, require_informative, require_within
 from msel._design.multinomial import bem_size
 from msel._design.search import meets
 from msel._errors import UndefinedError
@@ -33,6 +33,8 @@ _NEW_MOVE_COST = 60
 _NEW_GAP_COST = 2
 
 _Gaps = NDArray[np.int32]  # one state in each row, ascending from the leader's 0
+_Arguments = ParamSpec("_Arguments")
+_Answer = TypeVar("_Answer")
 
 
 class UnaffordableError(UndefinedError):
@@ -144,32 +146,42 @@ def _never_overshoots(k: int, pstar: float, theta: float) -> bool:
     return k == 2 and lead > 1 and abs(lead * math.log(theta) - log_odds) <= STOP_TOLERANCE
 
 
-@lru_cache(maxsize=2**18)
-def _truncation_or_refusal(k: int, pstar: float, theta: float) -> int | str:
-    """A refusal is returned as its message, because the cache would forget an exception."""
-    # Curtailment does not change PCS, so one pass with no limit serves every truncation.
-    stages = _stages(k, theta, pstar, math.inf)
-    try:
-        return next(stage.number for stage in stages if meets(stage.pcs, pstar) or not stage.going_on)
-    except UnaffordableError as refusal:
-        return str(refusal)
+def _remembered(compute: Callable[_Arguments, _Answer]) -> Callable[_Arguments, _Answer]:
+    """Cache refusals as well as answers: they take the longest, and lru_cache forgets them."""
+
+    @lru_cache(maxsize=2**18)
+    def outcome(*args: Any, **kwargs: Any) -> _Answer | str:
+        try:
+            return compute(*args, **kwargs)
+        except UnaffordableError as refusal:
+            return str(refusal)
+
+    @wraps(compute)
+    def recall(*args: Any, **kwargs: Any) -> _Answer:
+        found = outcome(*args, **kwargs)
+        if isinstance(found, str):
+            raise UnaffordableError(found)
+        return found
+
+    return recall
 
 
+@_remembered
 def bg_truncation(k: int, pstar: float, theta: float) -> int | None:
     """The smallest truncation at which BG meets P*, or None if no finite one does."""
     require_informative(k, pstar)
     if _never_overshoots(k, pstar, theta):
         return None
-    found = _truncation_or_refusal(k, pstar, theta)
-    if isinstance(found, str):
-        raise UnaffordableError(found)
-    return found
+    # Curtailment does not change PCS, so one pass with no limit serves every truncation.
+    stages = _stages(k, theta, pstar, math.inf)
+    return next(stage.number for stage in stages if meets(stage.pcs, pstar) or not stage.going_on)
 
 
-@lru_cache(maxsize=2**18)
+@_remembered
 def sequential_performance(
     k: int, theta: float, limit: int, pstar: float | None
 ) -> tuple[float, float]:
     """PCS and expected vectors of BG truncated at `limit`; of curtailed BEM if pstar is None."""
+    require_within("k", k, MAX_K)
     stages = list(_stages(k, theta, pstar, limit))
     return min(1.0, stages[-1].pcs), 1 + math.fsum(stage.going_on for stage in stages)
