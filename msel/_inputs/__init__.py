@@ -1,0 +1,1 @@
+"""Users' result files and DataFrames, as observations of each system."""

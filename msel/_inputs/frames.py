@@ -1,0 +1,48 @@
+"""The cells of a DataFrame."""
+
+import numbers
+import re
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+
+from msel._inputs import words
+from msel._inputs.numerals import Cells
+from msel._inputs.table import Table
+
+
+def frame_table(frame: pd.DataFrame) -> Table:
+    """An index that is named, or holds text such as "mean", comes first, as in a saved file."""
+    index = frame.index
+    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    parts = [(level.name, level) for level in levels if level.name or level.dtype.kind == "O"]
+    parts += list(frame.items())
+    cells = np.empty((len(frame), len(parts)), object, order="F")
+    for column, (_, values) in enumerate(parts):
+        cells[:, column] = _contents(values)
+    names = [_name(name) for name, _ in parts]
+    columns = [repr(name) if name else f"number {i + 1}" for i, name in enumerate(names)]
+    return Table("the DataFrame", cells, index.to_numpy(object), columns, names)
+
+
+def _name(label: object) -> str:
+    if isinstance(label, tuple):
+        return " ".join(filter(None, map(_name, label)))
+    name = "" if label is None else words.plain(_content(label))
+    return "" if re.fullmatch(r"Unnamed: \d+", name) else name
+
+
+def _contents(values: pd.Series | pd.Index) -> Cells:
+    if values.dtype.kind in "biuf":
+        cells = values.to_numpy(float, na_value=np.nan).astype(object)
+    else:
+        cells = np.array([_content(value) for value in values.tolist()], object)
+    cells[np.asarray(values.isna())] = ""
+    return cells
+
+
+def _content(value: object) -> str | float:
+    if isinstance(value, numbers.Real | Decimal | np.bool_):
+        return float(value)
+    return str(value).strip()

@@ -1,0 +1,183 @@
+"""Where a file's table starts: its title lines, its header or the lack of one."""
+
+import re
+from collections import Counter
+from statistics import median_high
+
+import numpy as np
+
+from msel._arrays import Floats
+from msel._errors import InputError
+from msel._inputs import numerals, words
+from msel._inputs.numerals import Cells
+from msel._inputs.table import SAMPLE_ROWS, Table
+
+_ROLES = words.SYSTEM | words.REPLICATION | words.STATISTIC
+_INDEXES = words.REPLICATION | words.OCCASION | words.INDEX | words.ROW_NUMBER
+_UNIT = re.compile(r"\(.*\)|\[.*\]|units?|[mµ]?s|secs?|seconds|mins?|minutes|h|hrs?|hours|days|%")
+_SAMPLE_COLUMNS = 100
+_PREAMBLE_ROWS = 30
+# A first row is suspect when it lies this many ranges outside all the rows below it.
+_FAR = 5
+
+
+def take_header(table: Table) -> None:
+    """Set the table's names, and leave only the rows below the header."""
+    top = table.cells[:SAMPLE_ROWS, :_SAMPLE_COLUMNS]
+    start, width = _start_of_numbers(table, top)
+    header = _text_header(top[:start], width)
+    if _is_header(table, start, below_text=header is not None):
+        header = start
+    if header is None:
+        table.skip_rows(range(start), "title")
+        table.names, table.headerless = [""] * len(table.columns), True
+        table.remarks.append("no header row")
+        return
+    table.names = _names(table.cells[header])
+    table.header_row = table.rows[header]
+    units = [row - header - 1 for row in range(header + 1, start) if _holds_units(top[row])]
+    table.skip_rows(range(header), "title")
+    table.keep_rows(slice(1, None))
+    table.skip_rows(units, "units")
+    _allow_for_row_names(table)
+
+
+def _reach(row: Cells) -> int:
+    return int(np.flatnonzero(row != "").max(initial=-1)) + 1
+
+
+def _leads_with_text(row: Cells) -> bool:
+    return numerals.is_text(next((cell for cell in row if cell != ""), ""))
+
+
+def _start_of_numbers(table: Table, top: Cells) -> tuple[int, int]:
+    """The first row with numbers that is no title like "Seed, 42", and the rows' usual width."""
+    numeric = [any(map(numerals.is_number, row)) for row in top]
+    if not any(numeric):
+        if len(top) > 1 and table.delimiter:
+            raise InputError(
+                f"{table.source} has no numbers in rows {table.rows[0]} to "
+                f"{table.rows[len(top) - 1]}: check its separators, and remove units from its cells"
+            )
+        raise InputError(f"{table.source} has no rows of numbers")
+    width = median_high([_reach(row) for row in top[numeric]])
+    heads = [
+        not has_number and _reach(row) >= width and "nan" not in map(str.casefold, row)
+        for row, has_number in zip(top, numeric, strict=True)
+    ]
+    for row in np.flatnonzero(numeric).tolist():
+        if any(heads[:row]) or not _leads_with_text(top[row]):
+            return row, width
+        if _reach(top[row]) >= width and not _header_follows(top, row, heads):
+            return row, width
+    return numeric.index(True), width
+
+
+def _header_follows(top: Cells, start: int, heads: list[bool]) -> bool:
+    for row in range(start + 1, min(len(top) - 1, _PREAMBLE_ROWS)):
+        if heads[row] and top[row, 0] not in top[start:row, 0]:
+            return not any(numerals.is_missing(cell) for cell in top[row] if cell != "")
+        if not _leads_with_text(top[row]):
+            break
+    return False
+
+
+def _text_header(rows: Cells, width: int) -> int | None:
+    """Which of the rows above the numbers is the header."""
+    least = max(min(width, 2), width // 2)
+    wide = [row for row in range(len(rows)) if _reach(rows[row]) >= least]
+    while len(wide) > 1 and _is_below_header(rows[wide[-2]], rows[wide[-1]]):
+        wide.pop()
+    return wide[-1] if wide else None
+
+
+def _is_below_header(above: Cells, row: Cells) -> bool:
+    """A row of units or of missing values, or a long table's first row with text for its value."""
+    if _reach(above) < _reach(row) or (above != "").sum() < (row != "").sum():
+        return False
+    if _holds_units(row) or all(map(numerals.is_missing, row)):
+        return True
+    has_system = any(words.is_one_of(cell, words.SYSTEM) for cell in above)
+    return has_system and any(words.is_one_of(cell, words.VALUE | words.COUNT) for cell in above)
+
+
+def _holds_units(row: Cells) -> bool:
+    units = Counter(str(cell).casefold() for cell in row if not numerals.is_missing(cell))
+    if len(units) == 1 and units.total() > 1:
+        return True
+    return bool(units) and all(_UNIT.fullmatch(unit) for unit in units)
+
+
+def _is_header(table: Table, start: int, *, below_text: bool) -> bool:
+    """Whether the first row with numbers is itself the header, with numbers among its names."""
+    row, body = table.cells[start], table.cells[start + 1 : start + SAMPLE_ROWS]
+    if len(body) == 0:
+        return False
+    named_above = below_text and (table.cells[start - 1] != "").sum() >= (row != "").sum() - 1
+    texts = [column for column, cell in enumerate(row) if numerals.is_text(cell)]
+    if any(words.is_one_of(row[c], _ROLES | _INDEXES) and row[c] not in body[:, c] for c in texts):
+        labels = [cell for cell in row if cell != ""]
+        numbered = numerals.count_up(table.peek(np.array(labels[1:], object)))
+        if not named_above or (numbered and not _has_role(table.cells[start - 1])):
+            return True
+    if below_text:
+        return False
+    if any(numerals.is_number(body[0, column]) for column in texts):
+        return True
+    if row[0] == "" and (body[:, 0] != "").all():
+        return True
+    return not texts and _names_are_numbers(table, start)
+
+
+def _has_role(row: Cells) -> bool:
+    return any(words.is_one_of(cell, _ROLES) for cell in row)
+
+
+def _names_are_numbers(table: Table, start: int) -> bool:
+    """For a first row of numbers alone: 5, 10, 20 above measurements names three systems."""
+    block = table.cells[start : start + SAMPLE_ROWS]
+    block = block[:, (block != "").any(axis=0)]
+    values = table.peek(block.ravel()).reshape(block.shape)
+    first, body = values[0], values[1:]
+    if len(first) < 2 or not np.isfinite(first).all() or len(set(first)) < len(first):
+        return False
+    if len(values) > 2 and numerals.count_up(values[:, 0]):
+        return False
+    digits = [numerals.decimals(value) for value in body[np.isfinite(body)]] or [0]
+    saved = median_high(digits) - max(map(numerals.decimals, first))
+    rising = bool((np.diff(first) > 0).all())
+    if numerals.are_whole(first) and rising and saved >= (1 if len(first) > 2 else 2):
+        table.remarks.append(f"the numbers in row {table.rows[start]} as names")
+        return True
+    even = rising and np.allclose(np.diff(first), first[1] - first[0]) and len(first) > 2
+    if saved >= 2 or even or numerals.count_up(first) or _lies_far_outside(first, body):
+        raise InputError(
+            f"{table.source}, row {table.rows[start]}: cannot tell whether these numbers are names "
+            "or observations. Give the table a header row with names such as 'System 1'"
+        )
+    return False
+
+
+def _lies_far_outside(first: Floats, body: Floats) -> bool:
+    body = body[np.isfinite(body).all(axis=1)]
+    if len(body) < 4:
+        return False
+    low, high = body.min(axis=0), body.max(axis=0)
+    margin = _FAR * (high - low)
+    return bool(((margin > 0) & ((first < low - margin) | (first > high + margin))).any())
+
+
+def _names(row: Cells) -> list[str]:
+    names = [words.plain(cell) for cell in row]
+    names[0] = names[0].removeprefix("# ")  # as numpy.savetxt writes a header
+    return ["" if re.fullmatch(r"Unnamed: \d+(\.\d+)?", name) else name for name in names]
+
+
+def _allow_for_row_names(table: Table) -> None:
+    """R's write.table numbers the rows, and leaves that column out of the header."""
+    last = _reach(table.cells[0]) - 1 if len(table.cells) > 1 else 0
+    if last > 0 and all(table.names[:last]) and not table.names[last]:
+        numbered = numerals.count_up(table.peek(table.cells[:, 0]))
+        has_index = words.is_one_of(table.names[0], _INDEXES)
+        if numbered and not has_index and (table.cells[:, last] != "").all():
+            table.names.insert(0, table.names.pop(last))

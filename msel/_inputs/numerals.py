@@ -1,0 +1,113 @@
+"""Numbers as people write them: either decimal mark, thousands separators, money, percent."""
+
+import math
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from decimal import Decimal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from msel._arrays import Floats
+
+# Stripped text, "" for an empty cell, or a float where a workbook or DataFrame holds one.
+Cells = NDArray[np.object_]
+
+MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null"})
+CURRENCIES = "$€£¥₹"
+_TRUTH = {"true": 1.0, "false": 0.0}
+_PLAIN = {mark: str.maketrans("", "", f"0123456789eE+-\n{mark}") for mark in ".,"}
+_SPACES = " \u00a0\u202f\u2009"
+_MONEY = rf"(?:[{CURRENCIES}][{_SPACES}]?)?"
+
+
+def _numeral(mark: str, other: str) -> re.Pattern[str]:
+    group = f"[{other}{_SPACES}'’]"
+    whole = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}|\d*"
+    return re.compile(
+        rf"{_MONEY}(?P<sign>[-+−–]?){_MONEY}(?=[{mark}]?\d)(?P<whole>{whole})"
+        rf"(?:[{mark}](?P<fraction>\d*))?(?:[eE](?P<power>[-+−]?\d{{1,3}}))?"
+        rf"(?:[{_SPACES}]?(?P<unit>[%{CURRENCIES}]))?"
+    )
+
+
+_NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
+
+
+def is_missing(cell: object) -> bool:
+    return isinstance(cell, str) and cell.casefold() in MISSING
+
+
+def is_number(cell: object) -> bool:
+    """Whether a cell stands for a number, under either decimal mark. A formula does."""
+    if not isinstance(cell, str):
+        return True
+    if cell.casefold() in _TRUTH or re.match(r"=[^=\s]", cell):
+        return True
+    return any(numeral.fullmatch(cell) for numeral in _NUMERALS.values())
+
+
+def is_text(cell: object) -> bool:
+    return not (is_missing(cell) or is_number(cell))
+
+
+def joined(cells: Cells) -> str:
+    """The text cells, one a line, so that one search covers them all."""
+    try:
+        return "\n".join(cells.tolist())
+    except TypeError:
+        return "\n".join(cell for cell in cells.tolist() if isinstance(cell, str))
+
+
+def marked(columns: Iterable[Cells]) -> Iterable[tuple[str, str]]:
+    """Each number that has a point or a comma, with the decimal marks that it allows."""
+    for text in map(joined, columns):
+        if "." in text or "," in text:
+            for line in re.finditer(r"^[^.,\n]*[.,].*", text, re.MULTILINE):
+                marks = "".join(mark for mark in ".," if _NUMERALS[mark].fullmatch(line[0]))
+                if marks:
+                    yield line[0], marks
+
+
+def parse(cells: Cells, mark: str) -> Floats:
+    """Correctly rounded values; NaN for a missing one, and infinity for all that is no number."""
+    values = np.full(len(cells), np.nan)
+    filled = cells != ""
+    cells = cells[filled]
+    text = joined(cells)
+    if not text.translate(_PLAIN[mark]):
+        with suppress(ValueError):
+            pointed = text.replace(",", ".").split("\n") if "," in text else []
+            quick = np.array(pointed, object) if len(pointed) == len(cells) else cells
+            values[filled] = quick.astype(float)
+            return values
+    values[filled] = [parse_one(cell, mark) for cell in cells.tolist()]
+    return values
+
+
+def parse_one(cell: str | float, mark: str) -> float:
+    if not isinstance(cell, str):
+        return cell
+    match = _NUMERALS[mark].fullmatch(cell)
+    if match is None:
+        return math.nan if is_missing(cell) else _TRUTH.get(cell.casefold(), math.inf)
+    whole = match["whole"] if match["whole"].isdigit() else re.sub(r"\D", "", match["whole"])
+    power = int((match["power"] or "0").replace("−", "-")) - 2 * (match["unit"] == "%")
+    value = float(f"0{whole}.{match['fraction'] or 0}e{power}")
+    return value if match["sign"] in "+" else -value
+
+
+def decimals(value: float) -> int:
+    """How many digits after the decimal mark a finite value needs."""
+    return max(0, -int(Decimal(repr(float(value))).normalize().as_tuple().exponent))
+
+
+def are_whole(values: Floats) -> bool:
+    return bool(np.all(np.isfinite(values) & (values == np.round(values))))
+
+
+def count_up(values: Floats) -> bool:
+    """Whether the values run 1, 2, 3, ... or 0, 1, 2, ..."""
+    steps = np.arange(len(values))
+    return len(values) > 0 and values[0] in (0, 1) and np.array_equal(values, values[0] + steps)

@@ -1,0 +1,139 @@
+"""Rows and columns that hold no observations: blanks, footers, means and totals."""
+
+import re
+
+import numpy as np
+
+from msel._arrays import Floats, Ints
+from msel._errors import InputError
+from msel._inputs import numerals, words
+from msel._inputs.numerals import Cells
+from msel._inputs.table import Table
+
+_UNLABELLED_ROWS = 3
+# Unlabelled values count as a mean or total only if chance would match them more rarely than this.
+_COINCIDENCE = 1e-6
+_FOOTER = re.compile(r"`{3,}|# .*|\S+ .*[^\W\d].*", re.DOTALL)
+
+
+def drop_blanks(table: Table) -> Ints:
+    """Drop empty rows and unnamed empty columns; return the empty rows that lay between others."""
+    filled = table.cells != ""
+    used = filled.any(axis=1)
+    if not used.any():
+        raise InputError(f"{table.source} is empty")
+    inside = np.flatnonzero(~used[: np.flatnonzero(used)[-1]])
+    blank_rows = table.rows[inside]
+    kept = filled.any(axis=0) | (np.array(table.names, object) != "" if table.names else False)
+    if not used.all():
+        table.keep_rows(used)
+    if not kept.all():
+        table.keep_columns(kept)
+    return blank_rows
+
+
+def drop_other_rows(table: Table) -> None:
+    """Drop repeats of the header, comments, and the summary rows and footers at the end."""
+    first = table.cells[:, 0]
+    if not table.headerless and len(table.names) > 1:
+        suspects = np.flatnonzero(first == table.names[0]).tolist()
+        repeats = [r for r in suspects if list(map(words.plain, table.cells[r])) == table.names]
+        table.skip_rows(repeats, "repeated header", quote=False)
+    if "# " in numerals.joined(first):
+        comments = [re.match(r"# \D", str(cell)) is not None for cell in table.cells[:, 0]]
+        table.skip_rows(np.flatnonzero(comments), "comment")
+    end = len(table.cells)
+    while end > 1 and (_is_footer(table, end - 1) or _is_summary(table, end - 1)):
+        end -= 1
+    while end < len(table.cells) and _may_be_system(table, end):
+        end += 1
+    table.skip_rows(range(end, len(table.cells)), "closing")
+
+
+def _is_footer(table: Table, row: int) -> bool:
+    """A remark alone in the first column, such as "Exported on Monday"."""
+    text, *rest = table.cells[row]
+    if not rest or any(cell != "" for cell in rest) or not numerals.is_text(text):
+        return False
+    return _FOOTER.fullmatch(text) is not None and not table.holds_text(0)
+
+
+def _is_summary(table: Table, row: int) -> bool:
+    """A label that earlier rows share is a system called "Mean" instead."""
+    return any(
+        words.is_one_of(cell, words.SUMMARY)
+        and not words.is_one_of(table.names[column], words.STATISTIC | words.REMARK)
+        and cell not in table.cells[:row, column]
+        for column, cell in enumerate(table.cells[row])
+    )
+
+
+def _may_be_system(table: Table, row: int) -> bool:
+    """Max may well be the last candidate in a poll."""
+    return any(
+        words.is_one_of(cell, words.EXTREME) and words.is_one_of(name, words.SYSTEM)
+        for cell, name in zip(table.cells[row], table.names, strict=True)
+    )
+
+
+def unlabelled_summary_rows(values: Floats) -> int:
+    """How many last rows equal the mean, total or standard deviation of the rows above."""
+    for count in range(min(_UNLABELLED_ROWS, len(values) - 3), 0, -1):
+        if all(_sums_up(row, values[:-count]) for row in values[-count:]):
+            return count
+    return 0
+
+
+def _sums_up(row: Floats, above: Floats) -> bool:
+    shown = ~np.isnan(row)
+    if not shown.any():
+        return False
+    chances = np.ones(3)
+    for column in np.flatnonzero(shown):
+        chances *= _chances(row[column], above[:, column])
+        if np.isnan(chances).all():
+            return False
+    return bool((chances < _COINCIDENCE).any())
+
+
+def _chances(value: float, column: Floats) -> Floats:
+    """For the mean, total and standard deviation: how likely a match is by chance, NaN if none."""
+    column = column[~np.isnan(column)]
+    if len(column) < 2:
+        return np.full(3, np.nan)
+    with np.errstate(all="ignore"):
+        statistics = np.array([column.mean(), column.sum(), column.std(ddof=1)])
+        rounding = 0.5 * 10.0 ** -numerals.decimals(value) + 1e-12 * abs(value)
+        spread = np.maximum(statistics[2], abs(statistics - statistics[0]))
+        return np.where(abs(statistics - value) <= rounding, np.fmin(rounding / spread, 1), np.nan)
+
+
+def summary_columns(names: list[str], values: Floats) -> list[int]:
+    """Columns headed like a summary that do equal each row's mean or total; others are systems."""
+    suspects = [i for i, name in enumerate(names) if words.is_one_of(name, words.SUMMARY)]
+    if not suspects or len(names) - len(suspects) < 2:
+        return []
+    others = np.ma.masked_invalid(np.delete(values, suspects, axis=1))
+    statistics = [
+        others.mean(1),
+        others.sum(1),
+        others.std(1, ddof=1),
+        others.min(1),
+        others.max(1),
+    ]
+    found = []
+    for column in suspects:
+        claimed = values[:, column]
+        digits = max(map(numerals.decimals, claimed[np.isfinite(claimed)][:50]), default=0)
+        rounding = 0.5 * 10.0**-digits + 1e-12 * abs(claimed)
+        misses = (np.ma.filled(abs(each - claimed) > rounding, False) for each in statistics)
+        if not all(miss.any() for miss in misses):
+            found.append(column)
+    return found
+
+
+def summary_labels(labels: Cells) -> Ints:
+    """The rows that have a word such as "mean" in place of a replication number."""
+    found = {label for label in set(labels.tolist()) if not label.isdigit()}
+    found = {label for label in found if words.is_one_of(label, words.SUMMARY)}
+    return np.flatnonzero([label in found for label in labels.tolist()])

@@ -1,0 +1,83 @@
+"""The words by which people head columns and label rows."""
+
+import re
+import unicodedata
+
+from msel._errors import InputError, unknown
+
+_UNITS = re.compile(r"\(.*\)|\[.*\]")
+_COUNTER = re.compile(r"(?<=.) (id|name|label|no|nr|num|number|index|idx)$|^(no|nr|n) (?=.)")
+_NUMBERED = re.compile(r"(replication|replicate|repl?|r|run|trial|obs|observation)[\W_]*(\d+)")
+
+
+def _vocabulary(words: str) -> frozenset[str]:
+    return frozenset(word.strip() for word in words.split(","))
+
+
+PLAIN_SYSTEM = _vocabulary("system, scenario")
+SYSTEM = PLAIN_SYSTEM | _vocabulary(
+    "alternative, design, policy, configuration, config, treatment, variant,"
+    "option, model, method, algorithm, strategy, arm, group, population, candidate, category,"
+    "choice, answer, name, sys, alt, szenario, variante, systeme, sistema, escenario, cenario"
+)
+REPLICATION = _vocabulary(
+    "replication, replicate, rep, repl, repetition, run, trial, iteration, iter, macrorep,"
+    "replikation, lauf, wiederholung, replica, replicacion, replicacao"
+)
+# These identify a replication too, but only where no column has one of the names above.
+SEED = _vocabulary("seed, random seed")
+OCCASION = SEED | _vocabulary("observation, obs, sample, batch, block, day, stream")
+INDEX = _vocabulary("index, idx, id, row, #, level 0")
+# These are also fair names for a system, so the column must count its rows as well.
+ROW_NUMBER = _vocabulary("no, nr, num, number, n, i, j, r, x")
+STATISTIC = _vocabulary("statistic, metric, measure, kpi")
+VALUE = _vocabulary("value, result, output, response, observation, outcome, score, y, wert")
+COUNT = _vocabulary("count, vote, win, frequency, freq, tally, respondent, stimmen, anzahl")
+REMARK = _vocabulary("note, comment, remark, description, date, timestamp, datetime, status")
+EXTREME = _vocabulary("min, max, minimum, maximum")
+SUMMARY = EXTREME | _vocabulary(
+    "mean, average, avg, total, grand total, overall, sum, subtotal, median, std, stdev, stddev,"
+    "std dev, st dev, sd, standard deviation, var, variance, se, sem, std error, standard error,"
+    "half width, halfwidth, count, sample mean, mittelwert, summe, gesamt, moyenne, media, promedio"
+)
+
+
+def plain(cell: object) -> str:
+    """A cell as a name: single ordinary spaces, composed accents, and 3 for 3.0."""
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    return " ".join(unicodedata.normalize("NFC", str(cell).replace("\u200b", "")).split())
+
+
+def is_one_of(cell: object, vocabulary: frozenset[str]) -> bool:
+    """Whatever the case, accents, punctuation, plural, units or an added "id" or "no."."""
+    if not isinstance(cell, str):
+        return False
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _UNITS.sub("", cell))
+    letters = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced.casefold()))
+    word = re.sub(r"[\W_]+", " ", letters).strip() or letters.strip()
+    stem = _COUNTER.sub("", word)
+    return not vocabulary.isdisjoint({word, stem, stem.removesuffix("s")})
+
+
+def replication_number(label: str) -> int | None:
+    """The 12 in "Rep 12", "run_12" or "R12"."""
+    match = _NUMBERED.fullmatch(label.casefold())
+    return int(match[2]) if match else None
+
+
+def pick(metric: str | None, choices: list[str], source: str, option: str) -> str:
+    """The choice that `metric` names, in any letter case. A single choice needs no naming."""
+    if metric is None:
+        if len(choices) == 1:
+            return choices[0]
+        raise InputError(
+            f"{source} has several measures. Pick one with {option}: {', '.join(choices)}"
+        )
+    wanted = plain(metric)
+    matches = [choice for choice in choices if choice.casefold() == wanted.casefold()]
+    if wanted in matches:
+        return wanted
+    if len(matches) != 1:
+        raise InputError(f"{source}: {unknown(option.lstrip('-'), metric, choices)}")
+    return matches[0]
