@@ -13,7 +13,8 @@ from msel._inputs import numerals
 from msel._inputs.numerals import Cells
 from msel._inputs.table import SAMPLE_ROWS, Table, check_cell_count, column_letters
 
-_DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
+_DELIMITERS = "\t;|,"  # in a tie, the earlier wins: a comma may be a decimal mark
+_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", " ": "space"}
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _SAMPLE_WIDTH = 2000
 # No text has this character, so it keeps each line whole.
@@ -42,7 +43,7 @@ def read_delimited(text: str, source: str, decimal: str | None) -> Table:
     if declared:
         table.keep_rows(slice(1, None))
     if delimiter not in (",", _UNDIVIDED):
-        table.remarks.append(f"{_DELIMITERS.get(delimiter, repr(delimiter))}-separated")
+        table.remarks.append(f"{_NAMES.get(delimiter, repr(delimiter))}-separated")
     return table
 
 

@@ -1,7 +1,6 @@
 """Where a file's table starts: its title lines, its header or the lack of one."""
 
 import re
-from collections import Counter
 from statistics import median_high
 
 import numpy as np
@@ -10,9 +9,10 @@ from msel._arrays import Floats
 from msel._errors import InputError
 from msel._inputs import numerals, words
 from msel._inputs.numerals import Cells
-from msel._inputs.table import SAMPLE_ROWS, Table
+from msel._inputs.table import SAMPLE_ROWS, Table, quoted
 
 _ROLES = words.SYSTEM | words.REPLICATION | words.STATISTIC
+_MEASURES = words.VALUE | words.COUNT
 _INDEXES = words.REPLICATION | words.OCCASION | words.INDEX | words.ROW_NUMBER
 _UNIT = re.compile(r"\(.*\)|\[.*\]|units?|[mµ]?s|secs?|seconds|mins?|minutes|h|hrs?|hours|days|%")
 _SAMPLE_COLUMNS = 100
@@ -28,6 +28,8 @@ def take_header(table: Table) -> None:
     header = _text_header(top[:start], width)
     if _is_header(table, start, below_text=header is not None):
         header = start
+    elif header:
+        _check_single_header(table, header)
     if header is None:
         table.skip_rows(range(start), "title")
         table.names, table.headerless = [""] * len(table.columns), True
@@ -66,20 +68,30 @@ def _start_of_numbers(table: Table, top: Cells) -> tuple[int, int]:
         for row, has_number in zip(top, numeric, strict=True)
     ]
     for row in np.flatnonzero(numeric).tolist():
-        if any(heads[:row]) or not _leads_with_text(top[row]):
-            return row, width
-        if _reach(top[row]) >= width and not _header_follows(top, row, heads):
+        if not _is_title(table, top, row, heads, width):
             return row, width
     return numeric.index(True), width
 
 
-def _header_follows(top: Cells, start: int, heads: list[bool]) -> bool:
+def _is_title(table: Table, top: Cells, row: int, heads: list[bool], width: int) -> bool:
+    """For a row with a number in it. `heads` tells which rows could be the header."""
+    later = _later_header(top, row, heads)
+    if any(heads[:row]):
+        above = top[heads.index(True)]
+        is_apart = later is not None and table.rows[later] > table.rows[later - 1] + 1
+        return is_apart and _leads_with_text(top[row]) and not _has(above, _MEASURES)
+    if _leads_with_text(top[row]):
+        return _reach(top[row]) < width or later is not None
+    return _reach(top[row]) == 1 < width and later is not None
+
+
+def _later_header(top: Cells, start: int, heads: list[bool]) -> int | None:
     for row in range(start + 1, min(len(top) - 1, _PREAMBLE_ROWS)):
-        if heads[row] and top[row, 0] not in top[start:row, 0]:
-            return not any(numerals.is_missing(cell) for cell in top[row] if cell != "")
+        if heads[row] and (top[:, 0] == top[row, 0]).sum() == 1:
+            return None if any(cell and numerals.is_missing(cell) for cell in top[row]) else row
         if not _leads_with_text(top[row]):
             break
-    return False
+    return None
 
 
 def _text_header(rows: Cells, width: int) -> int | None:
@@ -97,15 +109,26 @@ def _is_below_header(above: Cells, row: Cells) -> bool:
         return False
     if _holds_units(row) or all(map(numerals.is_missing, row)):
         return True
-    has_system = any(words.is_one_of(cell, words.SYSTEM) for cell in above)
-    return has_system and any(words.is_one_of(cell, words.VALUE | words.COUNT) for cell in above)
+    return _has(above, words.SYSTEM) and _has(above, _MEASURES)
+
+
+def _check_single_header(table: Table, header: int) -> None:
+    """A row of text right below another as full may be a replication that failed throughout."""
+    above, row = table.cells[header - 1 : header + 1]
+    if table.rows[header] > table.rows[header - 1] + 1 or ((above == "") != (row == "")).any():
+        return
+    if _has(row, _ROLES | _INDEXES) or re.fullmatch(r"#.*|.*:", str(above[0])) or _reach(row) < 2:
+        return
+    column = int(np.flatnonzero(row != "")[0])
+    raise InputError(
+        f"{table.place(header, column)}: {quoted(row[column])} is not a number. If this row is "
+        f"the header, remove row {table.rows[header - 1]} or put a blank row below it"
+    )
 
 
 def _holds_units(row: Cells) -> bool:
-    units = Counter(str(cell).casefold() for cell in row if not numerals.is_missing(cell))
-    if len(units) == 1 and units.total() > 1:
-        return True
-    return bool(units) and all(_UNIT.fullmatch(unit) for unit in units)
+    units = [str(cell).casefold() for cell in row if not numerals.is_missing(cell)]
+    return bool(units) and all(map(_UNIT.fullmatch, units))
 
 
 def _is_header(table: Table, start: int, *, below_text: bool) -> bool:
@@ -113,24 +136,21 @@ def _is_header(table: Table, start: int, *, below_text: bool) -> bool:
     row, body = table.cells[start], table.cells[start + 1 : start + SAMPLE_ROWS]
     if len(body) == 0:
         return False
-    named_above = below_text and (table.cells[start - 1] != "").sum() >= (row != "").sum() - 1
     texts = [column for column, cell in enumerate(row) if numerals.is_text(cell)]
-    if any(words.is_one_of(row[c], _ROLES | _INDEXES) and row[c] not in body[:, c] for c in texts):
-        labels = [cell for cell in row if cell != ""]
-        numbered = numerals.count_up(table.peek(np.array(labels[1:], object)))
-        if not named_above or (numbered and not _has_role(table.cells[start - 1])):
-            return True
+    over_numbers = [column for column in texts if numerals.is_number(body[0, column])]
+    has_role = any(_has(row[[c]], _ROLES | _INDEXES) and row[c] not in body[:, c] for c in texts)
     if below_text:
-        return False
-    if any(numerals.is_number(body[0, column]) for column in texts):
-        return True
-    if row[0] == "" and (body[:, 0] != "").all():
+        above = table.cells[start - 1]
+        is_title = (above != "").sum() < (row != "").sum() - 1
+        is_sure = _has(row[over_numbers], _INDEXES) or numerals.count_up(table.peek(row[1:]))
+        return has_role and (is_title or (is_sure and not _has(above, _ROLES)))
+    if has_role or over_numbers or (row[0] == "" and (body[:, 0] != "").all()):
         return True
     return not texts and _names_are_numbers(table, start)
 
 
-def _has_role(row: Cells) -> bool:
-    return any(words.is_one_of(cell, _ROLES) for cell in row)
+def _has(row: Cells, vocabulary: frozenset[str]) -> bool:
+    return any(words.is_one_of(cell, vocabulary) for cell in row)
 
 
 def _names_are_numbers(table: Table, start: int) -> bool:

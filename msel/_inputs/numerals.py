@@ -17,6 +17,8 @@ Cells = NDArray[np.object_]
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null"})
 CURRENCIES = "$€£¥₹"
 _TRUTH = {"true": 1.0, "false": 0.0}
+INFINITY = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
+_FAILED = re.compile(rf"{INFINITY.pattern}|=[^=\s].*|#[A-Z/0]+[!?]", re.IGNORECASE | re.DOTALL)
 _PLAIN = {mark: str.maketrans("", "", f"0123456789eE+-\n{mark}") for mark in ".,"}
 _SPACES = " \u00a0\u202f\u2009"
 _MONEY = rf"(?:[{CURRENCIES}][{_SPACES}]?)?"
@@ -40,10 +42,10 @@ def is_missing(cell: object) -> bool:
 
 
 def is_number(cell: object) -> bool:
-    """Whether a cell stands for a number, under either decimal mark. A formula does."""
+    """Whether a cell stands for a number, under either decimal mark. A failed one does too."""
     if not isinstance(cell, str):
         return True
-    if cell.casefold() in _TRUTH or re.match(r"=[^=\s]", cell):
+    if cell.casefold() in _TRUTH or _FAILED.fullmatch(cell):
         return True
     return any(numeral.fullmatch(cell) for numeral in _NUMERALS.values())
 

@@ -1,7 +1,6 @@
 """A block of cells that remembers where each came from, and what was skipped on the way."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -199,6 +198,6 @@ def _fault(cell: str | float, mark: str) -> str:
     other = "," if mark == "." else "."
     if math.isfinite(numerals.parse_one(text, other)):
         return f"{quoted(cell)} has a decimal {_MARK_NAMES[other]}, but the mark in use is {mark!r}"
-    if numerals.is_number(cell) or re.fullmatch(r"[-+]?(inf|infinity|∞)", text.casefold()):
+    if numerals.INFINITY.fullmatch(text) or (numerals.is_number(cell) and text[0] != "#"):
         return f"{quoted(cell)} is not a finite number"
     return f"{quoted(cell)} is not a number"

@@ -13,7 +13,7 @@ from msel._inputs.table import Table
 _UNLABELLED_ROWS = 3
 # Unlabelled values count as a mean or total only if chance would match them more rarely than this.
 _COINCIDENCE = 1e-6
-_FOOTER = re.compile(r"`{3,}|# .*|\S+ .*[^\W\d].*", re.DOTALL)
+_FOOTER = re.compile(r"```|.*: .*|.*[^\W\d] .* .*[^\W\d].*", re.DOTALL)
 
 
 def drop_blanks(table: Table) -> Ints:
@@ -55,7 +55,9 @@ def _is_footer(table: Table, row: int) -> bool:
     text, *rest = table.cells[row]
     if not rest or any(cell != "" for cell in rest) or not numerals.is_text(text):
         return False
-    return _FOOTER.fullmatch(text) is not None and not table.holds_text(0)
+    if table.holds_text(0):  # then a lone label is a system that lacks its value
+        return text.startswith("```") or ": " in text
+    return _FOOTER.fullmatch(text) is not None
 
 
 def _is_summary(table: Table, row: int) -> bool:
@@ -69,11 +71,15 @@ def _is_summary(table: Table, row: int) -> bool:
 
 
 def _may_be_system(table: Table, row: int) -> bool:
-    """Max may well be the last candidate in a poll."""
-    return any(
-        words.is_one_of(cell, words.EXTREME) and words.is_one_of(name, words.SYSTEM)
-        for cell, name in zip(table.cells[row], table.names, strict=True)
-    )
+    """A row with its own replication number is data, and Max may be a poll's last candidate."""
+    for column, cell in enumerate(table.cells[row]):
+        if words.is_one_of(table.names[column], words.REPLICATION):
+            return numerals.is_number(cell)
+    for column, cell in enumerate(table.cells[row]):
+        if words.is_one_of(cell, words.EXTREME) and table.holds_text(column):
+            labels = table.sample(column)
+            return len(set(labels)) == len(labels) and not words.replication_number(str(labels[0]))
+    return False
 
 
 def unlabelled_summary_rows(values: Floats) -> int:
@@ -109,27 +115,30 @@ def _chances(value: float, column: Floats) -> Floats:
 
 
 def summary_columns(names: list[str], values: Floats) -> list[int]:
-    """Columns headed like a summary that do equal each row's mean or total; others are systems."""
+    """Columns headed like a summary that do sum up each row; any others are systems."""
     suspects = [i for i, name in enumerate(names) if words.is_one_of(name, words.SUMMARY)]
-    if not suspects or len(names) - len(suspects) < 2:
-        return []
-    others = np.ma.masked_invalid(np.delete(values, suspects, axis=1))
-    statistics = [
-        others.mean(1),
-        others.sum(1),
-        others.std(1, ddof=1),
-        others.min(1),
-        others.max(1),
+    plain = [i for i in range(len(names)) if i not in suspects]
+    return [
+        column
+        for column in suspects
+        if any(
+            _sums_up_rows(names[column], values[:, column], values[:, others])
+            for others in (plain, list(range(column)))
+            if len(others) > 1
+        )
     ]
-    found = []
-    for column in suspects:
-        claimed = values[:, column]
-        digits = max(map(numerals.decimals, claimed[np.isfinite(claimed)][:50]), default=0)
-        rounding = 0.5 * 10.0**-digits + 1e-12 * abs(claimed)
-        misses = (np.ma.filled(abs(each - claimed) > rounding, False) for each in statistics)
-        if not all(miss.any() for miss in misses):
-            found.append(column)
-    return found
+
+
+def _sums_up_rows(name: str, claimed: Floats, others: Floats) -> bool:
+    block = np.ma.masked_invalid(others)
+    digits = max(map(numerals.decimals, claimed[np.isfinite(claimed)][:50]), default=0)
+    rounding = 0.5 * 10.0**-digits + 1e-12 * abs(claimed)
+    if not words.is_one_of(name, words.EXTREME):
+        spreads = [block.std(1, ddof=1), block.var(1, ddof=1)]
+        statistics = [block.mean(1), block.sum(1), np.ma.median(block, 1), *spreads]
+    else:  # in a single row, one count may well equal the largest of the others
+        statistics = [block.min(1), block.max(1)] if len(claimed) > 1 else []
+    return any(not np.ma.filled(abs(each - claimed) > rounding, False).any() for each in statistics)
 
 
 def summary_labels(labels: Cells) -> Ints:

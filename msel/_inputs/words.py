@@ -45,7 +45,7 @@ SUMMARY = EXTREME | _vocabulary(
 def plain(cell: object) -> str:
     """A cell as a name: single ordinary spaces, composed accents, and 3 for 3.0."""
     if isinstance(cell, float):
-        return repr(cell).removesuffix(".0")
+        return repr(float(cell)).removesuffix(".0")
     return " ".join(unicodedata.normalize("NFC", str(cell).replace("\u200b", "")).split())
 
 
