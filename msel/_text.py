@@ -87,7 +87,11 @@ def _detect(data: bytes, name: str) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        return _code_page(data, name)
+        # Mostly sound UTF-8 is damaged, not in a code page; decoding it will name the line.
+        text = data.decode("utf-8", "replace")
+        non_ascii = len(text) - len(text.encode("ascii", "ignore"))
+        if text.count("\ufffd") > non_ascii / 3:
+            return _code_page(data, name)
     return "utf-8"
 
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,29 +20,31 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _SAMPLE_WIDTH = 2000
 # No text has this character, so it keeps each line whole.
 _UNDIVIDED = "\x1f"
+_LONG_NUMBER = re.compile(r"-?\d+([.,])\d{6,}")
+# From pandas 3.1 on, the default converter rounds correctly and this option is deprecated.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 _strip = np.frompyfunc(str.strip, 1, 1)
 
 
 def read_delimited(text: str, source: str, decimal: str | None) -> Table:
     if text.lstrip()[:1] in ("{", "<") and text.rstrip()[-1:] in "}>":
         raise InputError(f"{source} holds JSON, XML or HTML: save the table as CSV or xlsx")
-    lines = text.split("\n")
+    lines = text.removesuffix("\n").split("\n")
     declared = _DECLARED.match(text)
     delimiter = declared[1] if declared else _delimiter(lines, decimal)
     if declared:
-        text = text[declared.end() :]
+        lines[0] = ""
     if delimiter == " ":
         width = max(len(line.split()) for line in lines)
     else:
         width = max(line.count(delimiter) for line in lines) + 1
     check_cell_count(len(lines), width, source)
-    cells = _cells(text, delimiter, width, source)
-    rows = _line_numbers(cells, len(lines) - (lines[-1] == ""))
-    table = Table(
-        source, np.asarray(_strip(cells)), rows, column_letters(width), delimiter=delimiter
-    )
-    if declared:
-        table.keep_rows(slice(1, None))
+    cells = _typed_cells(lines, delimiter, width)
+    rows = np.arange(1, len(lines) + 1)
+    if cells is None:
+        cells, rows = _text_cells(lines, delimiter, width, source)
+    table = Table(source, cells, rows, column_letters(width), delimiter=delimiter)
     if delimiter not in (",", _UNDIVIDED):
         table.remarks.append(f"{_NAMES.get(delimiter, repr(delimiter))}-separated")
     return table
@@ -85,25 +88,68 @@ def _one_column_with_commas(lines: list[str], decimal: str | None) -> bool:
     return first > 0 or decimal == ","
 
 
-def _cells(text: str, delimiter: str, width: int, source: str) -> Cells:
+def _parse(lines: list[str], delimiter: str, width: int, **options: Any) -> pd.DataFrame:
     # The added first row stops pandas from taking a longer row's first cells for an index.
-    stream = io.BytesIO(b"-\n" + text.encode())
+    return pd.read_csv(
+        io.BytesIO("\n".join(["0", *lines, ""]).encode()),
+        sep=r"\s+" if delimiter == " " else delimiter,
+        names=range(width),
+        keep_default_na=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+        **{"dtype": object, **options},
+    )[1:]
+
+
+def _typed_cells(lines: list[str], delimiter: str, width: int) -> Cells | None:
+    """A quicker way through a long file, or None wherever anything is out of the ordinary.
+
+    Between the first and last rows, which stay text, pandas converts the columns of long numbers.
+    """
+    if len(lines) < 4 * SAMPLE_ROWS:
+        return None
+    start, end = 2 * SAMPLE_ROWS, len(lines) - SAMPLE_ROWS
     try:
-        frame = pd.read_csv(
-            stream,
-            sep=r"\s+" if delimiter == " " else delimiter,
-            names=range(width),
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
+        ends = np.asarray(
+            _strip(
+                _parse(lines[:start] + lines[end:], delimiter, width, na_filter=False).to_numpy()
+            )
         )
+        marks = {
+            column: match[1]
+            for column in range(width)
+            if (match := _LONG_NUMBER.fullmatch(ends[SAMPLE_ROWS, column]))
+            and len(set(ends[SAMPLE_ROWS:start, column])) == start - SAMPLE_ROWS
+        }
+        if len(set(marks.values())) != 1 or len(ends) != start + SAMPLE_ROWS:
+            return None
+        types = {column: float if column in marks else object for column in range(width)}
+        gaps = {column: [""] for column in marks}
+        options = {"dtype": types, "na_values": gaps, "decimal": next(iter(marks.values()))}
+        middle = _parse(lines[start:end], delimiter, width, **options, **_EXACT)
+    except ValueError:
+        return None
+    if len(middle) != end - start:
+        return None
+    cells = np.empty((len(lines), width), object, order="F")
+    cells[:start], cells[end:] = ends[:start], ends[start:]
+    for column, values in middle.items():
+        cells[start:end, column] = (
+            values if column in marks else _strip(values.fillna("").to_numpy())
+        )
+        cells[start + np.flatnonzero(values.isna()), column] = ""
+    return cells
+
+
+def _text_cells(lines: list[str], delimiter: str, width: int, source: str) -> tuple[Cells, Ints]:
+    try:
+        cells = _parse(lines, delimiter, width, na_filter=False).to_numpy()
     except pd.errors.ParserError as error:
         unclosed = re.search(r"EOF inside string starting at row (\d+)", str(error))
         if unclosed:
             raise InputError(f"{source}, row {unclosed[1]}: a quote is never closed") from None
         raise InputError(f"{source} is not a well-formed table: check its quotes") from error
-    return frame.to_numpy()[1:]
+    return np.asarray(_strip(cells)), _line_numbers(cells, len(lines))
 
 
 def _line_numbers(cells: Cells, line_count: int) -> Ints:

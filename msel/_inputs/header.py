@@ -14,7 +14,9 @@ from msel._inputs.table import SAMPLE_ROWS, Table, quoted
 _ROLES = words.SYSTEM | words.REPLICATION | words.STATISTIC
 _MEASURES = words.VALUE | words.COUNT
 _INDEXES = words.REPLICATION | words.OCCASION | words.INDEX | words.ROW_NUMBER
-_UNIT = re.compile(r"\(.*\)|\[.*\]|units?|[mµ]?s|secs?|seconds|mins?|minutes|h|hrs?|hours|days|%")
+_UNIT = re.compile(
+    r"\(.*\)|\[.*\]|units?|[mµ]?s|secs?|seconds|mins?|minutes|h|hrs?|hours|days|[-–%]"
+)
 _SAMPLE_COLUMNS = 100
 _PREAMBLE_ROWS = 30
 # A first row is suspect when it lies this many ranges outside all the rows below it.

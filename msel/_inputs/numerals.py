@@ -56,10 +56,11 @@ def is_text(cell: object) -> bool:
 
 def joined(cells: Cells) -> str:
     """The text cells, one a line, so that one search covers them all."""
+    listed = cells.tolist()
     try:
-        return "\n".join(cells.tolist())
+        return "\n".join(listed)
     except TypeError:
-        return "\n".join(cell for cell in cells.tolist() if isinstance(cell, str))
+        return "\n".join([cell for cell in listed if isinstance(cell, str)])
 
 
 def marked(columns: Iterable[Cells]) -> Iterable[tuple[str, str]]:
@@ -79,10 +80,13 @@ def parse(cells: Cells, mark: str) -> Floats:
     cells = cells[filled]
     text = joined(cells)
     if not text.translate(_PLAIN[mark]):
+        pointed = cells
+        if "," in text:
+            pointed = np.array(
+                [c.replace(",", ".") if isinstance(c, str) else c for c in cells], object
+            )
         with suppress(ValueError):
-            pointed = text.replace(",", ".").split("\n") if "," in text else []
-            quick = np.array(pointed, object) if len(pointed) == len(cells) else cells
-            values[filled] = quick.astype(float)
+            values[filled] = pointed.astype(float)
             return values
     values[filled] = [parse_one(cell, mark) for cell in cells.tolist()]
     return values

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from msel._arrays import Floats, Ints, Mask
@@ -104,9 +105,8 @@ class Table:
         return sum(map(numerals.is_text, cells)) > sum(map(numerals.is_number, cells))
 
     def labels(self, column: int) -> Cells:
-        cells = self.cells[:, column].tolist()
-        names = {cell: words.plain(cell) for cell in set(cells)}
-        return np.array([names[cell] for cell in cells], object)
+        codes, distinct = pd.factorize(self.cells[:, column])
+        return np.array([words.plain(cell) for cell in distinct], object)[codes]
 
     def required_labels(self, column: int, what: str) -> Cells:
         labels = self.labels(column)

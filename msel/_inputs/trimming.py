@@ -62,19 +62,22 @@ def _is_footer(table: Table, row: int) -> bool:
 
 def _is_summary(table: Table, row: int) -> bool:
     """A label that earlier rows share is a system called "Mean" instead."""
+    for column, name in enumerate(table.names):
+        if words.is_one_of(name, words.STATISTIC) and table.holds_text(column):
+            return False  # a statistic may well be called "Total"
     return any(
         words.is_one_of(cell, words.SUMMARY)
-        and not words.is_one_of(table.names[column], words.STATISTIC | words.REMARK)
+        and not words.is_one_of(table.names[column], words.REMARK)
         and cell not in table.cells[:row, column]
         for column, cell in enumerate(table.cells[row])
     )
 
 
 def _may_be_system(table: Table, row: int) -> bool:
-    """A row with its own replication number is data, and Max may be a poll's last candidate."""
+    """A new system starts with the first replication, and Max may be a poll's last candidate."""
     for column, cell in enumerate(table.cells[row]):
         if words.is_one_of(table.names[column], words.REPLICATION):
-            return numerals.is_number(cell)
+            return cell == table.cells[0, column]
     for column, cell in enumerate(table.cells[row]):
         if words.is_one_of(cell, words.EXTREME) and table.holds_text(column):
             labels = table.sample(column)

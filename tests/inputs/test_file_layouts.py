@@ -90,6 +90,9 @@ VARIANTS = {
     ),
     "long, unnumbered": ("name,y\nA,1.5\nB é,4\nA,2.25\nB é,-5.5\nA,1234.5\nB é,6.125", ""),
     "long, mixed case": (LONG.replace("A,2", "a,2"), "'a' as 'A'"),
+    "long, every column summed": (LONG + "Total,12,1242.875\n", "'Total'"),
+    "long, with units": (LONG.replace("value\n", "value\n-,-,min\n"), "units row 2"),
+    "long, in a fence": ("```\n" + LONG + "```\n", "closing row 9"),
     "long, subtotals": (LONG.replace("B é,1", "A,mean,412\nB é,1") + "Total,,1242\n", "'Total'"),
 }
 
@@ -239,6 +242,7 @@ def test_real_arena_exports():
         ("run,A\n1,1.5\n2,2.25\n3,1234.5\n", None),
         (WIDE.replace("-5.5", "crashed"), "a"),
         (ARENA.format(*VALUES["A"]), "Part.TotalTime"),
+        (ARENA.format(7, 8, 9).replace("0.5,0.25,1", "1.5,2.25,1234.5"), "Mill.Busy"),
     ],
 )
 def test_sample(write, content, column):
@@ -248,6 +252,21 @@ def test_sample(write, content, column):
 def test_sample_lists_its_columns(write):
     with pytest.raises(InputError, match="column: A, B é"):
         read_sample(write(WIDE))
+
+
+@pytest.mark.parametrize("style", [",.", ";,", "\t."])
+@pytest.mark.parametrize("odd", ["", "NA", "inf", "oops"])
+def test_long_files_follow_the_same_rules(write, style, odd):
+    rng = np.random.default_rng(1)
+    values = rng.normal(size=(1000, 2)) * 10.0 ** rng.integers(-200, 200, (1000, 2))
+    values[:400] = rng.normal(size=(400, 2))
+    values[500, 1] = np.nan
+    frame = pd.DataFrame(values, columns=["A", "B"])
+    name = write(frame.to_csv(sep=style[0], decimal=style[1], na_rep=odd))
+    with pytest.raises(InputError, match="row 502, column C"):
+        read_files([name], paired=True)
+    if odd in ("", "NA"):
+        assert lists(read_files([name])) == {c: frame[c].dropna().tolist() for c in frame}
 
 
 FINITE = st.floats(allow_nan=False, allow_infinity=False)

@@ -61,6 +61,7 @@ def test_a_given_encoding_is_used(write):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), None, "not a text file"),
         (b"\x1f\x8b\x08\x01\x02\xff", None, "not a text file"),
         (b"a\nCaf\xe9", "utf-8", "line 2: this is not valid utf-8"),
+        (TEXT.encode() * 2 + b"\x96", None, "line 5: this is not valid utf-8"),
         (b"a", "klingon", "unknown encoding"),
         (b"a", "base64", "unknown encoding"),
     ],
