@@ -1,0 +1,11 @@
+# Run with `snakemake --cores N [--configfile F]`. config/README.md explains the config.
+
+
+include: "workflow/Snakefile"
+
+
+rule all:
+    default_target: True
+    localrule: True
+    input:
+        STAMP,

@@ -1,0 +1,55 @@
+"""Ranking and selection: sweep procedures over a grid of problems, then use them on your own data.
+
+Only the names in `__all__` are public. Each is imported on first use, so `import msel` is quick.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from msel._errors import InputError, RunError
+from msel._version import __version__
+
+if _TYPE_CHECKING:
+    from msel._design.public import equicoordinate_point, exact_pcs, rinott_constant, sample_size
+    from msel._plugins import distribution, procedure
+    from msel._selection.result import Selection
+    from msel._selection.run import SimulatorError, run
+    from msel._selection.select import select
+    from msel._sweep.api import sweep
+
+__all__ = [
+    "InputError",
+    "RunError",
+    "Selection",
+    "SimulatorError",
+    "__version__",
+    "distribution",
+    "equicoordinate_point",
+    "exact_pcs",
+    "procedure",
+    "rinott_constant",
+    "run",
+    "sample_size",
+    "select",
+    "sweep",
+]
+
+_HOMES = {
+    "_design.public": ("equicoordinate_point", "exact_pcs", "rinott_constant", "sample_size"),
+    "_plugins": ("distribution", "procedure"),
+    "_selection.result": ("Selection",),
+    "_selection.run": ("SimulatorError", "run"),
+    "_selection.select": ("select",),
+    "_sweep.api": ("sweep",),
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(_import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -19,9 +19,15 @@ class RunError(RuntimeError):
     """A sweep stopped for a reason other than its input. Finished work is kept."""
 
 
-def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
-    """The error for a name that is not among `choices`, with the nearest one that is."""
+def unknown(
+    what: str, name: object, choices: Iterable[str], shown: Iterable[str] = ()
+) -> InputError:
+    """The error for a name that is not among `choices`, with the nearest one that is.
+
+    `shown` is listed in place of choices that are too many.
+    """
     by_lower = {choice.lower(): choice for choice in choices}
     nearest = get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.5)
     hint = f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
-    return InputError(f"unknown {what} {name!r}.{hint} Choose from: {', '.join(by_lower.values())}")
+    listed = ", ".join(shown or by_lower.values())
+    return InputError(f"unknown {what} {name!r}.{hint} Choose from: {listed}")

@@ -32,6 +32,11 @@ def inlined(function: Function) -> Function:
     return numba.njit(**_HELPER_OPTIONS, forceinline=True)(function)
 
 
+def view(function: Function) -> Function:
+    """A helper that returns part of an array. Without reference counts, it has to be pasted in."""
+    return numba.njit(**_HELPER_OPTIONS, inline="always")(function)
+
+
 def reassociated(function: Function) -> Function:
     """A helper whose sums may be reordered to vectorise. No tie may depend on its rounding."""
     return numba.njit(**_HELPER_OPTIONS, fastmath=True)(function)

@@ -1,0 +1,1 @@
+"""The `msel` command, and what the Snakemake workflow calls."""

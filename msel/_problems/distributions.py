@@ -106,7 +106,7 @@ def _calibration(name: str, requested: object, lowest: float, default: Calibrati
     return "scale"
 
 
-def from_quantiles(
+def _from_quantiles(
     name: str, version: str, from_latent: Callable[[Floats], Floats], calibrate: object
 ) -> Distribution:
     """A continuous distribution given by its quantiles at Φ(z)."""
@@ -114,6 +114,20 @@ def from_quantiles(
     lowest = table(Distribution(name, identity, sampling.TABULATED, from_latent=from_latent))[0]
     calibration = _calibration(name, calibrate, lowest, "scale")
     return Distribution(name, identity, sampling.TABULATED, calibration, from_latent)
+
+
+def _at_latent(quantile: Callable[[Floats], Floats], z: Floats) -> Floats:
+    return quantile(special.ndtr(z))
+
+
+def from_function(
+    name: str, digest: str, quantile: Callable[[Floats], Floats], calibrate: object
+) -> Distribution:
+    """A user's quantile function. Its values join its file's digest, as it may have no file."""
+    from_latent = partial(_at_latent, quantile)
+    probes = " ".join(f"{value:.8g}" for value in _tabulate(name, from_latent)[2048:-2048:256])
+    version = hashlib.sha256(f"{digest} {probes}".encode()).hexdigest()[:16]
+    return _from_quantiles(name, version, from_latent, calibrate)
 
 
 def scipy_families() -> list[str]:
@@ -146,7 +160,7 @@ def from_scipy(family: str, parameters: Mapping[str, float], calibrate: object) 
     name = f"{family}({listed})" if listed else family
     if np.isnan(getattr(stats, family).support(**parameters)).any():
         raise InputError(f"the parameters of {name} are outside the family's range")
-    return from_quantiles(name, "scipy", partial(_scipy_from_latent, family, parameters), calibrate)
+    return _from_quantiles(name, "scipy", partial(_scipy_from_latent, family, parameters), calibrate)
 
 
 def from_data(name: str, values: Floats, calibrate: object) -> Distribution:

@@ -16,6 +16,7 @@ from msel._problems.distributions import BERNOULLI, EXPONENTIAL, NORMAL, Distrib
 MEANS = {"slippage": 1, "runner-up": 2, "monotone": math.inf}
 # The power of (1 + delta * i) that is system i's variance.
 VARIANCES = {"equal": 0, "increasing": 1, "decreasing": -1}
+DEFAULT_P_BEST = 0.5
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ import hashlib
 from typing import Any
 
 import numpy as np
+from numba import types
 
 from msel._arrays import Words
-from msel._jit import helper, inlined
+from msel._jit import helper, inlined, kernel
 
 State = tuple[Any, Any, Any, Any]
 
-SEED_WORDS = 3
 _WARM_UP_DRAWS = 12
 
 
@@ -54,12 +54,12 @@ def uniform(state: State) -> tuple[float, State]:
 
 
 @helper
-def seed(stream: Words, words: Words) -> None:
-    """Start `stream` from three words, as SFC64's author prescribes."""
-    state = (words[0], words[1], words[2], np.uint64(1))
+def seeded(a: Any, b: Any, c: Any) -> State:
+    """The state that three words start, as SFC64's author prescribes."""
+    state = (a, b, c, np.uint64(1))
     for _ in range(_WARM_UP_DRAWS):
         _, state = bits(state)
-    save(stream, state)
+    return state
 
 
 @inlined
@@ -68,3 +68,8 @@ def scramble(word: Any) -> Any:
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
+
+
+@kernel(types.void(types.uint64[::1], types.uint64[::1]))
+def seed(stream: Words, words: Words) -> None:
+    save(stream, seeded(words[0], words[1], words[2]))

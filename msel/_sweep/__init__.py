@@ -1,0 +1,1 @@
+"""From a config to cubes: cells, blocks, Dask, the store."""

@@ -1,0 +1,15 @@
+# The default sweep. config/README.md explains every key.
+output: results
+seed: 1
+
+sweeps:
+  main:
+    procedures: [bem, avc, avc-lsa, kn++]
+    macroreps: 10000
+    lsa: true # also check AVC's large-sample approximation, in both directions
+    grid: # each key is a dimension of the cube
+      k: [2, 3, 5, 10] # systems
+      theta: [1.5, 2.0] # how many times as often the best one wins
+      pstar: [0.75, 0.9, 0.95] # the promised probability of correct selection
+      distribution: [exponential, gamma, uniform, normal, bernoulli]
+      rho: [0, 0.25, 0.5] # correlation between systems' outputs

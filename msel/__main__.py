@@ -1,0 +1,5 @@
+import sys
+
+from msel._cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,25 @@
+"""`msel init`: a folder with a config to edit."""
+
+import argparse
+import shlex
+from pathlib import Path
+
+from msel import _bundle
+from msel._errors import InputError
+
+
+def main(arguments: argparse.Namespace) -> int:
+    folder = Path(arguments.folder)
+    targets = {source: folder / "config" / source.name for source in _bundle.CONFIGS.glob("*.*")}
+    for source, target in targets.items():
+        if target.exists() and (target.is_dir() or target.read_bytes() != source.read_bytes()):
+            raise InputError(f"{target} already exists, and msel init overwrites nothing")
+    try:
+        (folder / "config").mkdir(parents=True, exist_ok=True)
+        for source, target in targets.items():
+            target.write_bytes(source.read_bytes())  # not its mode: the install may be read-only
+    except OSError as error:
+        raise InputError(f"cannot write {error.filename}: {error.strerror}") from None
+    enter = "" if folder == Path() else f"cd {shlex.quote(str(folder))} && "
+    print(f"Wrote {targets[_bundle.DEFAULT_CONFIG]}. Edit its grid, then run: {enter}msel sweep")
+    return 0

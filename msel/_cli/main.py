@@ -1,0 +1,106 @@
+"""The `msel` command's arguments. A subcommand's module is imported only when it runs."""
+
+import argparse
+import io
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from msel._cli.exits import without_traceback
+from msel._version import __version__
+
+
+class _ListProcedures(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        print(import_module("msel._cli.select_command").list_procedures())
+        parser.exit()
+
+
+def _cores(text: str) -> int | None:
+    if text != "all" and not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"give a whole number of at least 1, or all, not {text!r}")
+    return None if text == "all" else int(text)
+
+
+def _add_promise(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("what to promise").add_argument
+    add("--pstar", type=float, default=0.95, help="the chance of a correct selection (0.95)")
+    add("--delta", type=float, help="the smallest difference of means that matters")
+    add("--theta", type=float, help="the smallest ratio of win probabilities that matters")
+    add("--odds-ratio", type=float, help="the smallest odds ratio that matters, for 0/1 data")
+    add("--sigma", type=float, help="the standard deviation of an observation")
+    add("--n0", type=int, help="the size of the first stage (10)")
+
+
+def _add_plan(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--k", type=int, required=True, help="the number of systems")
+    parser.add_argument("--p-best", type=float, help="the best success probability (0.5)")
+    parser.add_argument("--procedure", action="append", help="show only this one; can be repeated")
+    _add_promise(parser)
+
+
+def _add_select(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help="CSV, TSV or xlsx; or one file for each system")
+    add("--procedure", required=True, help="see --list")
+    add("--list", action=_ListProcedures, nargs=0, help="list the procedures, and exit")
+    add("--minimize", action="store_true", help="smaller is better")
+    add("--crn", action="store_true", help="the systems share common random numbers")
+    add("--seed", type=int, help="breaks ties (0)")
+    add("--json", action="store_true", help="print the result as JSON")
+    _add_promise(parser)
+    add = parser.add_argument_group("for particular procedures").add_argument
+    add("--standard", metavar="NAME", help="standard: the system to compare with")
+    add("--standard-mean", type=float, help="standard: its mean, if that is known")
+    add("--option", action="append", metavar="KEY=VALUE", help="such as ties=split or c=2")
+    add("--plugin", action="append", metavar="FILE", help="a file that declares a procedure")
+    add = parser.add_argument_group("reading the files").add_argument
+    add("--metric", nargs="+", metavar="NAME", help="the statistic or column to compare")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, if ambiguous")
+    add("--encoding", help="the text encoding, if the guess is wrong")
+    add("--sheet", help="the sheet of a workbook")
+
+
+def _add_config(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", nargs="?", help="a YAML file (config/config.yaml)")
+
+
+def _add_sweep(parser: argparse.ArgumentParser) -> None:
+    _add_config(parser)
+    parser.add_argument("--cores", type=_cores, help="the most local cores to use (all)")
+    parser.add_argument("--profile", help="a Snakemake profile: slurm, or a folder of your own")
+
+
+def _add_init(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", nargs="?", default=".", metavar="DIR")
+
+
+_COMMANDS = {
+    "plan": ("how many observations each procedure needs", _add_plan),
+    "select": ("select the best system from your result files", _add_select),
+    "init": ("write a config to edit", _add_init),
+    "sweep": ("run a config's sweeps, or carry on with them", _add_sweep),
+    "status": ("show what a config has done and has left", _add_config),
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    # Abbreviated flags would stop working whenever a flag was added.
+    parser = argparse.ArgumentParser(
+        "msel", description="Compare and use procedures that select the best.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"msel {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (purpose, add_arguments) in _COMMANDS.items():
+        add_arguments(commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False))
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # users' names meet ASCII terminals
+    arguments = _parser().parse_args(argv)
+    with without_traceback():
+        return import_module(f"msel._cli.{arguments.command}_command").main(arguments)

@@ -1,0 +1,54 @@
+"""The process behind the simulation rule."""
+
+import os
+import signal
+import socket
+import threading
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from msel._cli.exits import say, without_traceback
+from msel._cli.workflow_hooks import OWNERS
+from msel._sweep import config, pipeline
+
+_WATCH_SECONDS = 0.2
+
+
+def _is_alive(pid: int) -> bool:
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def _end_with(owners: list[int]) -> None:
+    """Killing Snakemake alone would leave this process running, with the store locked."""
+    while all(map(_is_alive, owners)):
+        time.sleep(_WATCH_SECONDS)
+    os.kill(os.getpid(), signal.SIGTERM)
+
+
+def _local_owners() -> list[int]:
+    """As a batch job, this process has the batch system for its owner instead."""
+    owners = [owner.partition("@") for owner in os.environ.get(OWNERS, "").split()]
+    ancestors = {parent.pid for parent in psutil.Process().parents()}
+    local = [int(pid) for pid, _, host in owners if host == socket.gethostname()]
+    return local if ancestors.intersection(local) else []
+
+
+def simulate(raw: Mapping[str, Any], folder: Path, cores: int, log: Path) -> None:
+    def tell(message: str) -> None:
+        say(message)
+        with suppress(OSError), log.open("a", encoding="utf-8") as file:  # the disk may be full
+            print(message, file=file)
+
+    # As for Ctrl-C, so that the cluster is shut down and its queued jobs are cancelled.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if owners := _local_owners():
+        threading.Thread(target=_end_with, args=(owners,), daemon=True).start()
+    with without_traceback(tell):
+        pipeline.build(config.parse(raw, folder), cores, tell)

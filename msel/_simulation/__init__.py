@@ -1,0 +1,1 @@
+"""Run a planned procedure on a solved problem, block by block, and tally what happens."""

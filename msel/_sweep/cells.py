@@ -1,0 +1,119 @@
+"""The cells of a sweep, and the blocks of macroreplications that each one asks for."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from msel._arrays import Floats
+from msel._errors import InputError, UndefinedError
+from msel._problems.distributions import BERNOULLI, NORMAL
+from msel._problems.problem import DEFAULT_P_BEST, Problem
+from msel._procedures.declaration import DEFAULT_N0, DEFAULT_PSTAR
+from msel._simulation.experiment import Experiment, Request, prepare
+from msel._simulation.tally import CORRECT, RUNS
+from msel._sweep.ledger import Ledger, Span
+from msel._sweep.spec import SweepSpec
+
+MAX_BLOCKS = 20_000_000
+_CAUTION = 2.0  # standard errors by which target_se distrusts the PCS seen so far
+
+
+def _cautious_se(correct: Floats, runs: Floats) -> Floats:
+    """The standard error at the end of Wilson's interval that is nearer to 1/2.
+
+    The plain one is 0 for as long as no selection has been wrong.
+    """
+    z2, errors = _CAUTION**2, np.minimum(correct, runs - correct)
+    spread = _CAUTION * np.sqrt(errors * (1 - errors / runs) + z2 / 4)
+    p = np.minimum(0.5, (errors + z2 / 2 + spread) / (runs + z2))
+    return np.sqrt(p * (1 - p) / runs)
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    experiment: Experiment
+    key: str
+    macroreps: int
+    target_se: float | None
+
+    def spans(self) -> list[Span]:
+        """All its blocks: the full ones, then a short one if `macroreps` needs it."""
+        size = self.experiment.block_size
+        full, rest = divmod(self.macroreps, size)
+        spans = [Span(self.key, size, 0, full), Span(self.key, rest, full, full + 1)]
+        return [span for span in spans if span.runs]
+
+    def known(self, ledger: Ledger) -> Floats:
+        """A tally for each block, of zeros where the ledger has none."""
+        return np.concatenate([ledger.tallies(span) for span in self.spans()])
+
+    def extent(self, known: Floats) -> tuple[int, bool]:
+        """How many blocks the cell wants for now, and whether they meet its target.
+
+        It ends with the first run of blocks from the start that is precise enough, so blocks that
+        were computed beyond that never change its value.
+        """
+        if self.target_se is None:
+            return len(known), True
+        unbroken = int(np.argmin(np.append(known[:, RUNS], 0) > 0))
+        if unbroken == 0:
+            return 1, False
+        runs, correct = known[:unbroken, [RUNS, CORRECT]].cumsum(axis=0).T
+        precise = np.flatnonzero(_cautious_se(correct, runs) <= self.target_se)
+        if len(precise):
+            return int(precise[0]) + 1, True
+        pcs = correct[-1] / runs[-1]
+        likely = int(pcs * (1 - pcs) / self.target_se**2 / self.experiment.block_size)
+        wanted = min(max(likely, unbroken + 1 + unbroken // 20), 20 * unbroken)
+        return min(wanted, len(known)), False
+
+    def missing(self, ledger: Ledger) -> Iterator[Span]:
+        known = self.known(ledger)
+        lacks = known[: self.extent(known)[0], RUNS] == 0
+        for span in self.spans() if lacks.any() else ():
+            edges = np.flatnonzero(np.diff(lacks[span.start : span.stop], prepend=0, append=0))
+            for start, stop in (edges + span.start).reshape(-1, 2).tolist():
+                yield span._replace(start=start, stop=stop)
+
+
+def _problem(point: dict[str, Any]) -> Problem:
+    law = point.get("distribution", NORMAL)
+    described = ("theta", "delta", "means", "variances", "rho")
+    return Problem(
+        point["k"],
+        law,
+        p_best=point.get("p_best", DEFAULT_P_BEST) if law == BERNOULLI else None,
+        **{name: point[name] for name in described if name in point},
+    )
+
+
+def expand(sweep: SweepSpec, seed: int) -> list[Cell | str]:
+    """Each cell, or the reason why it has no value. The procedure varies fastest."""
+    cells: list[Cell | str] = []
+    blocks = 0
+    for combination in itertools.product(*sweep.grid.values()):
+        point = dict(zip(sweep.grid, combination, strict=True))
+        problem = _problem(point)
+        pstar, n0 = point.get("pstar", DEFAULT_PSTAR), point.get("n0", DEFAULT_N0)
+        request = Request(pstar, n0, point.get("n", 0), sweep.max_observations or 0)
+        for entry in sweep.entries:
+            try:
+                experiment = prepare(entry.procedure, entry.options, problem, request)
+            except UndefinedError as reason:
+                cells.append(str(reason))
+                continue
+            cells.append(Cell(experiment, experiment.key(seed), sweep.macroreps, sweep.target_se))
+            blocks += sweep.macroreps // experiment.block_size
+        if blocks > MAX_BLOCKS:
+            raise InputError(
+                f"the sweep needs more than {MAX_BLOCKS:,} blocks of macroreplications, which is "
+                "the limit. Lower macroreps, or split the grid."
+            )
+    return cells
+
+
+def with_values(cells: list[Cell | str]) -> list[Cell]:
+    return [cell for cell in cells if isinstance(cell, Cell)]

@@ -1,0 +1,57 @@
+"""The simulation rule: compute what the store lacks, then build every cube."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+from msel._sweep import clusters, cube, cube_files, locks, pools, scheduling, stamps, store
+from msel._sweep.cells import with_values
+from msel._sweep.config import Config
+from msel._sweep.progress import Progress
+from msel._sweep.survey import Survey, survey
+
+Say = Callable[[str], None]
+
+
+def _simulate(config: Config, found: Survey, cores: int, say: Say) -> None:
+    started = time.monotonic()
+    cells, keep = with_values(found.all_cells), partial(store.append, config.layout.store)
+    with clusters.connect(config.cluster, cores, config.layout) as client:
+        say(f"Dask scheduler: {client.scheduler.address} ({config.cluster.type})")
+        with pools.of_client(client) as pool:
+            busy = scheduling.complete(cells, found.ledger, config.seed, pool, Progress(say), keep)
+    say(f"Simulated in {time.monotonic() - started:.1f} s; workers were busy for {busy:.1f} s")
+
+
+def _build_cubes(config: Config, found: Survey, say: Say) -> None:
+    for name, sweep in config.sweeps.items():
+        built = cube.assemble(sweep, config.seed, found.cells[name], found.ledger)
+        cube_files.write(built, config.layout.cube(name))
+        if truncated := int(built.truncated.sum()):
+            say(
+                f"{name}: {truncated:,} runs in {int((built.truncated > 0).sum()):,} cells were "
+                "truncated at the cap on observations, and count as incorrect"
+            )
+        if imprecise := int(((built.status == cube.OK) & ~built.precise).sum()):
+            say(f"{name}: {imprecise:,} cells reached macroreps before target_se")
+
+
+def build(config: Config, cores: int, say: Say) -> None:
+    layout = config.layout
+    with locks.acquire(layout.state / "store.lock"):
+        for name in config.sweeps:
+            cube_files.require_readable(layout.cube(name))
+        found = survey(config)
+        if found.damaged_lines:
+            say(store.describe_damage(layout.store, found.damaged_lines))
+            store.drop_damaged_lines(layout.store)
+        standing = found.standing(found.all_cells)
+        say(
+            f"{standing.cells:,} cells, {standing.without_value:,} of them without a value. "
+            f"Reused {standing.stored_runs:,} stored macroreplications; "
+            f"{standing.missing_runs:,} to run, in {standing.left:,} cells."
+        )
+        if standing.left:
+            _simulate(config, found, cores, say)
+        _build_cubes(config, found, say)
+        stamps.write(config)

@@ -1,0 +1,104 @@
+"""Keep a pool busy until every cell has the blocks that it wants."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+
+from msel._errors import RunError
+from msel._sweep.cells import Cell
+from msel._sweep.ledger import Ledger, Result
+from msel._sweep.pools import Pool
+from msel._sweep.progress import Progress
+from msel._sweep.tasks import Backlog, Outcome, Piece
+
+_TASK_SECONDS = (0.05, 1.0)
+_TASKS_PER_SECOND = 100  # well within what a Dask scheduler can take
+_POLL_SECONDS = 1.0
+_DRAIN_SECONDS = 10.0  # after a failure, how long to wait for the tasks that are under way
+
+Keep = Callable[[list[Result]], None]
+
+
+def missing_pieces(cells: list[Cell], ledger: Ledger) -> list[Piece]:
+    """What the cells lack. Blocks that several of them share are listed once."""
+    listed_up_to: dict[tuple[str, int], int] = {}
+    pieces: dict[object, Piece] = {}
+    for cell in cells:
+        for span in cell.missing(ledger):
+            # Cells want full blocks from the first on, so what they share is a prefix.
+            if span.size == cell.experiment.block_size:
+                start = max(span.start, listed_up_to.get((span.key, span.size), 0))
+                if start >= span.stop:
+                    continue
+                span = span._replace(start=start)
+                listed_up_to[span.key, span.size] = span.stop
+            pieces[span] = Piece(cell.experiment, span)
+    return list(pieces.values())
+
+
+def _task_seconds(backlog: Backlog, threads: int) -> float:
+    """Shorter towards the end, so that the workers finish together."""
+    shortest, longest = _TASK_SECONDS
+    longest = max(longest, threads / _TASKS_PER_SECOND)
+    return min(longest, max(shortest, backlog.seconds / (4 * max(1, threads))))
+
+
+def _outcome(future: Future[Outcome], pieces: list[Piece]) -> Outcome:
+    try:
+        return future.result()
+    except Exception as error:  # the task never came back, as when it kills every worker it meets
+        cell, cause = pieces[0].experiment.describe(), f"{type(error).__name__}: {error}"
+        return Outcome([], [], f"the task that starts with the cell {cell} was lost: {cause}")
+
+
+def _work_off(backlog: Backlog, seed: int, pool: Pool, keep: Keep, progress: Progress) -> float:
+    running: dict[Future[Outcome], list[Piece]] = {}
+    failure, give_up_at, count_at, threads, busy = None, float("inf"), 0.0, 0, 0.0
+    while running or (backlog and not failure):
+        if (now := time.monotonic()) > give_up_at:
+            break
+        if now > count_at and not failure:
+            threads, count_at = pool.threads(), now + _POLL_SECONDS
+        while backlog and not failure and len(running) < 2 * max(1, threads):
+            pieces = backlog.take(_task_seconds(backlog, threads))
+            running[pool.submit(seed, pieces)] = pieces
+        results, seconds = [], 0.0
+        for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+            pieces = running.pop(future)
+            outcome = _outcome(future, pieces)
+            results += outcome.results
+            seconds += sum(piece.seconds for piece in pieces)
+            busy += sum(outcome.seconds)
+            backlog.learn(pieces, outcome.seconds)
+            if outcome.failure and not failure:
+                failure, give_up_at = outcome.failure, time.monotonic() + _DRAIN_SECONDS
+        if results:
+            keep(results)
+        progress.advance(seconds, threads)
+    if failure:
+        raise RunError(failure)
+    return busy
+
+
+def complete(
+    cells: list[Cell], ledger: Ledger, seed: int, pool: Pool, progress: Progress, keep: Keep | None
+) -> float:
+    """Add to the ledger until nothing is missing, and return the seconds spent in kernels.
+
+    `keep` sees each result first.
+    """
+
+    def record(results: list[Result]) -> None:
+        if keep:
+            keep(results)
+        ledger.add(results)
+
+    busy = 0.0
+    try:
+        while backlog := Backlog(missing_pieces(cells, ledger)):
+            progress.expect(backlog.seconds)
+            busy += _work_off(backlog, seed, pool, record, progress)
+            cells = [cell for cell in cells if cell.target_se is not None]
+    finally:
+        progress.close()
+    return busy

@@ -1,0 +1,87 @@
+"""Tasks: blocks bundled by their estimated work. How they are bundled never changes a result."""
+
+import pickle
+import time
+import traceback
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from msel._simulation.experiment import Experiment
+from msel._sweep.ledger import Result, Span
+
+# Rough seconds on one core. They only balance tasks and feed the estimate of time left.
+_PER_OBSERVATION, _PER_RUN, _PER_SPAN = 6e-9, 8e-8, 2e-4
+
+
+class Piece(NamedTuple):
+    experiment: Experiment
+    span: Span
+
+    @property
+    def seconds(self) -> float:
+        observations = self.experiment.observations * self.experiment.slowness
+        return _PER_SPAN + self.span.runs * (_PER_RUN + _PER_OBSERVATION * observations)
+
+
+class Outcome(NamedTuple):
+    results: list[Result]  # of the pieces before any that failed
+    seconds: list[float]
+    failure: str | None
+
+
+def run_pieces(seed: int, pieces: list[Piece]) -> Outcome:
+    results, seconds = [], []
+    for experiment, span in pieces:
+        try:
+            experiment.compile()
+            started = time.perf_counter()
+            tallies = experiment.simulate(seed, range(span.start, span.stop), span.size)
+        except (Exception, SystemExit) as error:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            cause = f"{type(error).__name__}: {error} ({frame.filename}, line {frame.lineno})"
+            return Outcome(results, seconds, f"the cell {experiment.describe()} failed: {cause}")
+        results.append((span, tallies))
+        seconds.append(time.perf_counter() - started)
+    return Outcome(results, seconds, None)
+
+
+def run_packed(seed: int, packed: bytes) -> Outcome:
+    """Pieces travel as bytes, which Dask does not search for keys."""
+    return run_pieces(seed, pickle.loads(packed))
+
+
+class Backlog:
+    """Pieces that wait for a task. It learns how far off the estimate is for each procedure."""
+
+    def __init__(self, pieces: Iterable[Piece]) -> None:
+        self._pieces = deque(pieces)
+        self._pace: dict[str, float] = {}
+        self.seconds = sum(piece.seconds for piece in self._pieces)
+
+    def __bool__(self) -> bool:
+        return bool(self._pieces)
+
+    def learn(self, pieces: list[Piece], seconds: list[float]) -> None:
+        for piece, measured in zip(pieces, seconds, strict=False):
+            name, pace = piece.experiment.procedure.name, measured / piece.seconds
+            weight = min(0.5, measured)  # a quick piece tells little
+            self._pace[name] = (1 - weight) * self._pace.get(name, pace) + weight * pace
+
+    def take(self, seconds: float) -> list[Piece]:
+        """About that much work, and at least one block."""
+        taken: list[Piece] = []
+        while self._pieces and seconds > 0:
+            piece = self._pieces.popleft()
+            span = piece.span
+            # Until a plug-in has been timed, assume that it is very slow.
+            pace = self._pace.get(piece.experiment.procedure.name, piece.experiment.slowness)
+            blocks = max(1, int((span.stop - span.start) * seconds / (piece.seconds * pace)))
+            if span.start + blocks < span.stop:
+                self._pieces.appendleft(piece._replace(span=span._replace(start=span.start + blocks)))
+                piece = piece._replace(span=span._replace(stop=span.start + blocks))
+                seconds = 0
+            taken.append(piece)
+            seconds -= piece.seconds * pace
+            self.seconds -= piece.seconds
+        return taken
