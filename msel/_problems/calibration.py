@@ -43,7 +43,7 @@ def _quadrature(distribution: Distribution) -> tuple[Floats, Floats, Callable[[F
 
 @lru_cache(maxsize=2**18)
 def advantage(distribution: Distribution, k: int, theta: float) -> float:
-    """The shift, or the ratio of scales, that makes system 0 win theta times as often as another."""
+    """The shift, or ratio of scales, that makes system 0 win theta times as often as another."""
     if distribution == distributions.UNIFORM:
         return (theta + k - 1) / k
     nodes, weights, cdf = _quadrature(distribution)

@@ -52,7 +52,9 @@ def continuous_latent(distribution: Distribution, rho: float) -> float:
     if distribution == distributions.NORMAL:
         return rho
     if math.isnan(distributions.moments(distribution)[1]):
-        raise UndefinedError(f"rho has no meaning for {distribution.name}: its variance is infinite")
+        raise UndefinedError(
+            f"rho has no meaning for {distribution.name}: its variance is infinite"
+        )
     series = _mehler_series(distribution)
     powers = np.arange(len(series))
     return _solve(lambda r: float((series * r**powers).sum()), rho, f"{distribution.name} data")

@@ -160,7 +160,9 @@ def from_scipy(family: str, parameters: Mapping[str, float], calibrate: object) 
     name = f"{family}({listed})" if listed else family
     if np.isnan(getattr(stats, family).support(**parameters)).any():
         raise InputError(f"the parameters of {name} are outside the family's range")
-    return _from_quantiles(name, "scipy", partial(_scipy_from_latent, family, parameters), calibrate)
+    return _from_quantiles(
+        name, "scipy", partial(_scipy_from_latent, family, parameters), calibrate
+    )
 
 
 def from_data(name: str, values: Floats, calibrate: object) -> Distribution:

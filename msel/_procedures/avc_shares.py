@@ -100,7 +100,11 @@ def _quadrature(work: Work) -> tuple[Floats, Floats]:
 @helper
 def _split_tie(work: Work, members: Ints, share: float, shares: Floats) -> None:
     """A system tied with t others gets 1/(t + 1), the integral of u**t over (0, 1)."""
-    chance, product, (nodes, weights) = work.vectors[_CHANCE], work.vectors[_PRODUCT], _quadrature(work)
+    chance, product, (nodes, weights) = (
+        work.vectors[_CHANCE],
+        work.vectors[_PRODUCT],
+        _quadrature(work),
+    )
     for node in range(len(nodes)):
         product[node] = share * weights[node]
         for i in members:

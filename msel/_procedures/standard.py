@@ -51,7 +51,9 @@ def _plan(settings: Settings) -> Plan:
     plan = two_stage(compare_with_standard, settings, g, standard, margin, mean or 0.0)
     if mean is None:
         return plan
-    return replace(plan, first_stage=tuple(settings.n0 * (i != standard) for i in range(settings.k)))
+    return replace(
+        plan, first_stage=tuple(settings.n0 * (i != standard) for i in range(settings.k))
+    )
 
 
 def _study(problem: Problem, options: Options) -> Study:

@@ -176,7 +176,9 @@ def _rough_observations(plan: Plan, truth: Truth, settings: Settings) -> float:
     return settings.k * max(float(np.max(plan.first_stage)), factor * sigma**power)
 
 
-def prepare(procedure: Procedure, options: Options, problem: Problem, request: Request) -> Experiment:
+def prepare(
+    procedure: Procedure, options: Options, problem: Problem, request: Request
+) -> Experiment:
     """The experiment of one cell, or an UndefinedError that says why there is none."""
     require_informative(problem.k, request.pstar)
     study = procedure.study(problem, options) if procedure.study else Study(problem)

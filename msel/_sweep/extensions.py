@@ -42,14 +42,18 @@ class Extensions:
             lines = [frame.lineno for frame in frames if frame.filename == str(path)]
             place = f"{name}, line {lines[-1]}" if lines else name
             raise InputError(f"{place}: {type(error).__name__}: {error}") from None
-        declared = [each for each in namespace.values() if isinstance(each, Procedure | Distribution)]
+        declared = [
+            each for each in namespace.values() if isinstance(each, Procedure | Distribution)
+        ]
         if not declared:
             raise InputError(f"{name} declares no @msel.procedure and no @msel.distribution")
         for each in declared:
             self.adopt(each)
 
     def adopt(self, plugin: Procedure | Distribution) -> None:
-        own: dict[str, Any] = self.procedures if isinstance(plugin, Procedure) else self.distributions
+        own: dict[str, Any] = (
+            self.procedures if isinstance(plugin, Procedure) else self.distributions
+        )
         built_in = registry.built_in() if isinstance(plugin, Procedure) else distributions.BUILT_IN
         name = plugin.name.lower()
         if name in built_in or own.setdefault(name, plugin) is not plugin:
@@ -77,9 +81,13 @@ class Extensions:
             raise InputError(f"distribution {name} takes no parameters, so not {next(iter(given))}")
         if name not in (families := distributions.scipy_families()):
             others = [*known, "resample"]
-            raise unknown("distribution", name, [*others, *families], [*others, "a scipy.stats name"])
+            raise unknown(
+                "distribution", name, [*others, *families], [*others, "a scipy.stats name"]
+            )
         calibrate = given.pop("calibrate", None)
-        parameters = {key: between(key, values.number(item), -np.inf) for key, item in given.items()}
+        parameters = {
+            key: between(key, values.number(item), -np.inf) for key, item in given.items()
+        }
         return distributions.from_scipy(name, parameters, calibrate)
 
     def _resampled(self, given: dict[str, Any]) -> Distribution:
@@ -88,7 +96,9 @@ class Extensions:
         if "values" in given:
             listed = values.listed(given["values"])
             name = "resample"
-            data = np.array([between("each value", values.number(each), -np.inf) for each in listed])
+            data = np.array(
+                [between("each value", values.number(each), -np.inf) for each in listed]
+            )
         else:
             from msel._inputs.read import read_sample  # imports pandas, which is slow
 

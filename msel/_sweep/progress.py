@@ -43,7 +43,9 @@ class Progress:
         if not self._bar.disable:
             self._bar.set_description_str(state, refresh=False)
             self._bar.update(share - self._bar.n)
-        elif self._write_line and (now > self._last_line + _LINE_INTERVAL or seconds == self._done > 0):
+        elif self._write_line and (
+            now > self._last_line + _LINE_INTERVAL or seconds == self._done > 0
+        ):
             self._write_line(f"Simulating: {share:.0%} done, {state}")
             self._last_line = now
 

@@ -79,7 +79,9 @@ def _entry(item: object, extensions: Extensions) -> Entry:
         extensions.adopt(name)
     procedure = registry.find(name, extensions.procedures)
     label = values.text("label", given.get("label", procedure.name))
-    options = {key: values.number(item) for key, item in given.items() if key not in ("name", "label")}
+    options = {
+        key: values.number(item) for key, item in given.items() if key not in ("name", "label")
+    }
     return Entry(label, procedure, procedure.resolve(options))
 
 
@@ -122,7 +124,10 @@ def parse(raw: object, extensions: Extensions) -> SweepSpec:
         axes = grid.parse(axes, extensions)
     if lsa and ("theta" not in axes or "n" in axes):
         raise InputError("lsa checks the sizes that theta gives, so it needs theta and no n")
-    target, cap = values.number(given.get("target_se")), values.number(given.get("max_observations"))
+    target, cap = (
+        values.number(given.get("target_se")),
+        values.number(given.get("max_observations")),
+    )
     spec = SweepSpec(
         entries,
         axes,

@@ -78,7 +78,9 @@ class Backlog:
             pace = self._pace.get(piece.experiment.procedure.name, piece.experiment.slowness)
             blocks = max(1, int((span.stop - span.start) * seconds / (piece.seconds * pace)))
             if span.start + blocks < span.stop:
-                self._pieces.appendleft(piece._replace(span=span._replace(start=span.start + blocks)))
+                self._pieces.appendleft(
+                    piece._replace(span=span._replace(start=span.start + blocks))
+                )
                 piece = piece._replace(span=span._replace(stop=span.start + blocks))
                 seconds = 0
             taken.append(piece)

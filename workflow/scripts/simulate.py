@@ -1,7 +1,5 @@
 from pathlib import Path
 
-from snakemake.script import snakemake
-
 if __name__ == "__main__":  # Dask's worker processes import this script too
     from msel._cli.simulate_step import simulate
 
