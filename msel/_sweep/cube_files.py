@@ -9,7 +9,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from msel._sweep.cube import FORMAT_VERSION
+from msel._sweep.cube_format import FORMAT_VERSION
 from msel._sweep.store import require_known_format, sync, writing
 
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
