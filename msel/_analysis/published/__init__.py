@@ -1,0 +1,1 @@
+"""The tables and figures of two papers, recomputed and set beside what they print."""

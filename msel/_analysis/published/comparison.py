@@ -1,0 +1,80 @@
+"""Whether a printed value and ours agree."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from msel._analysis.published import printed
+from msel._analysis.published.computed import Value
+from msel._analysis.published.printed import Entry
+
+MAX_Z = 4.5
+EXACT_TOLERANCE = 1e-4
+# For simulated values whose macroreplications, and so whose errors, the paper does not give.
+PCS_TOLERANCE, RELATIVE_EN_TOLERANCE = 0.005, 0.02
+
+
+class Comparison(NamedTuple):
+    entry: Entry
+    computed: Value
+    agrees: bool
+    se: float  # of the difference; ours alone where the paper's is unknown
+    z: float = math.nan  # NaN where a tolerance decides
+
+
+def decimals(number: str) -> int:
+    return len(number.partition(".")[2])
+
+
+def _tolerance(entry: Entry, published: float) -> float:
+    simulated = {"pcs": PCS_TOLERANCE, "en": RELATIVE_EN_TOLERANCE * published}
+    return simulated.get(entry.quantity, EXACT_TOLERANCE)
+
+
+def _their_se(quantity: str, published: float, macroreps: int, ours: Value) -> float:
+    if quantity == "pcs":
+        return math.sqrt(published * (1 - published) / macroreps)
+    # The spread of N is not printed, but it is the same as ours.
+    return ours.se * math.sqrt(ours.macroreps / macroreps)
+
+
+def compare(entry: Entry, ours: Value) -> Comparison:
+    assert entry.printed is not None
+    published = float(entry.printed)
+    gap = ours.value - published
+    if entry.macroreps is None:
+        return Comparison(entry, ours, abs(gap) <= _tolerance(entry, published), ours.se)
+    se = math.hypot(ours.se, _their_se(entry.quantity, published, entry.macroreps, ours))
+    beyond_rounding = max(0.0, abs(gap) - 10.0 ** -decimals(entry.printed) / 2)
+    with np.errstate(all="ignore"):  # a handful of macroreplications can show no spread at all
+        z = float(np.sign(gap) * beyond_rounding / se) + 0.0  # adding 0 turns -0.0 into 0.0
+    return Comparison(entry, ours, abs(z) <= MAX_Z, se, z)
+
+
+def _number(value: float) -> str:
+    return "" if math.isnan(value) else f"{value:.8g}"
+
+
+def _record(comparison: Comparison) -> dict[str, object]:
+    entry = comparison.entry
+    caveat = printed.papers()[entry.paper].caveats.get(entry.caveat)
+    return {
+        "paper": entry.paper,
+        "table": entry.table,
+        **entry.cell._asdict(),
+        "quantity": entry.quantity,
+        "published": entry.printed,
+        "computed": _number(comparison.computed.value),
+        "se": _number(comparison.se),
+        "z": _number(round(comparison.z, 3)),
+        "agrees": "true" if comparison.agrees else "false",
+        "caveat": f"{entry.caveat}: {caveat.summary}" if caveat else "",
+    }
+
+
+def as_csv(comparisons: Iterable[Comparison]) -> str:
+    # As objects, whole numbers stay whole beside blanks.
+    return pd.DataFrame(list(map(_record, comparisons)), dtype=object).to_csv(index=False)
