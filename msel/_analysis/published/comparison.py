@@ -25,7 +25,7 @@ class Comparison(NamedTuple):
     z: float = math.nan  # NaN where a tolerance decides
 
 
-def decimals(number: str) -> int:
+def _decimals(number: str) -> int:
     return len(number.partition(".")[2])
 
 
@@ -34,11 +34,14 @@ def _tolerance(entry: Entry, published: float) -> float:
     return simulated.get(entry.quantity, EXACT_TOLERANCE)
 
 
-def _their_se(quantity: str, published: float, macroreps: int, ours: Value) -> float:
+def _se_of_gap(quantity: str, published: float, macroreps: int, ours: Value) -> float:
+    """If both sides estimate the same thing, one macroreplication has the same spread in each."""
     if quantity == "pcs":
-        return math.sqrt(published * (1 - published) / macroreps)
-    # The spread of N is not printed, but it is the same as ours.
-    return ours.se * math.sqrt(ours.macroreps / macroreps)
+        pooled = np.average([published, ours.value], weights=[macroreps, ours.macroreps])
+        variance = pooled * (1 - pooled)
+    else:  # the papers do not print the spread of N
+        variance = ours.se**2 * ours.macroreps
+    return math.sqrt(variance * (1 / macroreps + 1 / ours.macroreps))
 
 
 def compare(entry: Entry, ours: Value) -> Comparison:
@@ -47,8 +50,8 @@ def compare(entry: Entry, ours: Value) -> Comparison:
     gap = ours.value - published
     if entry.macroreps is None:
         return Comparison(entry, ours, abs(gap) <= _tolerance(entry, published), ours.se)
-    se = math.hypot(ours.se, _their_se(entry.quantity, published, entry.macroreps, ours))
-    beyond_rounding = max(0.0, abs(gap) - 10.0 ** -decimals(entry.printed) / 2)
+    se = _se_of_gap(entry.quantity, published, entry.macroreps, ours)
+    beyond_rounding = max(0.0, abs(gap) - 10.0 ** -_decimals(entry.printed) / 2)
     with np.errstate(all="ignore"):  # a handful of macroreplications can show no spread at all
         z = float(np.sign(gap) * beyond_rounding / se) + 0.0  # adding 0 turns -0.0 into 0.0
     return Comparison(entry, ours, abs(z) <= MAX_Z, se, z)
