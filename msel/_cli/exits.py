@@ -1,16 +1,56 @@
 """How an expected failure ends a process: one message, no traceback."""
 
+import os
+import signal
 import sys
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NoReturn
 
 from msel._errors import InputError, RunError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+# Names a file in which a process under `msel sweep` leaves its exit status, which Snakemake loses.
+STATUS_FILE = "MSEL_STATUS_FILE"
+_CLEANUP_SECONDS = 30.0
 
 
 def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+def interrupt_on_signals() -> None:
+    """Treat SIGTERM and a hang-up as Ctrl-C, so that workers and queued jobs are cleaned up.
+
+    One Ctrl-C arrives from the terminal and again from the parent, and must not cut that short.
+    """
+    deaf_until = 0.0
+
+    def interrupt(*_: object) -> None:
+        nonlocal deaf_until
+        if time.monotonic() > deaf_until:
+            deaf_until = time.monotonic() + _CLEANUP_SECONDS
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
+    signal.signal(signal.SIGTERM, interrupt)
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        signal.signal(signal.SIGHUP, interrupt)
+
+
+def explained_status() -> int | None:
+    """The exit status of a process of this run that has failed and has said why."""
+    with suppress(KeyError, OSError, ValueError):
+        return int(Path(os.environ[STATUS_FILE]).read_text())
+    return None
+
+
+def _exit(status: int) -> NoReturn:
+    with suppress(KeyError, OSError):
+        Path(os.environ[STATUS_FILE]).write_text(str(status))
+    sys.exit(status)
 
 
 @contextmanager
@@ -19,7 +59,7 @@ def without_traceback(tell: Callable[[str], None] = say) -> Iterator[None]:
         yield
     except (InputError, RunError) as error:
         tell(f"msel: error: {error}")
-        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+        _exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
     except KeyboardInterrupt:
         tell("msel: interrupted")
-        sys.exit(INTERRUPTED)
+        _exit(INTERRUPTED)

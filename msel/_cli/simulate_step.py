@@ -12,7 +12,7 @@ from typing import Any
 
 import psutil
 
-from msel._cli.exits import say, without_traceback
+from msel._cli.exits import interrupt_on_signals, say, without_traceback
 from msel._cli.workflow_hooks import OWNERS
 from msel._sweep import config, pipeline
 
@@ -46,8 +46,7 @@ def simulate(raw: Mapping[str, Any], folder: Path, cores: int, log: Path) -> Non
         with suppress(OSError), log.open("a", encoding="utf-8") as file:  # the disk may be full
             print(message, file=file)
 
-    # As for Ctrl-C, so that the cluster is shut down and its queued jobs are cancelled.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt_on_signals()
     if owners := _local_owners():
         threading.Thread(target=_end_with, args=(owners,), daemon=True).start()
     with without_traceback(tell):

@@ -5,20 +5,22 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 from contextlib import suppress
 from pathlib import Path
+from urllib.parse import quote
 
 import psutil
 
 from msel import _bundle
-from msel._cli import workflow_hooks
+from msel._cli import exits, workflow_hooks
 from msel._cli.exits import INTERRUPTED, say
 from msel._cli.workflow_hooks import FILE_KEY, OWNERS
 from msel._errors import InputError
-from msel._sweep import cube_files, locks
+from msel._sweep import locks
 
 _USUAL_CONFIGS = (Path("config/config.yaml"), Path("config.yaml"))
-_GRACE_SECONDS = 15
+_GRACE_SECONDS = 30
 
 
 def find_config(given: str | None) -> Path:
@@ -31,48 +33,65 @@ def find_config(given: str | None) -> Path:
 
 
 def _stop(snakemake: subprocess.Popen[bytes]) -> None:
-    """Snakemake would wait for its running jobs, so they are asked to stop too."""
+    """Snakemake cancels its batch jobs, but would wait for local ones: they are stopped too."""
     with suppress(psutil.NoSuchProcess):
         shells = psutil.Process(snakemake.pid).children()
-        snakemake.terminate()
+        snakemake.send_signal(signal.SIGINT)
         for shell in shells:
             # A shell that has not become its script has the script for a child.
             with suppress(psutil.NoSuchProcess):
                 for job in shell.children() if "sh" in shell.name() else [shell]:
-                    job.terminate()
+                    if "python" in job.name():  # and so not Snakemake's scancel
+                        job.terminate()
     try:
         snakemake.wait(_GRACE_SECONDS)
     except subprocess.TimeoutExpired:
         snakemake.kill()
 
 
-def _command(path: Path, arguments: argparse.Namespace) -> list[str]:
-    profile = arguments.profile
+def _command(path: Path, cores: int | None, profile: str | None) -> list[str]:
     if profile and (_bundle.PROFILES / profile).is_dir():
         profile = str(_bundle.PROFILES / profile)
     return [
-        *(sys.executable, "-m", "snakemake", "--snakefile", str(_bundle.SNAKEFILE)),
-        *("--config", f"{FILE_KEY}={path.resolve()}"),
-        *("--cores", str(arguments.cores or "all")),
+        *(sys.executable, "-m", "msel._cli.snakemake_process"),
+        *("--snakefile", str(_bundle.SNAKEFILE), "--config", f"{FILE_KEY}={quote(str(path))}"),
         # msel's own lock, unlike Snakemake's, goes when its owner dies.
         *("--nolock", "--rerun-incomplete"),
-        *(("--profile", profile) if profile else ("--quiet", "rules", "host", "progress")),
+        *(("--profile", profile) if profile else ()),
+        # This machine's cores say nothing about those of a batch job.
+        *(("--cores", str(cores or "all")) if cores or not profile else ()),
     ]
+
+
+def _run(command: list[str], environment: dict[str, str]) -> int:
+    snakemake = subprocess.Popen(command, env=os.environ | environment)
+    try:
+        return snakemake.wait()
+    except KeyboardInterrupt:
+        _stop(snakemake)
+        say("msel: stopped. Finished work is kept: run the same command to carry on.")
+        return INTERRUPTED
+
+
+def _modified(path: Path) -> int | None:
+    return path.stat().st_mtime_ns if path.exists() else None
 
 
 def main(arguments: argparse.Namespace) -> int:
     path = find_config(arguments.config)
     run = workflow_hooks.read([path], {})
     run.lock()
-    for name in run.config.sweeps:
-        cube_files.require_readable(run.config.layout.cube(name))
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    environment = os.environ | {OWNERS: locks.this_process()}
-    snakemake = subprocess.Popen(_command(path, arguments), env=environment)
-    try:
-        status = snakemake.wait()
-    except KeyboardInterrupt:
-        _stop(snakemake)
-        say("msel: stopped. Finished work is kept: run the same command to carry on.")
-        return INTERRUPTED
+    exits.interrupt_on_signals()
+    built_at = _modified(run.config.stamp)
+    with tempfile.NamedTemporaryFile(prefix="msel-status-") as status_file:
+        environment = {OWNERS: locks.this_process()}
+        if not arguments.profile:  # a batch job's messages are in logs, which Snakemake points to
+            environment[exits.STATUS_FILE] = status_file.name
+        status = _run(_command(path.resolve(), arguments.cores, arguments.profile), environment)
+        if status not in (0, INTERRUPTED):
+            return int(status_file.read() or exits.FAILED)
+    if status == 0:
+        if _modified(run.config.stamp) == built_at:
+            say("Reused every cell; nothing to run.")
+        run.announce()
     return status

@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
+from urllib.parse import unquote
 
 from msel._cli.exits import say, without_traceback
 from msel._sweep import config, config_files, locks, stamps
 from msel._sweep.config import Config
 
 # `msel sweep` names its file with this key, so that Snakemake's own reader never sees the file.
+# The path is percent-encoded, since Snakemake reads the value as YAML.
 FILE_KEY = "msel_config_file"
 # The processes whose death ends the simulation. `msel sweep` puts itself there first.
 OWNERS = "MSEL_OWNERS"
@@ -21,6 +23,7 @@ class Run:
     raw: dict[str, Any]
     folder: Path
     config: Config
+    is_bare: bool = False  # whether Snakemake was started by hand, and not by `msel sweep`
     _lock: IO[str] | None = None
 
     def lock(self) -> None:
@@ -28,15 +31,20 @@ class Run:
         self._lock = locks.acquire(self.config.layout.state / "run.lock")
 
     def begin(self) -> None:
-        if OWNERS not in os.environ:
+        if self.is_bare:
             with without_traceback():
                 self.lock()
         os.environ[OWNERS] = f"{os.environ.get(OWNERS, '')} {locks.this_process()}"
 
+    def finish(self) -> None:
+        if self.is_bare:
+            self.announce()
+
     def announce(self) -> None:
         output = self.config.layout.output
         say(f"\nResults are in {output.resolve()}")
-        say(f"  start with      {self.config.layout.report}")
+        if self.config.layout.report.exists():
+            say(f"  start with      {self.config.layout.report}")
         name = next(iter(self.config.sweeps)) if len(self.config.sweeps) == 1 else "<sweep>"
         say(f"  tables, figures {output / name}")
         say(f"  the cube        {self.config.layout.cube(name)}")
@@ -51,9 +59,10 @@ def read(paths: Sequence[str | Path], overrides: Mapping[str, Any]) -> Run:
 def load(paths: Sequence[str | Path], overrides: Mapping[str, Any]) -> Run:
     """The run that Snakemake's --configfile and --config describe."""
     overrides = dict(overrides)
-    named = [overrides.pop(FILE_KEY)] if FILE_KEY in overrides else []
+    named = [unquote(overrides.pop(FILE_KEY))] if FILE_KEY in overrides else []
     with without_traceback():
         run = read([*named, *paths], overrides)
+    run.is_bare = not named
     for changed in stamps.revoke_if_stale(run.config):
         say(f"{changed} is missing or has changed since it was written, so it will be rebuilt")
     return run

@@ -10,6 +10,9 @@ from msel._design.checks import whole
 from msel._errors import InputError
 from msel._sweep import values
 
+# Dask's dashboards listen on every interface unless told otherwise, even when switched off.
+LOOPBACK = "127.0.0.1"
+DASHBOARD = f"{LOOPBACK}:0"
 JOB_QUEUES = ("slurm", "pbs", "sge", "lsf")
 _QUEUE_TEXTS = ("queue", "account", "interface")
 _QUEUE_KEYS = (*_QUEUE_TEXTS, "jobs", "cores", "memory", "walltime", "prologue", "directives")
@@ -18,7 +21,7 @@ _KEYS = {
     "scheduler": ("address", "scheduler_file"),
     **dict.fromkeys(JOB_QUEUES, _QUEUE_KEYS),
 }
-_LEAST_WALLTIME = 30
+_LEAST_WALLTIME, _LEAST_MEMORY = 30, 500 * 10**6
 _CLOCK = re.compile(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)")
 
 
@@ -57,7 +60,9 @@ def _seconds(value: object) -> int:
 def _bytes(value: object) -> int:
     if not re.fullmatch(r"\d+(\.\d+)? ?[MGT](i?B)?", str(value), re.IGNORECASE):
         raise InputError(f"memory must be like 4GB or 500MiB, not {value!r}")
-    return parse_bytes(str(value))
+    if (count := parse_bytes(str(value))) < _LEAST_MEMORY:
+        raise InputError(f"memory must be at least {_LEAST_MEMORY // 10**6}MB, not {value!r}")
+    return count
 
 
 def _value(key: str, value: object) -> object:
@@ -82,4 +87,10 @@ def parse(raw: object) -> ClusterSpec:
     if kind == "scheduler" and len(connects) != 1:
         raise InputError("give either the scheduler's address or its scheduler_file")
     checked: dict[str, Any] = {key: _value(key, value) for key, value in given.items()}
-    return ClusterSpec(type=kind, **checked)
+    spec = ClusterSpec(type=kind, **checked)
+    if kind == "sge" and spec.cores > 1 and not any("-pe " in line for line in spec.directives):
+        raise InputError(
+            f"SGE gives several cores only in a parallel environment. Name your site's, as in "
+            f'directives: ["-pe smp {spec.cores}"]'
+        )
+    return spec

@@ -63,6 +63,14 @@ def _output(value: object) -> Path:
     return output
 
 
+def _require_plain_path(output: Path) -> None:
+    if odd := re.search(r"[^\w@+=:,./-]", str(output)):
+        raise InputError(
+            f"output goes unquoted into the workers' job scripts, so it cannot hold {odd[0]!r}: "
+            f"{output}"
+        )
+
+
 def parse(raw: object, folder: Path) -> Config:
     """`folder` is the config file's, where the files that it names may lie."""
     given = values.mapping(raw, _KEYS)
@@ -80,8 +88,11 @@ def parse(raw: object, folder: Path) -> Config:
     spec.require_few_cells(sum(math.prod(sweep.shape) for sweep in sweeps.values()))
     with values.inside("cluster"):
         cluster = cluster_config.parse(given.get("cluster") or "local")
+    output = _output(given.get("output", "results"))
+    if cluster.type in cluster_config.JOB_QUEUES:
+        _require_plain_path(output.resolve())
     return Config(
-        Layout(_output(given.get("output", "results"))),
+        Layout(output),
         check_seed(given.get("seed", DEFAULT_SEED)),
         sweeps,
         cluster,

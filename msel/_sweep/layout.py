@@ -17,6 +17,10 @@ class Layout:
         return self.output / "_logs"
 
     @property
+    def worker_logs(self) -> Path:
+        return self.logs / "workers"
+
+    @property
     def state(self) -> Path:
         """Locks, stamps and a cluster's keys: nothing that outlives its use."""
         return self.output / "_state"

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from msel._sweep import clusters, cube, cube_files, locks, pools, scheduling, stamps, store
+from msel._sweep import clusters, cube, cube_files, locks, scheduling, stamps, store
 from msel._sweep.cells import with_values
 from msel._sweep.config import Config
 from msel._sweep.progress import Progress
@@ -16,10 +16,8 @@ Say = Callable[[str], None]
 def _simulate(config: Config, found: Survey, cores: int, say: Say) -> None:
     started = time.monotonic()
     cells, keep = with_values(found.all_cells), partial(store.append, config.layout.store)
-    with clusters.connect(config.cluster, cores, config.layout) as client:
-        say(f"Dask scheduler: {client.scheduler.address} ({config.cluster.type})")
-        with pools.of_client(client) as pool:
-            busy = scheduling.complete(cells, found.ledger, config.seed, pool, Progress(say), keep)
+    with clusters.connect(config.cluster, cores, config.layout, say) as pool:
+        busy = scheduling.complete(cells, found.ledger, config.seed, pool, Progress(say), keep)
     say(f"Simulated in {time.monotonic() - started:.1f} s; workers were busy for {busy:.1f} s")
 
 
@@ -44,7 +42,7 @@ def build(config: Config, cores: int, say: Say) -> None:
         found = survey(config)
         if found.damaged_lines:
             say(store.describe_damage(layout.store, found.damaged_lines))
-            store.drop_damaged_lines(layout.store)
+            store.set_damaged_lines_aside(layout.store)
         standing = found.standing(found.all_cells)
         say(
             f"{standing.cells:,} cells, {standing.without_value:,} of them without a value. "

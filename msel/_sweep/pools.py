@@ -5,7 +5,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from msel._sweep.tasks import Outcome, Piece, run_packed, run_pieces
+from msel._errors import RunError
+from msel._sweep import remote
+from msel._sweep.tasks import Outcome, Piece, run_pieces
 
 
 class Pool(NamedTuple):
@@ -24,14 +26,31 @@ def of_threads(cores: int) -> Iterator[Pool]:
 
 
 @contextmanager
-def of_client(client: Any) -> Iterator[Pool]:
-    import cloudpickle
-
+def of_client(client: Any, check: Callable[[], None] | None = None) -> Iterator[Pool]:
+    """`check` raises if no more workers will come."""
     executor = client.get_executor(pure=False)
+
+    def submit(seed: int, pieces: list[Piece]) -> "Future[Outcome]":
+        packed = remote.pack(pieces)
+        with _reaching_scheduler():
+            return executor.submit(remote.run_packed, remote.CODE, seed, packed)
+
+    def threads() -> int:
+        if check:
+            check()
+        with _reaching_scheduler():
+            return sum(client.nthreads().values())
+
     try:
-        yield Pool(
-            lambda seed, pieces: executor.submit(run_packed, seed, cloudpickle.dumps(pieces)),
-            lambda: sum(client.nthreads().values()),
-        )
+        yield Pool(submit, threads)
     finally:
-        executor.shutdown(wait=False)
+        if client.status == "running":
+            executor.shutdown(wait=False)
+
+
+@contextmanager
+def _reaching_scheduler() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # Dask raises anything from OSError to a bare Exception
+        raise RunError(f"lost the Dask scheduler: {type(error).__name__}: {error}") from None

@@ -13,8 +13,8 @@ class Progress:
     def __init__(self, write_line: Callable[[str], None] | None) -> None:
         """Without `write_line`, nothing is shown unless there is a terminal."""
         self._write_line = write_line
-        self._total = self._done = 0.0
-        self._started = self._last_line = time.monotonic()
+        self._total = self._done = self._measured = 0.0
+        self._last_line = time.monotonic()
         self._bar = tqdm(
             total=1.0,
             disable=None,
@@ -27,27 +27,28 @@ class Progress:
     def expect(self, seconds: float) -> None:
         self._total = self._done + seconds
 
-    def advance(self, seconds: float, threads: int) -> None:
-        now = time.monotonic()
-        if self._done == 0 and seconds == 0 and threads == 0:
-            self._started = now  # time spent in a queue says nothing about the pace
-        self._done += seconds
+    def advance(self, estimated: float, measured: float, threads: int) -> None:
+        """Count work that was `estimated` at so many seconds, and took `measured` in kernels."""
+        now, is_first = time.monotonic(), self._done == 0 < estimated
+        self._done += estimated
+        self._measured += measured
         share = min(1.0, self._done / self._total)
-        if threads == 0:
-            state = "waiting for workers"
-        elif share == 0:
-            state = "starting"
-        else:
-            left = tqdm.format_interval((now - self._started) * (1 - share) / share)
-            state = f"about {left} remaining, on {threads} thread{'s' * (threads > 1)}"
+        state = self._state(share, threads)
         if not self._bar.disable:
             self._bar.set_description_str(state, refresh=False)
             self._bar.update(share - self._bar.n)
-        elif self._write_line and (
-            now > self._last_line + _LINE_INTERVAL or seconds == self._done > 0
-        ):
+        elif self._write_line and (is_first or now > self._last_line + _LINE_INTERVAL):
             self._write_line(f"Simulating: {share:.0%} done, {state}")
             self._last_line = now
+
+    def _state(self, share: float, threads: int) -> str:
+        if threads == 0:
+            return "waiting for workers"
+        if share == 0:
+            return "starting (the first run compiles the procedures)"
+        # The clock would count compiling and queueing, which say nothing about the pace.
+        left = tqdm.format_interval(self._measured * (1 - share) / share / threads)
+        return f"about {left} remaining, on {threads} thread{'s' * (threads > 1)}"
 
     def close(self) -> None:
         if not self._bar.disable and self._done > 0.999 * self._total:

@@ -62,19 +62,20 @@ def _work_off(backlog: Backlog, seed: int, pool: Pool, keep: Keep, progress: Pro
         while backlog and not failure and len(running) < 2 * max(1, threads):
             pieces = backlog.take(_task_seconds(backlog, threads))
             running[pool.submit(seed, pieces)] = pieces
-        results, seconds = [], 0.0
+        results, estimated, measured = [], 0.0, 0.0
         for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
             pieces = running.pop(future)
             outcome = _outcome(future, pieces)
             results += outcome.results
-            seconds += sum(piece.seconds for piece in pieces)
-            busy += sum(outcome.seconds)
+            estimated += sum(piece.seconds for piece in pieces[: len(outcome.results)])
+            measured += sum(outcome.seconds)
             backlog.learn(pieces, outcome.seconds)
             if outcome.failure and not failure:
                 failure, give_up_at = outcome.failure, time.monotonic() + _DRAIN_SECONDS
         if results:
             keep(results)
-        progress.advance(seconds, threads)
+        busy += measured
+        progress.advance(estimated, measured, threads)
     if failure:
         raise RunError(failure)
     return busy

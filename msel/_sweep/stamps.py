@@ -40,7 +40,7 @@ def revoke_if_stale(config: Config) -> list[Path]:
     if not config.stamp.exists():
         return []
     vouched = {}
-    with suppress(ValueError):
+    with suppress(ValueError, TypeError):
         vouched = dict(json.loads(config.stamp.read_bytes()))
     changed = [name for name, found in _checksums(config).items() if vouched.get(name) != found]
     if changed:

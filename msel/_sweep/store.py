@@ -2,6 +2,7 @@
 
 A line is the CRC-32 of its JSON, in hex, then a space and the JSON: the format version, the
 experiment's key, the runs in a block, the first block's number, and a tally for each block.
+Later formats must keep the checksum and the version, or this release would take them for damage.
 """
 
 import json
@@ -81,13 +82,19 @@ def describe_damage(path: Path, damaged: list[int]) -> str:
     return f"{path} is torn or corrupt at line {lines}; the blocks that were there count as not run"
 
 
-def drop_damaged_lines(path: Path) -> None:
-    mended = path.with_suffix(".mending")
-    with writing(mended), path.open("rb") as source, mended.open("wb") as target:
-        target.writelines(filter(_is_whole, source))
-        target.flush()
-        os.fsync(target.fileno())
+def set_damaged_lines_aside(path: Path) -> None:
+    """They are never read again, but they may be hours of work that a person can repair."""
+    mended, aside = path.with_suffix(".mending"), path.with_suffix(".damaged")
+    with writing(mended):
+        with path.open("rb") as source, mended.open("wb") as good, aside.open("ab") as bad:
+            for line in source:
+                if _is_whole(line):
+                    good.write(line)
+                else:
+                    bad.write(line.removesuffix(b"\n") + b"\n")
+        sync(mended)
         mended.replace(path)
+        sync(path.parent)
 
 
 def append(path: Path, results: list[Result]) -> None:

@@ -1,6 +1,5 @@
 """Tasks: blocks bundled by their estimated work. How they are bundled never changes a result."""
 
-import pickle
 import time
 import traceback
 from collections import deque
@@ -44,11 +43,6 @@ def run_pieces(seed: int, pieces: list[Piece]) -> Outcome:
         results.append((span, tallies))
         seconds.append(time.perf_counter() - started)
     return Outcome(results, seconds, None)
-
-
-def run_packed(seed: int, packed: bytes) -> Outcome:
-    """Pieces travel as bytes, which Dask does not search for keys."""
-    return run_pieces(seed, pickle.loads(packed))
 
 
 class Backlog:

@@ -27,4 +27,4 @@ onstart:
 
 
 onsuccess:
-    RUN.announce()
+    RUN.finish()
