@@ -36,13 +36,17 @@ def _mehler_series(distribution: Distribution) -> Floats:
     values = distributions.latent_values(distribution)
     centred = values - (KNOT_WEIGHTS * values).sum()
     weighted = KNOT_WEIGHTS * centred / math.sqrt((KNOT_WEIGHTS * centred**2).sum())
-    series = np.zeros(_HERMITE_TERMS + 2)
+    series = np.zeros(_HERMITE_TERMS + 3)
     previous, current = np.ones_like(KNOTS), KNOTS
     for order in range(1, _HERMITE_TERMS + 1):
         series[order] = (weighted * current).sum() ** 2
         following = (KNOTS * current - math.sqrt(order) * previous) / math.sqrt(order + 1)
         previous, current = current, following
-    series[-1] = 1 - series.sum()
+    # The rest goes to one odd and one even power, so that both ends of the range are right.
+    rest = 1 - series.sum()
+    antithetic = (weighted * centred[::-1]).sum() / (weighted * centred).sum()
+    even_less_odd = antithetic - (series[::2].sum() - series[1::2].sum())
+    series[-2:] = (rest - even_less_odd) / 2, (rest + even_less_odd) / 2
     return series
 
 

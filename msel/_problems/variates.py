@@ -120,7 +120,7 @@ def binomial(trials: float, p: float, state: State) -> tuple[float, State]:
     """Halve the trials at their median uniform, a beta variate (Knuth, TAOCP 3.4.1)."""
     successes = 0.0
     while trials > _FEW_TRIALS:
-        rank = 1.0 + math.floor(trials / 2.0)
+        rank = 1.0 + np.floor(trials / 2.0)  # math.floor gives an int64, which can overflow
         lower, state = _gamma(rank, state)
         upper, state = _gamma(trials + 1.0 - rank, state)
         median = lower / (lower + upper)

@@ -1,6 +1,7 @@
 """All vector comparisons: count wins over every vector of one observation from each system."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 
@@ -9,10 +10,11 @@ from scipy import special
 
 from msel._arrays import Floats, Ints
 from msel._design.lsa import lsa_size, theta_avc
+from msel._design.multinomial import bem_size
 from msel._errors import UndefinedError
 from msel._jit import helper
 from msel._problems.problem import Problem
-from msel._procedures import avc_bounds, avc_shares, bem
+from msel._procedures import avc_bounds, avc_shares
 from msel._procedures.avc_exact import settle
 from msel._procedures.avc_shares import DRAWN, RANDOM_TIES, REPORT_SCORES
 from msel._procedures.declaration import (
@@ -87,10 +89,11 @@ def _quadrature(k: int) -> tuple[float, ...]:
     return tuple(np.concatenate(special.roots_sh_legendre(k // 2 + 1)).tolist())
 
 
-def _plan_at(settings: Settings, n: int) -> Plan:
-    k, sizes = settings.k, settings.sizes or (n,) * settings.k
+def _plan(own_size: Callable[[int, float, float], int], settings: Settings) -> Plan:
+    k = settings.k
     if k > MAX_K:
         raise UndefinedError(f"avc is limited to k = {MAX_K:,}")
+    sizes = settings.sizes or (settings.n or own_size(k, settings.pstar, settings.theta),) * k
     needs = zip(avc_shares.scratch(sizes), avc_bounds.scratch(sizes), strict=True)
     return Plan(
         compare_all_vectors,
@@ -100,10 +103,6 @@ def _plan_at(settings: Settings, n: int) -> Plan:
         scratch=Scratch(*map(max, needs)),
         whole=True,
     )
-
-
-def _plan_lsa(settings: Settings) -> Plan:
-    return _plan_at(settings, settings.n or lsa_size(settings.k, settings.pstar, settings.theta))
 
 
 def _study_finer(problem: Problem, options: Options) -> Study:
@@ -125,7 +124,7 @@ AVC = Procedure(
     ),
     citation="Miller, Nelson and Reilly (1998)",
     needs=("theta", "n", "sizes"),
-    plan=lambda settings: _plan_at(settings, bem.size(settings)),
+    plan=lambda settings: _plan(bem_size, settings),
     assumptions=(Assumption.INDEPENDENT,),
     options={"ties": Option("random", "who gets a tied vector", ("random", "split"))},
     paired=False,
@@ -135,7 +134,7 @@ AVC_LSA = replace(
     AVC,
     name="avc-lsa",
     summary="avc at the smaller size that the large-sample approximation gives",
-    plan=_plan_lsa,
+    plan=lambda settings: _plan(lsa_size, settings),
 )
 AVC_LSA_FINE = replace(
     AVC,

@@ -17,7 +17,8 @@ from msel._procedures.protocol import Scratch, Work
 RANDOM_TIES, REPORT_SCORES, _QUADRATURE = range(3)  # constants
 DRAWN, _CHANCE, _PRODUCT = range(3)  # rows of vectors
 _LEFT, _COPIES, _MEMBERS, _SIGNATURES, _LABELS = range(5)  # runs of k in ints
-# A tie among more systems than this is drawn from its normal limit, not set by set.
+# A tie is drawn set by set, unless more than this many of its systems also have lower values. Each
+# of those is then tied in over 1,000 vectors, and the draw comes from its normal limit.
 MAX_EXACT_TIE = 10
 
 
@@ -116,20 +117,32 @@ def _split_tie(work: Work, members: Ints, share: float, shares: Floats) -> None:
         shares[i] += chance[i] * total
 
 
+@inlined
+def _optional_first(members: Ints, chance: Floats) -> int:
+    """Move the members that some tied sets leave out to the front, and count them."""
+    count = 0
+    for place, i in enumerate(members):
+        if chance[i] < 1:
+            members[place], members[count] = members[count], i
+            count += 1
+    return count
+
+
 @helper
 def _draw_tie(
     work: Work, members: Ints, share: float, shares: Floats, vectors: float, state: State
 ) -> State:
     """One multinomial draw for each set of tied systems."""
     chance = work.vectors[_CHANCE]
-    for chosen in range(1, 1 << len(members)):
+    optional = _optional_first(members, chance)
+    for chosen in range(1 << optional):
         count, size = share * vectors, 0
         for place, i in enumerate(members):
-            inside = (chosen >> place) & 1
+            inside = place >= optional or (chosen >> place) & 1 == 1
             count, size = count * (chance[i] if inside else 1 - chance[i]), size + inside
         count = np.rint(count)
         for place, i in enumerate(members):
-            if (chosen >> place) & 1 and count > 0:
+            if count > 0 and (place >= optional or (chosen >> place) & 1):
                 won = count
                 if size > 1:
                     won, state = variates.binomial(count, 1 / size, state)
@@ -190,7 +203,7 @@ def add_shares(work: Work, shares: Floats, vectors: float, at_random: bool) -> i
             hashes[i] += copies[i] * np.int64(streams.scramble(np.uint64(start)))
         if len(members) == 1:
             shares[members[0]] += share * chance[members[0]]
-        elif at_random and len(members) <= MAX_EXACT_TIE:
+        elif at_random and _optional_first(members, chance) <= MAX_EXACT_TIE:
             state = _draw_tie(work, members, share, shares, vectors, state)
         else:
             _split_tie(work, members, share, shares)

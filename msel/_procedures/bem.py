@@ -11,16 +11,16 @@ from msel._procedures.bg_truncation import simulated_truncation
 from msel._procedures.declaration import SELECTS_BY_THETA, Plan, Procedure, Settings
 
 
-def size(settings: Settings) -> int:
+def _size(settings: Settings) -> int:
     return settings.n or bem_size(settings.k, settings.pstar, settings.theta)
 
 
 def _plan_fixed(settings: Settings) -> Plan:
-    return counting.fixed(counting.count_wins, size(settings))
+    return counting.fixed(counting.count_wins, _size(settings))
 
 
 def _plan_curtailed(settings: Settings) -> Plan:
-    return counting.curtailed(counting.count_wins, size(settings))
+    return counting.curtailed(counting.count_wins, _size(settings))
 
 
 def _plan_bg(settings: Settings) -> Plan:
@@ -32,11 +32,11 @@ def _plan_bg(settings: Settings) -> Plan:
         limit = simulated_truncation(k, pstar, theta)
         note = "truncation found by simulation" if limit else "untruncated: simulation found none"
     plan = counting.sequential(counting.count_wins, theta, pstar, limit)
-    return replace(plan, note=note, rough_size=(size(settings), 0))
+    return replace(plan, note=note, rough_size=(_size(settings), 0))
 
 
 def _exact_pcs(truth: Truth, settings: Settings, plan: Plan) -> float:
-    return bem_pcs_at(truth.wins, size(settings))
+    return bem_pcs_at(truth.wins, _size(settings))
 
 
 def _exact_bg(settings: Settings, plan: Plan) -> tuple[float, float]:
@@ -51,7 +51,7 @@ def _exact_bg_pcs(truth: Truth, settings: Settings, plan: Plan) -> float:
 
 
 def _exact_curtailed_size(settings: Settings, plan: Plan) -> float:
-    return sequential_performance(settings.k, settings.theta, size(settings), None)[1]
+    return sequential_performance(settings.k, settings.theta, _size(settings), None)[1]
 
 
 BEM = Procedure(

@@ -21,6 +21,7 @@ from msel._procedures.protocol import (
 
 _CHUNK = 10
 _EXTRA_STAGES = 10  # taken while some first-stage variance is zero
+_ON_THE_BOUNDARY = 1 + 1e-12  # h² can be a whole number, and a sum on the boundary survives
 _REMEMBERED = 4096  # h² is kept for this many degrees of freedom
 
 _DELTA, _BETA, _C, _UPDATE_EVERY = range(4)
@@ -129,7 +130,7 @@ def _update_boundaries(work: Work, stage: int) -> bool:
     """Set the boundaries from the variances so far, and say whether none of those is zero."""
     (squares, starts), v = _pair_tables(work), work.vectors
     factor = _h_squared(work, stage - 1) / (2 * work.constants[_C] * work.constants[_DELTA])
-    factor, per_stage, least = factor / (stage - 1), 1.0 / stage, math.inf
+    factor, per_stage, least = factor * _ON_THE_BOUNDARY / (stage - 1), 1.0 / stage, math.inf
     for a in range(1, work.stage[_LIVE]):
         for b in range(a):
             total = v[_PATH, a] - v[_PATH, b] - stage * (v[_OFFSET, a] - v[_OFFSET, b])

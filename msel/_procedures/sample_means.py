@@ -7,9 +7,9 @@ from msel._jit import helper, inlined
 from msel._procedures.protocol import BEST_OTHER, EPSILON, UNLIMITED, Work, add_interval
 from msel._procedures.ties import leader, top_two
 
-VECTORS = 4
+VECTORS = 5
 # Sums are about each system's first observation, so a shift of the data costs no accuracy.
-_ORIGIN, _SUM, _SQUARES, _SPARE = range(VECTORS)
+_ORIGIN, _SUM, _SQUARES, _SPREAD, _ROUNDING = range(VECTORS)
 _FIRST_STAGE_DONE = 0
 
 
@@ -58,15 +58,22 @@ def pooled_variance(work: Work) -> float:
     return total / freedom
 
 
+@inlined
+def _own_rounding(work: Work, i: int) -> float:
+    """Twice a bound on the rounding in one mean, that of the data themselves included."""
+    summing = math.sqrt(work.used[i] * work.vectors[_SQUARES, i]) if work.used[i] else 0.0
+    return 4 * EPSILON * (abs(work.score[i]) + summing)
+
+
 @helper
 def rounding(work: Work) -> float:
-    """A bound on the rounding in a difference of means, that of the data themselves included."""
-    worst = 0.0
+    """A bound on the rounding in a difference of leading means. Those far behind play no part."""
+    top, worst = top_two(work.score, work)[0], 0.0
     for i in range(len(work.used)):
-        if work.used[i] > 0:
-            summing = math.sqrt(work.used[i] * work.vectors[_SQUARES, i])
-            worst = max(worst, abs(work.score[i]) + summing)
-    return 4 * EPSILON * worst
+        own = _own_rounding(work, i)
+        if work.score[i] + own >= top:
+            worst = max(worst, own)
+    return worst
 
 
 @inlined
@@ -80,13 +87,15 @@ def screen(work: Work, points: Floats, slack: float) -> int:
 
     `points` holds one t quantile for all systems, or one for each. Returns how many are left.
     """
-    k, means, spread, tolerance = len(work.used), work.score, work.vectors[_SPARE], rounding(work)
+    k, means = len(work.used), work.score
+    spread, errors = work.vectors[_SPREAD], work.vectors[_ROUNDING]
     for i in range(k):
         spread[i] = points[i % len(points)] ** 2 * variance(work, i) / work.used[i]
+        errors[i] = _own_rounding(work, i)
     left = k
     for i in range(k):
         for j in range(k):
-            behind = means[j] - means[i] - tolerance
+            behind = means[j] - means[i] - max(errors[i], errors[j])
             if behind > 0 and (behind + slack) ** 2 > spread[i] + spread[j]:
                 work.alive[i] = False
                 left -= 1
