@@ -1,0 +1,32 @@
+"""Problems, and observations from them, drawn as a sweep draws them."""
+
+import numpy as np
+
+from msel._problems import distributions, sampling, streams
+from msel._problems.problem import Problem, solve
+
+Z = 4.5
+UNLIKELY = 7e-6  # the two-sided tail beyond Z
+RESAMPLED_VALUES = np.array([1.0, 2, 2, 3, 5, 8, 8, 8, 13, 21])
+LAWS = distributions.BUILT_IN | {
+    "weibull": distributions.from_scipy("weibull_min", {"c": 1.5}, None),
+    "logistic": distributions.from_scipy("logistic", {"loc": 3, "scale": 2}, None),
+    "resampled": distributions.from_data("resampled", RESAMPLED_VALUES, None),
+    "rescaled": distributions.from_data("rescaled", RESAMPLED_VALUES, "scale"),
+}
+
+
+def problem(law, k, **given):
+    law = LAWS.get(law, law)
+    if law == distributions.BERNOULLI:
+        given.setdefault("p_best", 0.5)
+    return Problem(k, law, **given)
+
+
+def observations(problem, counts, seed="1"):
+    """A row for each system, with `counts` observations and then NaN."""
+    stream, counts = np.zeros(4, np.uint64), np.zeros(problem.k, np.int64) + counts
+    streams.seed(stream, streams.hashed_words(f"{seed} {problem.identity}", 3))
+    x = np.zeros((problem.k + 1, counts.max()))
+    sampling.fill(solve(problem).model(), stream, x, counts)
+    return np.where(np.arange(counts.max()) < counts[:, None], x[:-1], np.nan)

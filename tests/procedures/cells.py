@@ -1,0 +1,32 @@
+"""One cell of a sweep, and comparisons that allow for its Monte Carlo error."""
+
+import math
+from types import SimpleNamespace
+
+import msel
+
+Z = 4.5
+
+
+def cell(procedure, macroreps=20_000, max_observations=None, **grid):
+    cube = msel.sweep(
+        [procedure], grid, macroreps=macroreps, max_observations=max_observations, cores=1
+    )
+    return SimpleNamespace(**{name: values.item() for name, values in cube.data_vars.items()})
+
+
+def margin(chance, runs):
+    return Z * math.sqrt(chance * (1 - chance) / runs)
+
+
+def assert_chance(found, wanted, name="pcs"):
+    assert abs(getattr(found, name) - wanted) <= margin(wanted, found.macroreps)
+
+
+def assert_at_least(found, pstar, name="pcs"):
+    assert (found.status, found.outside_assumptions, found.truncated) == ("ok", "", 0)
+    assert getattr(found, name) >= pstar - margin(pstar, found.macroreps)
+
+
+def assert_mean(found, wanted, error=0.0, name="en"):
+    assert abs(getattr(found, name) - wanted) <= Z * math.hypot(getattr(found, f"{name}_se"), error)

@@ -1,0 +1,110 @@
+"""Feed data to a compiled rule through the protocol, in each of the ways that its callers do."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from msel._procedures import registry
+from msel._procedures.declaration import Settings
+from msel._procedures.protocol import CLOSE, MORE, STALLED, restart
+
+
+class Result(NamedTuple):
+    outcome: int  # a system, or one of the protocol's outcomes
+    used: list
+    alive: set
+    intervals: np.ndarray
+    scores: np.ndarray
+    target: list
+
+
+def at_once(x, work, plan):
+    yield x, 0, np.full(len(x), x.shape[1])
+
+
+def _poisoned(x, first, have):
+    """NaN lies wherever a rule must not read."""
+    window = np.full((len(x), have.max() + 1), np.nan)
+    for i, count in enumerate(have):
+        window[i, :count] = x[i, first : first + count]
+    return window, first, have
+
+
+def windows(width, ahead):
+    """As a sweep does: only new observations, and only of the systems that want some."""
+
+    def feed(x, work, plan):
+        most = max(width, np.max(plan.first_stage)) if plan.whole else width
+        while True:
+            need = work.target - work.used
+            (first,) = set(work.used[need > 0].tolist())
+            wanted = np.maximum(need, ahead if plan.lookahead else 0)
+            have = np.where(need > 0, np.minimum(wanted, min(most, x.shape[1] - first)), 0)
+            if not have.any():
+                return
+            yield _poisoned(x, first, have)
+
+    return feed
+
+
+def on_demand(x, work, plan):
+    """All the observations so far, and never one more than the rule asked for."""
+    while work.target.max() <= x.shape[1]:
+        yield _poisoned(x, 0, work.target.copy())
+
+
+def ragged(x, work, plan):
+    """All the observations so far, with another surplus for each system."""
+    surplus = (5 + 7 * np.arange(len(x))) % 23
+    while work.target.max() <= x.shape[1]:
+        yield _poisoned(x, 0, np.minimum(work.target + surplus, x.shape[1]))
+
+
+FEEDS = (at_once, windows(7, 7), windows(1000, 30), windows(13, 3), on_demand, ragged)
+
+
+def table(samples):
+    """Samples of any lengths as rows, padded with NaN."""
+    x = np.full((len(samples), max(map(len, samples))), np.nan)
+    for row, sample in zip(x, samples, strict=True):
+        row[: len(sample)] = sample
+    return x
+
+
+class Driver:
+    """One planned procedure. Like a sweep, it reuses its work from run to run."""
+
+    def __init__(self, name, k, pstar=0.95, options=None, **told):
+        self.procedure = registry.find(name)
+        settings = Settings(k, pstar, self.procedure.resolve(options or {}), **told)
+        self.plan = self.procedure.plan(settings)
+        self.work = self.plan.work(k)
+
+    def start(self, seed):
+        restart.py_func(self.work)
+        self.work.keys[:] = np.random.PCG64(seed).random_raw(len(self.work.keys))
+
+    def run(self, x, feed=at_once, seed=0):
+        """The result when the rule decides or the data end. `seed` fixes the tie-breaks."""
+        x, work = np.ascontiguousarray(x, float), self.work
+        self.start(seed)
+        for window in feed(x, work, self.plan):
+            outcome = self.plan.rule(*window, work)
+            if outcome not in (MORE, STALLED):
+                break
+        if outcome == CLOSE:
+            samples = [row[:used] for row, used in zip(x, work.used, strict=True)]
+            outcome = self.procedure.settle(samples, work)
+        return Result(
+            outcome,
+            work.used.tolist(),
+            set(np.flatnonzero(work.alive).tolist()),
+            work.intervals[: work.stage[-1]].copy(),
+            work.score.copy(),
+            work.target.tolist(),
+        )
+
+    def frequencies(self, x, runs):
+        """How often each system is selected from the same data, over many tie-breaks."""
+        chosen = [self.run(x, seed=seed).outcome for seed in range(runs)]
+        return np.bincount(chosen, minlength=len(x)) / runs
