@@ -17,7 +17,7 @@ from numba.core import caching
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so reference counting is off: it costs more than a small rule does.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _COMPILED_SOURCES = ("_jit.py", "_problems/*.py", "_procedures/*.py", "_simulation/*.py")
 

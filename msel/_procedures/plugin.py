@@ -44,16 +44,18 @@ class PythonRule:
     def __call__(self, x: Floats, first: int, have: Ints, work: Work) -> int:
         data = x.view()
         data.flags.writeable = False
+        # Shuffled: a sweep's best system is the first, which `argmax` would favour in a tie.
+        order = np.argsort(work.keys)
         while (work.target <= have).all():
             work.used[:] = work.target
-            samples = [row[:count] for row, count in zip(data, work.used, strict=False)]
+            samples = [data[i, : work.used[i]] for i in order]
             # Seeded by the stage, so that more rows never change an earlier answer.
             seeds = [*work.keys.tolist(), int(work.used.sum())]
             extra = {"rng": np.random.default_rng(seeds)} if self.takes_rng else {}
             answer = self._checked(self.function(samples, **extra), len(have))
             if answer.ndim == 0:
-                return int(answer)
-            work.target[:] += answer
+                return int(order[answer])
+            work.target[order] += answer
         return MORE
 
     def _checked(self, returned: object, k: int) -> Ints:

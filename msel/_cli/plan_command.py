@@ -1,0 +1,63 @@
+"""`msel plan`: the observations that each fitting procedure needs."""
+
+import argparse
+
+from msel._columns import columns
+from msel._design.checks import between, require_informative, whole
+from msel._errors import InputError, UndefinedError
+from msel._procedures import registry
+from msel._procedures.declaration import DEFAULT_N0, MAX_K, Procedure
+from msel._selection import planning
+from msel._selection.question import checked_parameters
+from msel._simulation.experiment import Request
+
+_HEADER = ("procedure", "per system", "at most", "in all", "figures are", "guarantee", "assumes")
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if value.is_integer() or value >= 1000 else f"{value:.1f}"
+
+
+def _row(procedure: Procedure, setting: planning.Setting, request: Request) -> list[str]:
+    try:
+        total, most, basis = planning.need(procedure, setting.problem, request)
+        figures = [_amount(total / setting.problem.k), f"{most:,}" if most else "", _amount(total)]
+    except UndefinedError as reason:
+        figures, basis = ["", "", ""], f"not available: {reason}"
+    assumed = ", ".join(assumption.value for assumption in procedure.assumptions)
+    return [procedure.name, *figures, basis, procedure.guarantee, assumed]
+
+
+def _only(wanted: list[Procedure], settings: list[planning.Setting]) -> list[planning.Setting]:
+    for procedure in wanted:
+        if not any(procedure in setting.procedures for setting in settings):
+            gaps = {"theta", "delta", "odds_ratio"}.intersection(procedure.needs)
+            if not gaps or procedure.sweeps_only:
+                raise InputError(f"{procedure.name} has no size of its own to plan")
+            raise InputError(f"{procedure.name} needs --{gaps.pop().replace('_', '-')}")
+    narrowed = [s._replace(procedures=[p for p in s.procedures if p in wanted]) for s in settings]
+    return [setting for setting in narrowed if setting.procedures]
+
+
+def main(arguments: argparse.Namespace) -> int:
+    k, pstar = whole("k", arguments.k, 2, MAX_K), between("pstar", arguments.pstar, 0, 1)
+    require_informative(k, pstar)
+    named = ("theta", "delta", "odds_ratio", "sigma", "n0")
+    given = checked_parameters({name: getattr(arguments, name) for name in named})
+    p_best = None if arguments.p_best is None else between("p_best", arguments.p_best, 0, 1)
+    settings = list(planning.settings(k, given, p_best))
+    if not settings:
+        raise InputError("give the gap that matters: --theta, --delta or --odds-ratio")
+    if arguments.procedure:
+        settings = _only([registry.find(name) for name in arguments.procedure], settings)
+    request = Request(pstar, given.get("n0", DEFAULT_N0))
+    for setting in settings:
+        print(f"{setting.description}; k = {k:,}, P* = {pstar:.15g}\n", flush=True)
+        rows = [_row(procedure, setting, request) for procedure in setting.procedures]
+        print(columns([_HEADER, *rows]), end="\n\n")
+    print(
+        "Figures are mean numbers of observations when the best leads by just that gap.\n"
+        "An exact guarantee selects it with probability P* or more; an asymptotic one does\n"
+        "so only in the limit of large samples."
+    )
+    return 0

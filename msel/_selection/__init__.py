@@ -1,0 +1,1 @@
+"""The procedures at work on users' own data and simulators."""

@@ -1,0 +1,101 @@
+"""The sentence that says what a decision promises, given what the data show."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+
+import numpy as np
+from scipy import special
+
+from msel._arrays import Floats
+from msel._procedures.declaration import Assumption, Procedure, Settings
+from msel._selection.question import Question
+
+# The chance that data which meet an assumption are taken to contradict it.
+_FALSE_ALARM = 1e-6
+_ENOUGH_TO_SEE_REPEATS = 5
+
+Used = Mapping[Hashable, Floats]
+
+
+def listed(items: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
+
+
+def promise(procedure: Procedure, settings: Settings) -> str:
+    if procedure.guarantee == "none":
+        return f"{procedure.name} comes with no guarantee."
+    assumed = [assumption.value for assumption in procedure.assumptions]
+    proviso = f" (assuming {listed(assumed)})" if assumed else ""
+    return f"{procedure.promise.format(**vars(settings))}{proviso}."
+
+
+def _spreads(used: Used) -> dict[Hashable, tuple[float, int]]:
+    """Each system's variance, with its degrees of freedom."""
+    return {name: (float(x.var(ddof=1)), len(x) - 1) for name, x in used.items() if len(x) > 1}
+
+
+def _against_normality(used: Used) -> Iterator[str]:
+    for name, x in used.items():
+        distinct = len(np.unique(x))
+        if len(x) > 1 and distinct == 1:
+            yield f"normal outputs, but those of {name} never vary"
+        elif len(x) >= _ENOUGH_TO_SEE_REPEATS and distinct == 2:
+            yield f"normal outputs, but those of {name} take only two values"
+
+
+def _against_sigma(used: Used, sigma: float) -> Iterator[str]:
+    for name, (variance, freedom) in _spreads(used).items():
+        ratio = math.sqrt(variance) / sigma
+        if special.chdtrc(freedom, freedom * ratio * ratio) < _FALSE_ALARM / len(used):
+            yield f"sigma = {sigma:g}, but {name} has a standard deviation of {ratio * sigma:.3g}"
+
+
+def _against_equal_variances(used: Used) -> Iterator[str]:
+    ordered = sorted(_spreads(used).items(), key=lambda item: item[1])
+    if len(ordered) > 1:
+        (calm, (least, calm_freedom)), (wild, (most, wild_freedom)) = ordered[0], ordered[-1]
+        chance = special.fdtrc(wild_freedom, calm_freedom, most / least) if least else 1.0
+        if chance < _FALSE_ALARM / len(used) ** 2:
+            yield f"equal variances, but that of {wild} is {most / least:.3g} times that of {calm}"
+
+
+def _contradictions(question: Question, used: Used) -> Iterator[str]:
+    assumptions = question.procedure.assumptions
+    if question.crn and Assumption.INDEPENDENT in assumptions:
+        yield "independent systems, but these share common random numbers"
+    if Assumption.NORMAL in assumptions:
+        yield from _against_normality(used)
+    if "sigma" in question.parameters:
+        # Variances below the stated one, equal or not, leave the choice on the safe side.
+        yield from _against_sigma(used, question.parameters["sigma"])
+    elif Assumption.EQUAL_VARIANCES in assumptions:
+        yield from _against_equal_variances(used)
+
+
+def guarantee(question: Question, settings: Settings, used: Used) -> str:
+    """For a procedure that has run to its end."""
+    for contradiction in _contradictions(question, used):
+        return f"No guarantee: {question.procedure.name} assumes {contradiction}."
+    return promise(question.procedure, settings)
+
+
+def hint_of_common_numbers(question: Question, used: Used) -> str | None:
+    """A note, if rows are plainly correlated although the procedure takes them as independent."""
+    procedure = question.procedure
+    matters = Assumption.INDEPENDENT in procedure.assumptions or "crn" in procedure.needs
+    samples = [x for x in used.values() if len(x)]
+    n = min(map(len, samples), default=0)
+    if question.crn or not matters or n < _ENOUGH_TO_SEE_REPEATS:
+        return None
+    # Friedman's test, with the replications as its treatments; ranks keep it free of the scale.
+    first = [(x[:n], np.sort(x[:n])) for x in samples]
+    ranks = np.array([s.searchsorted(x) + s.searchsorted(x, "right") - n for x, s in first], float)
+    if not ranks.any():
+        return None
+    statistic = (n - 1) * (ranks.sum(axis=0) ** 2).sum() / (ranks**2).sum()
+    if special.chdtrc(n - 1, statistic) >= _FALSE_ALARM:
+        return None
+    return (
+        "The systems rise and fall together from row to row, but were taken as independent. "
+        "If they share common random numbers, say so with crn (--crn)."
+    )

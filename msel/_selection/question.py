@@ -1,0 +1,118 @@
+"""The arguments that `select`, `run` and the command share, checked."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from msel._design.checks import between, whole
+from msel._errors import InputError, unknown
+from msel._procedures import registry
+from msel._procedures.declaration import MAX_N0, Options, Procedure
+
+# Squares of numbers beyond this, or below its inverse, would overflow or vanish.
+LARGEST = 1e100
+
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "delta": lambda value: between("delta", between("delta", value, 0), 1 / LARGEST, LARGEST),
+    "theta": lambda value: between("theta", value, 1),
+    "odds_ratio": lambda value: between("odds_ratio", value, 1),
+    "sigma": lambda value: between("sigma", value, 0),
+    "n0": lambda value: whole("n0", value, 2, MAX_N0),
+    "standard": lambda value: value,
+    "standard_mean": lambda value: between("standard_mean", value, -math.inf),
+}
+PARAMETERS = tuple(_CHECKS)
+_REQUIRED = {
+    "delta": "the smallest difference of means that matters",
+    "theta": "the smallest ratio of win probabilities that matters",
+    "odds_ratio": "the smallest odds ratio that matters",
+    "sigma": "the known standard deviation of an observation",
+}
+
+
+@dataclass(frozen=True)
+class Question:
+    procedure: Procedure
+    options: Options
+    pstar: float
+    parameters: dict[str, Any]  # those that were given, and that the procedure takes
+    ignored: list[str]
+    minimize: bool
+    crn: bool
+    seed: int | None
+
+    @property
+    def paired(self) -> bool:
+        return self.procedure.paired or self.crn
+
+
+def checked_parameters(given: Mapping[str, object]) -> dict[str, Any]:
+    return {name: _CHECKS[name](value) for name, value in given.items() if value is not None}
+
+
+def _seed(rng: object) -> int | None:
+    if rng is None or (isinstance(rng, Integral) and not isinstance(rng, bool) and int(rng) >= 0):
+        return None if rng is None else int(rng)
+    if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+        return int(np.random.default_rng(rng).integers(2**63))
+    raise InputError(f"the seed must be a whole number from 0 up or a NumPy Generator, not {rng!r}")
+
+
+def _flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def _options(procedure: Procedure, given: Mapping[str, object]) -> Options:
+    usable = [name for name, option in procedure.options.items() if not option.sweeps_only]
+    for name in given:
+        if name not in usable:
+            arguments = ("pstar", *procedure.needs, "minimize", "crn", "rng", *usable)
+            named = [each for each in dict.fromkeys(arguments) if each not in ("n", "sizes")]
+            raise unknown(f"argument for {procedure.name}:", name, named)
+    return procedure.resolve(given)
+
+
+def _require_parameters(procedure: Procedure, given: Mapping[str, Hashable]) -> None:
+    for name in procedure.needs:
+        if name in _REQUIRED and name not in given:
+            flag = name.replace("_", "-")
+            raise InputError(f"{procedure.name} needs {name} (--{flag}): {_REQUIRED[name]}")
+    if "standard" in procedure.needs and not given.keys() & {"standard", "standard_mean"}:
+        raise InputError(
+            f"{procedure.name} needs standard (--standard), a system's name, "
+            "or standard_mean (--standard-mean), a known mean"
+        )
+
+
+def ask(
+    name: object,
+    parameters: Mapping[str, object],
+    options: Mapping[str, object],
+    *,
+    pstar: object,
+    minimize: object,
+    crn: object,
+    rng: object,
+) -> Question:
+    procedure = registry.find(name)
+    if procedure.sweeps_only:
+        raise InputError(f"{procedure.name} changes the simulated problem, so only sweeps run it")
+    resolved, given = _options(procedure, options), checked_parameters(parameters)
+    _require_parameters(procedure, given)
+    taken = [key for key in given if key.removesuffix("_mean") in procedure.needs]
+    return Question(
+        procedure,
+        resolved,
+        between("pstar", pstar, 0, 1),
+        {key: given[key] for key in taken},
+        [key for key in given if key not in taken],
+        _flag("minimize", minimize),
+        _flag("crn", crn),
+        _seed(rng),
+    )

@@ -1,0 +1,96 @@
+"""What `select` and `run` return."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, TypedDict
+
+from msel._arrays import Floats
+from msel._columns import columns
+
+Status = Literal["selected", "needs-more", "subset", "intervals", "budget-exhausted"]
+
+
+class Interval(TypedDict):
+    """Bounds on the mean of `system` minus that of `versus`. An open end is None."""
+
+    system: Hashable
+    versus: Hashable | None  # None: the best of the others
+    low: float | None
+    high: float | None
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A decision, or what is still needed for one. It prints as a table.
+
+    Every number is on the scale, and has the sign, of the data as they were given.
+    docs/selecting.md describes the fields.
+    """
+
+    procedure: str
+    status: Status
+    selected: Hashable | None
+    subset: list[Hashable] | None
+    leader: Hashable | None
+    more: dict[Hashable, int]
+    used: dict[Hashable, int]
+    unused: dict[Hashable, int]
+    means: dict[Hashable, float | None]
+    win_probabilities: dict[Hashable, float] | None
+    intervals: list[Interval]
+    guarantee: str
+    notes: list[str]
+    observations: dict[Hashable, Floats] = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every field but `observations`: what `msel select --json` prints."""
+        return {each.name: getattr(self, each.name) for each in fields(self) if each.compare}
+
+    def __str__(self) -> str:
+        notes = "".join(f"\nNote: {note}" for note in self.notes)
+        parts = (_headline(self), _systems(self), _intervals(self), self.guarantee + notes)
+        return "\n\n".join(filter(None, parts))
+
+
+def _headline(result: Selection) -> str:
+    if result.status == "selected":
+        return f"{result.procedure} selects {result.selected}."
+    if result.subset is not None:
+        return f"{result.procedure} keeps {', '.join(map(str, result.subset))}."
+    leads = "" if result.leader is None else f" {result.leader} leads."
+    if result.status == "intervals":
+        return f"{result.procedure} compares every two systems.{leads}"
+    if result.status == "budget-exhausted":
+        return f"{result.procedure} used up its budget with no decision.{leads}"
+    return f"{result.procedure} needs more observations, as listed under 'more'.{leads}"
+
+
+def _number(value: float | None) -> str:
+    return "" if value is None else f"{value:.6g}"
+
+
+def _systems(result: Selection) -> str:
+    wins = result.win_probabilities or {}
+    table = {
+        "system": [str(name) for name in result.used],
+        "mean": [_number(mean) for mean in result.means.values()],
+        "win probability": [f"{wins[name]:.4f}" if wins else "" for name in result.used],
+        "used": [f"{count:,}" for count in result.used.values()],
+        "unused": [f"{count:,}" if count else "" for count in result.unused.values()],
+        "more": [f"{result.more[name]:,}" if name in result.more else "" for name in result.used],
+    }
+    shown = [[heading, *cells] for heading, cells in table.items() if any(cells)]
+    return columns(list(zip(*shown, strict=True)))
+
+
+def _intervals(result: Selection) -> str:
+    rows = [
+        [
+            f"{each['system']} minus "
+            f"{'the best other' if each['versus'] is None else each['versus']}",
+            _number(each["low"]) or "-inf",
+            _number(each["high"]) or "inf",
+        ]
+        for each in result.intervals
+    ]
+    return columns([["difference of means", "low", "high"], *rows]) if rows else ""

@@ -1,0 +1,171 @@
+"""`msel.run`: drive a user's simulator to a decision."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from msel._arrays import Floats, Ints
+from msel._design.checks import whole
+from msel._errors import InputError, RunError
+from msel._procedures.declaration import DEFAULT_PSTAR, Procedure
+from msel._selection import samples
+from msel._selection.answer import answer
+from msel._selection.contest import Contest, settings_for
+from msel._selection.question import PARAMETERS, ask
+from msel._selection.result import Selection
+from msel._selection.roster import enrol
+from msel._selection.simulator import Call, Simulator, on_workers, stream_numbers
+
+_LEAST_BUDGET, _BUDGET_PER_SYSTEM = 1_000_000, 10_000
+_CALLS_AT_ONCE = 100_000  # bounds the memory for calls that wait
+
+
+class SimulatorError(RunError):
+    """The simulator raised an exception, or returned what the procedure cannot use.
+
+    `system` and `replication` (from 1) say where. `observations` maps each system to those that
+    it had by then, as `msel.select` takes them.
+    """
+
+    system: Hashable
+    replication: int
+    observations: dict[Hashable, Floats]
+
+
+def run(
+    simulate: Callable[[Any, np.random.Generator], float],
+    systems: Iterable[Hashable] | Mapping[Any, Any],
+    procedure: str | Procedure,
+    *,
+    pstar: float = DEFAULT_PSTAR,
+    delta: float | None = None,
+    theta: float | None = None,
+    odds_ratio: float | None = None,
+    sigma: float | None = None,
+    n0: int | None = None,
+    standard: Hashable | None = None,
+    standard_mean: float | None = None,
+    minimize: bool = False,
+    crn: bool = False,
+    budget: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+    rng: int | np.random.Generator | None = None,
+    **options: Any,
+) -> Selection:
+    """Call `simulate(system, rng)` for one observation at a time, until the procedure decides.
+
+    `systems` lists what to pass as `system`, or maps a name to each. Every call gets a generator
+    of its own; with `crn`, all systems get the same one for the same replication.
+
+    `budget` is the most calls to make, after which the status is "budget-exhausted". A Dask
+    `client` runs each stage's calls in parallel, with the same result. `progress` shows a bar; by
+    default, only on a terminal. The other arguments are those of `select`.
+
+    Raises InputError, a ValueError, for bad arguments, and SimulatorError if a call fails.
+    """
+    given = (delta, theta, odds_ratio, sigma, n0, standard, standard_mean)
+    parameters = dict(zip(PARAMETERS, given, strict=True))
+    question = ask(procedure, parameters, options, pstar=pstar, minimize=minimize, crn=crn, rng=rng)
+    if not callable(simulate):
+        raise InputError(f"simulate must be a function of a system and an rng, not {simulate!r}")
+    if client is not None and not hasattr(client, "nthreads"):
+        raise InputError(f"client must be a distributed.Client, not {client!r}")
+    pairs = _named(systems)
+    roster, by_name = enrol([name for name, _ in pairs], question), dict(pairs)
+    contest = Contest(question, roster, settings_for(question, roster))
+    simulator = Simulator(
+        simulate,
+        [by_name.get(name) for name in roster.names],
+        stream_numbers(roster.labels, question.crn),
+        np.random.SeedSequence(question.seed).entropy,  # type: ignore[arg-type]
+    )
+    budget = _usual_budget(contest) if budget is None else whole("budget", budget, 1, 2**62)
+    hidden = None if progress is None else not progress
+    with tqdm(desc=question.procedure.name, unit=" observations", disable=hidden) as bar:
+        _drive(contest, simulator, budget, client, bar)
+    result = answer(contest, [])
+    if not contest.is_open:
+        return result
+    sentence = f"No guarantee: the budget of {budget:,} observations ran out before a decision."
+    return replace(result, status="budget-exhausted", guarantee=sentence)
+
+
+def _named(systems: Any) -> list[tuple[Hashable, Any]]:
+    if isinstance(systems, Mapping):
+        return list(systems.items())
+    if isinstance(systems, str | bytes) or not np.iterable(systems):
+        raise InputError(f"systems must be a list, or a mapping of names, not {systems!r}")
+    listed = systems.tolist() if hasattr(systems, "tolist") else list(systems)
+    try:
+        set(listed)
+    except TypeError:
+        raise InputError("these systems cannot serve as names: map a name to each") from None
+    return [(system, system) for system in listed]
+
+
+def _usual_budget(contest: Contest) -> int:
+    """Some data never let a sequential procedure end. One with a size of its own gets all of it."""
+    per_system = max(_BUDGET_PER_SYSTEM, contest.plan.size or 0)
+    return max(_LEAST_BUDGET, contest.settings.k * per_system)
+
+
+def _affordable(lacking: Ints, room: int) -> Ints:
+    """Whole replications of the systems that lack any."""
+    return np.minimum(lacking, room // np.count_nonzero(lacking))
+
+
+def _drive(contest: Contest, simulator: Simulator, budget: int, client: Any, bar: tqdm) -> None:
+    contest.decide()
+    while contest.is_open:
+        lacking, spent = contest.lacking, int(contest.have.sum())
+        counts = _affordable(lacking, min(budget - spent, max(_CALLS_AT_ONCE, len(lacking))))
+        if not counts.any():
+            return
+        # A rule that asks for one stage at a time has no known end.
+        bar.total = None if contest.plan.lookahead else min(budget, spent + sum(lacking.tolist()))
+        calls = [
+            Call(system, int(contest.have[system]) + step)
+            for step in range(counts.max())
+            for system in np.flatnonzero(counts > step).tolist()
+        ]
+        returned = on_workers(simulator, calls, client) if client else map(simulator, calls)
+        _observe(contest, zip(calls, returned, strict=True), bar)
+        contest.decide()
+
+
+def _observe(contest: Contest, results: Iterable[tuple[Call, object]], bar: tqdm) -> None:
+    new: list[list[float]] = [[] for _ in contest.have]
+    for call, returned in results:
+        if fault := _fault(contest.question.procedure, returned):
+            contest.add(new)
+            cause = returned if isinstance(returned, Exception) else None
+            raise _failure(contest, call, fault) from cause
+        new[call.system].append(samples.as_number(returned))
+        bar.update()
+    contest.add(new)
+
+
+def _fault(procedure: Procedure, returned: object) -> str | None:
+    if isinstance(returned, Exception):
+        return f"raised {type(returned).__name__}: {returned}"
+    try:
+        wrong, need = samples.unfit(procedure, np.float64(samples.as_number(returned)))
+    except TypeError:
+        return f"returned {returned!r}, which is not a number"
+    return f"returned {returned!r}, but {need}" if wrong else None
+
+
+def _failure(contest: Contest, call: Call, fault: str) -> SimulatorError:
+    names, replication = contest.roster.names, call.replication + 1
+    error = SimulatorError(
+        f"for system {names[call.system]!r}, replication {replication}, the simulator {fault}. "
+        "The observations so far are in this error's `observations`."
+    )
+    error.system, error.replication = names[call.system], replication
+    sampled = {name: contest.sample(system).copy() for system, name in enumerate(names)}
+    error.observations = {name: sampled[name] for name in contest.roster.listed}
+    return error

@@ -1,0 +1,126 @@
+"""Users' data, in whichever form they came, as checked observations by system."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from msel._arrays import Floats, Mask
+from msel._design.checks import whole
+from msel._errors import InputError
+from msel._procedures.declaration import Procedure
+from msel._selection.question import LARGEST, Question
+
+if TYPE_CHECKING:
+    from msel._inputs.read import Observations
+
+
+def _place(name: Hashable, index: int) -> str:
+    return f"system {name!r}, observation {index + 1}"
+
+
+@dataclass(frozen=True)
+class Samples:
+    values: dict[Hashable, Floats]
+    counts: bool = False  # each system has one value: how often it won
+    locate: Callable[[Any, int], str] = _place
+    notes: list[str] = field(default_factory=list)
+
+
+def unfit(procedure: Procedure, values: Any) -> tuple[Mask, str]:
+    """Which of an array's values, or whether a NumPy scalar, is unfit; and what is needed."""
+    if procedure.goal == "success":
+        return (values != 0) & (values != 1), f"{procedure.name} needs data that are 0 or 1"
+    if procedure.goal == "wins":
+        return ~np.isfinite(values), "observations must be finite numbers"
+    return ~(abs(values) <= LARGEST), f"observations must be finite numbers within ±{LARGEST:g}"
+
+
+def require_fit(samples: Samples, question: Question) -> None:
+    if samples.counts and question.minimize:
+        raise InputError("counts already say how often each system won, so minimize has no meaning")
+    for name, values in samples.values.items():
+        wrong, need = unfit(question.procedure, values)
+        if wrong.any():
+            index = int(wrong.argmax())
+            raise InputError(f"{samples.locate(name, index)}: {need}, not {values[index]:g}")
+    largest = max((abs(values).max(initial=0) for values in samples.values.values()), default=0)
+    if question.procedure.goal == "mean" and 0 < largest < 1 / LARGEST:
+        raise InputError(f"all observations are within ±{1 / LARGEST:g}: use a smaller unit")
+
+
+def from_observations(read: "Observations") -> Samples:
+    return Samples(dict(read.values.items()), read.counts, read.locate)
+
+
+def _from_frame(frame: Any, question: Question, metric: str | None) -> Samples:
+    from msel._inputs.read import read_frame  # pandas is slow to import
+
+    read = read_frame(frame, metric=metric, paired=question.paired)
+    # Readers name systems by text, but labels such as 3 should come back as they went in.
+    candidates = [frame.columns, frame.index, *(column for _, column in frame.items())]
+    labels: dict[str, Hashable] = {}
+    for candidate in candidates:
+        labels = {str(label).strip(): label for label in candidate.unique().tolist()}
+        if labels.keys() >= read.values.keys():
+            break
+    else:
+        labels = {name: name for name in read.values}
+    return Samples(
+        {labels[name]: values for name, values in read.values.items()},
+        locate=lambda label, index: read.locate(str(label).strip(), index),
+        notes=[read.summary] if "Skipped" in read.summary else [],
+    )
+
+
+def _observations(name: Hashable, given: Any) -> Floats:
+    if isinstance(given, str | bytes | Mapping | set | frozenset) or not np.iterable(given):
+        raise InputError(f"system {name!r} must have a list of observations, not {given!r}")
+    if isinstance(given, np.ma.MaskedArray):
+        given = given.tolist()  # masked values become None, and are refused below
+    is_numeric = isinstance(getattr(given, "dtype", None), np.dtype) and given.dtype.kind in "biuf"
+    if is_numeric and np.ndim(given) == 1:
+        return np.array(given, float)
+    numbers = []
+    for index, value in enumerate(given):
+        try:
+            numbers.append(as_number(value))
+        except TypeError:
+            raise InputError(f"{_place(name, index)}: {value!r} is not a number") from None
+    return np.array(numbers, float)
+
+
+def as_number(value: Any) -> float:
+    """Raises TypeError for what is not one real number. Text is not, even if it spells one."""
+    if isinstance(value, str | bytes | complex) or getattr(value, "ndim", 0) > 0:
+        raise TypeError
+    try:
+        return float(value)
+    except (ValueError, OverflowError):
+        raise TypeError from None
+
+
+def _from_mapping(pairs: list[tuple[Hashable, Any]], procedure: Procedure) -> Samples:
+    if len(dict(pairs)) < len(pairs):
+        raise InputError("the data name a system twice")
+    if not pairs or not all(isinstance(value, Real) for _, value in pairs):
+        return Samples({name: _observations(name, given) for name, given in pairs})
+    if not procedure.takes_counts:
+        raise InputError(f"{procedure.name} needs a list of observations for each system")
+    counts = {name: whole(f"the count of {name!r}", value, 0, 10**15) for name, value in pairs}
+    return Samples({name: np.array([count], float) for name, count in counts.items()}, counts=True)
+
+
+def gather(data: Any, question: Question, metric: str | None) -> Samples:
+    if hasattr(data, "columns") and hasattr(data, "iloc"):
+        return _from_frame(data, question, metric)
+    if not hasattr(data, "items"):
+        raise InputError(
+            "data must be a pandas DataFrame, or a mapping of each system's name to its "
+            f"observations, not a {type(data).__name__}"
+        )
+    if metric is not None:
+        raise InputError("metric picks a column of a DataFrame, and a mapping has none")
+    return _from_mapping(list(data.items()), question.procedure)

@@ -1,0 +1,69 @@
+"""`msel.select`: a decision from the data so far, or what is still needed for one."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from msel._procedures.declaration import DEFAULT_N0, DEFAULT_PSTAR, Procedure
+from msel._selection import samples
+from msel._selection.answer import answer
+from msel._selection.contest import Contest, settings_for, with_every_row
+from msel._selection.question import PARAMETERS, Question, ask
+from msel._selection.result import Selection
+from msel._selection.roster import enrol
+
+_FEWEST_FOR_A_VARIANCE = 2
+
+
+def select(
+    data: Any,
+    procedure: str | Procedure,
+    *,
+    pstar: float = DEFAULT_PSTAR,
+    delta: float | None = None,
+    theta: float | None = None,
+    odds_ratio: float | None = None,
+    sigma: float | None = None,
+    n0: int | None = None,
+    standard: Hashable | None = None,
+    standard_mean: float | None = None,
+    minimize: bool = False,
+    crn: bool = False,
+    metric: str | None = None,
+    rng: int | np.random.Generator | None = None,
+    **options: Any,
+) -> Selection:
+    """Apply a selection procedure to the observations so far.
+
+    `data` is a DataFrame, wide or long, or a mapping of each system's name to its observations in
+    replication order. For `bem`, a mapping of names to counts will do too.
+
+    The result holds the decision, or how many more observations of which systems are needed. No
+    state is kept: add those and call again. `rng` seeds tie-breaks; without it the seed is 0.
+
+    docs/procedures.md gives each procedure's parameters, options, assumptions and source, and
+    docs/selecting.md the rest. Raises InputError, a ValueError, for bad input.
+    """
+    given = (delta, theta, odds_ratio, sigma, n0, standard, standard_mean)
+    parameters = dict(zip(PARAMETERS, given, strict=True))
+    question = ask(procedure, parameters, options, pstar=pstar, minimize=minimize, crn=crn, rng=rng)
+    return decide(samples.gather(data, question, metric), question)
+
+
+def decide(data: samples.Samples, question: Question) -> Selection:
+    roster = enrol(list(data.values), question)
+    samples.require_fit(data, question)
+    values = [data.values.get(name, np.empty(0)) for name in roster.names]
+    rows = [int(np.sum(values))] if data.counts else [len(each) for each in values]
+    # Subsets and intervals are valid at any size, so they ask for no more unless n0 says so.
+    n0 = DEFAULT_N0 if question.procedure.output == "selection" else _FEWEST_FOR_A_VARIANCE
+    settings = with_every_row(question, settings_for(question, roster, n0), rows)
+    contest, notes = Contest(question, roster, settings), list(data.notes)
+    if data.counts:
+        contest.add_counts(np.concatenate(values))
+        notes.append("With counts, 'used' and 'more' are responses in all, over every category.")
+    else:
+        contest.add(values)
+    contest.decide()
+    return answer(contest, notes, counts=data.counts)

@@ -1,0 +1,73 @@
+"""Calls to a user's simulator, here or on Dask workers. Where they run never changes a value."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from msel._problems.streams import hashed_words
+
+_TASKS_PER_THREAD = 8
+
+
+class Call(NamedTuple):
+    system: int
+    replication: int  # from 0
+
+
+@dataclass(frozen=True)
+class Simulator:
+    function: Callable[[Any, np.random.Generator], float]
+    systems: list[Any]
+    streams: list[int]  # a number for each system; one and the same under common random numbers
+    entropy: int
+
+    def __call__(self, call: Call) -> object:
+        """What the function returns, or the exception that it raises."""
+        key = (self.streams[call.system], call.replication)
+        rng = np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=key))
+        try:
+            return self.function(self.systems[call.system], rng)
+        except Exception as error:
+            return error
+
+
+def stream_numbers(labels: Sequence[str], crn: bool) -> list[int]:
+    return [0 if crn else int(hashed_words(label, 1)[0]) for label in labels]
+
+
+def _batch(simulator: Simulator, calls: list[Call]) -> list[object]:
+    returned = []
+    for call in calls:
+        returned.append(simulator(call))
+        if isinstance(returned[-1], Exception):
+            break
+    return returned
+
+
+class _Task:
+    """Opaque to Dask, which would otherwise search the systems for keys and collections."""
+
+    def __init__(self, simulator: Simulator, calls: list[Call]) -> None:
+        self._simulator, self._calls = simulator, calls
+
+    def __call__(self) -> list[object]:
+        return _batch(self._simulator, self._calls)
+
+
+def on_workers(simulator: Simulator, calls: list[Call], client: Any) -> Iterator[object]:
+    """As `map(simulator, calls)`, up to the first failure."""
+    tasks = _TASKS_PER_THREAD * max(1, sum(client.nthreads().values()))
+    size = -(-len(calls) // tasks)
+    batches = [calls[start : start + size] for start in range(0, len(calls), size)]
+    futures = [client.submit(_Task(simulator, batch), pure=False) for batch in batches]
+    try:
+        for future in futures:
+            try:
+                yield from future.result()
+            except Exception as error:  # the task never came back, as when it kills its workers
+                yield error
+    finally:
+        if unfinished := [future for future in futures if not future.done()]:
+            client.cancel(unfinished)

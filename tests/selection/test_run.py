@@ -1,0 +1,102 @@
+import sys
+
+import numpy as np
+import pytest
+from distributed import Client
+
+import msel
+from tests.commands import ROOT, run
+
+MEANS = {"a": 0.0, "b": 1.0, "c": 0.2}
+
+
+def noisy(mean, rng):
+    return mean + rng.normal()
+
+
+@pytest.fixture(scope="module")
+def client():
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with Client(processes=False, n_workers=1, set_as_default=False, **loopback) as client:
+        yield client
+
+
+def test_a_seed_fixes_each_systems_stream_whatever_the_others():
+    first = msel.run(noisy, MEANS, "subset", rng=7).observations
+    second = msel.run(noisy, {"c": 0.2, "a": 0.0}, "subset", rng=7).observations
+    assert first["a"].tolist() == second["a"].tolist()
+    assert not np.isin(first["a"], msel.run(noisy, MEANS, "subset", rng=8).observations["a"]).any()
+    assert msel.run(noisy, MEANS, "subset").means != msel.run(noisy, MEANS, "subset").means
+
+
+def test_streams_are_independent_or_common():
+    apart = msel.run(noisy, MEANS, "subset", n0=2000, rng=1).observations
+    assert abs(np.corrcoef(apart["a"], apart["b"])[0, 1]) < 4.5 / np.sqrt(2000)
+    assert abs(np.corrcoef(apart["a"][1:], apart["a"][:-1])[0, 1]) < 4.5 / np.sqrt(2000)
+    common = msel.run(noisy, MEANS, "subset", crn=True, rng=1).observations
+    assert common["b"] - common["a"] == pytest.approx(np.ones(10))
+
+
+@pytest.mark.parametrize("procedure", ["kn", "rinott", "bem"])
+def test_the_budget_is_never_passed(procedure):
+    calls = []
+    counted = lambda mean, rng: calls.append(mean) or noisy(mean / 100, rng)  # noqa: E731
+    result = msel.run(counted, MEANS, procedure, delta=0.01, theta=1.05, budget=100, rng=1)
+    assert (result.status, result.selected, len(calls)) == ("budget-exhausted", None, 99)
+    assert result.more
+    assert result.leader in MEANS
+    assert result.guarantee.startswith("No guarantee")
+
+
+@pytest.mark.parametrize("procedure", ["kn++", "nsgs"])
+def test_a_client_gives_the_same_result(procedure, client):
+    given = {"delta": 0.7, "rng": 2}
+    alone = msel.run(noisy, MEANS, procedure, **given)
+    assert msel.run(noisy, MEANS, procedure, client=client, **given) == alone
+
+
+@pytest.mark.parametrize("on_workers", [False, True])
+@pytest.mark.parametrize("outcome", ["raise", None, float("nan"), "3"])
+def test_a_failure_names_its_place_and_keeps_the_observations(outcome, on_workers, client):
+    sound = msel.run(noisy, MEANS, "subset", rng=3).observations
+
+    def failing(mean, rng):
+        value = noisy(mean, rng)
+        if value != sound["b"][4]:
+            return value
+        return 1 / 0 if outcome == "raise" else outcome
+
+    with pytest.raises(msel.SimulatorError, match="system 'b', replication 5") as caught:
+        msel.run(failing, MEANS, "subset", rng=3, client=client if on_workers else None)
+    error = caught.value
+    assert (error.system, error.replication) == ("b", 5)
+    assert isinstance(error.__cause__, ZeroDivisionError) == (outcome == "raise")
+    for name, size in {"a": 5, "b": 4, "c": 4}.items():
+        assert error.observations[name].tolist() == sound[name][:size].tolist()
+
+
+def test_progress_is_shown_on_request(capsys):
+    msel.run(noisy, MEANS, "subset", progress=True)
+    assert "30/30" in capsys.readouterr().err
+    msel.run(noisy, MEANS, "subset")
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize(
+    ("systems", "given", "message"),
+    [
+        ([1, 1], {}, "duplicate"),
+        ([{}, {}], {}, "map a name"),
+        (3, {}, "must be a list"),
+        ([1, 2], {"budget": 0}, "budget"),
+        ([1, 2], {"client": "here"}, "client"),
+    ],
+)
+def test_bad_arguments_are_refused_before_any_call(systems, given, message):
+    with pytest.raises(msel.InputError, match=message):
+        msel.run(lambda *_: pytest.fail("called"), systems, "subset", **given)
+
+
+def test_the_simpy_example(tmp_path):
+    printed = run([sys.executable, ROOT / "examples" / "bank.py"], cwd=tmp_path).stdout
+    assert "kn++ selects one shared queue" in printed
