@@ -8,4 +8,4 @@ rule all:
     default_target: True
     localrule: True
     input:
-        STAMP,
+        RESULTS,

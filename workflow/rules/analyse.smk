@@ -1,0 +1,81 @@
+# Each rule handles all sweeps in one job, since starting a job costs more than a sweep's tables.
+
+
+def shown(sweeps, *names):
+    """Outputs that `snakemake --report` also lists."""
+    paths = in_each(sweeps, *names)
+    return [report(str(path), category=path.parent.name) for path in paths]
+
+
+rule tables:
+    input:
+        STAMP,
+    output:
+        shown(SWEEPS, "summary.md"),
+        in_each(SWEEPS, "summary.csv", "summary.tex"),
+    log:
+        LOGS / "tables.log",
+    localrule: True
+    params:
+        cubes=cubes(SWEEPS),
+    script:
+        "../scripts/analyse.py"
+
+
+if LSA_SWEEPS:
+
+    rule lsa_check:
+        input:
+            STAMP,
+        output:
+            shown(LSA_SWEEPS, "lsa.md"),
+            in_each(LSA_SWEEPS, "lsa.csv"),
+        log:
+            LOGS / "lsa_check.log",
+        localrule: True
+        params:
+            cubes=cubes(LSA_SWEEPS),
+        script:
+            "../scripts/analyse.py"
+
+
+rule figures:
+    input:
+        STAMP,
+    output:
+        shown(SWEEPS, "performance.png"),
+        shown(LSA_SWEEPS, "lsa.png"),
+        in_each(SWEEPS, "performance.pdf"),
+        in_each(LSA_SWEEPS, "lsa.pdf"),
+    log:
+        LOGS / "figures.log",
+    priority: 1  # the longest, so the others run beside it
+    localrule: True
+    params:
+        cubes=cubes(SWEEPS),
+    script:
+        "../scripts/analyse.py"
+
+
+rule html_report:
+    input:
+        STAMP,
+        published=[OUTPUT / "published.csv"] if RUN.config.published else [],
+    output:
+        RUN.config.layout.report,
+    log:
+        LOGS / "html_report.log",
+    localrule: True
+    params:
+        cubes=cubes(SWEEPS),
+    script:
+        "../scripts/analyse.py"
+
+
+RESULTS = [
+    *rules.tables.output,
+    *(rules.lsa_check.output if LSA_SWEEPS else []),
+    *rules.figures.output,
+    *(rules.published.output if RUN.config.published else []),
+    *rules.html_report.output,
+]

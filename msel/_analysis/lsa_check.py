@@ -1,0 +1,130 @@
+"""The robustness check of AVC's large-sample approximation (LSA), in both directions."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from msel._analysis import phrases, tables, verdicts
+from msel._analysis.results import Entry, Results, with_value
+from msel._analysis.tables import Table
+from msel._design import lsa
+
+REDUCED, FINER = "avc-lsa", "avc-lsa-fine"
+DIRECTIONS = {REDUCED: "reduced size", FINER: "finer theta"}
+_AT_BEM_SIZE = ("bem", "avc", FINER)
+_GROUPS = ("k", "distribution", "rho")
+_MOST_LEVELS = 20
+
+KEY = (
+    "The large-sample approximation (LSA) says that AVC reaches P* with fewer observations than "
+    "BEM needs (the reduced size), or with as many at a finer theta. The asymptotic PCS is the "
+    "normal limit behind that claim, for independent systems; the achieved PCS is simulated. "
+    "z is the achieved PCS less P*, in standard errors: the verdict is met above "
+    f"{verdicts.STANDARD_ERRORS}, and missed below −{verdicts.STANDARD_ERRORS}."
+)
+
+
+def entries(results: Results) -> list[Entry]:
+    return [entry for entry in results.entries if entry.name in DIRECTIONS]
+
+
+def _limits(
+    method: Literal["bem", "avc"], k: pd.Series, n: pd.Series, theta: pd.Series
+) -> list[float]:
+    return [
+        np.nan if np.isnan(size) else lsa.asymptotic_pcs(method, systems, int(size), ratio)
+        for systems, size, ratio in zip(k, n, theta, strict=True)
+    ]
+
+
+def _direction(results: Results, entry: Entry) -> pd.DataFrame:
+    cells = results.cells_of(entry)
+    at_bem_size = [each.name in _AT_BEM_SIZE for each in results.entries]
+    bem_size = np.fmax.reduce(results.by_problem("sample_size")[:, at_bem_size], axis=1)
+    theta = list(map(lsa.theta_avc, cells.k, cells.theta)) if entry.name == FINER else cells.theta
+    cells = cells.assign(
+        direction=DIRECTIONS[entry.name],
+        theta_simulated=theta,
+        bem_sample_size=bem_size,
+        saving_vs_bem=1 - cells.sample_size / bem_size,
+    )
+    return cells.assign(
+        pcs_asymptotic=_limits("avc", cells.k, cells.sample_size, cells.theta_simulated),
+        bem_pcs_asymptotic=_limits("bem", cells.k, cells.bem_sample_size, cells.theta),
+    )
+
+
+def check(results: Results) -> pd.DataFrame:
+    """The cells of both directions, under their own index, with what the LSA says of each."""
+    return pd.concat([_direction(results, entry) for entry in entries(results)])
+
+
+def frame(results: Results, checked: pd.DataFrame) -> pd.DataFrame:
+    sizes = ["theta_simulated", "sample_size", "bem_sample_size", "saving_vs_bem"]
+    levels = ["bem_pcs_asymptotic", "pcs_asymptotic", "pcs", "pcs_se", "macroreps", "z", "verdict"]
+    remarks = ["precise", "outside_assumptions", "status"]
+    return checked[["procedure", "direction", *results.axes, *sizes, *levels, *remarks]]
+
+
+def _tally(group: str, cells: pd.DataFrame) -> dict[str, str]:
+    counts = verdicts.counts(cells).items()
+    return {
+        "problems": group,
+        **{name: f"{number:,}" for name, number in counts},
+        "mean asymptotic PCS": phrases.number(cells.pcs_asymptotic.mean(), ".4f"),
+        "mean achieved PCS": phrases.number(cells.pcs.mean(), ".4f"),
+        "lowest z": phrases.number(cells.z.min(), "z.1f"),
+        "mean saving": phrases.percent(cells.saving_vs_bem.mean()),
+    }
+
+
+def _overview(results: Results, entry: Entry, cells: pd.DataFrame) -> Table:
+    rows = [_tally("all", cells)]
+    for axis in (name for name in _GROUPS if name in results.varied):
+        levels = np.sort(cells[axis].unique())
+        # A long numeric axis is cut into ranges, so that no cell is left out.
+        parts = len(levels) if axis == "distribution" else min(len(levels), _MOST_LEVELS)
+        for part in np.array_split(levels, parts) if parts else ():
+            ends = " to ".join(dict.fromkeys(map(phrases.level, part[[0, -1]].tolist())))
+            rows.append(_tally(f"{axis} = {ends}", cells[cells[axis].isin(part)]))
+    table = tables.of_records(f"{entry.label}: AVC with the {DIRECTIONS[entry.name]}", rows)
+    return table.without("mean saving") if entry.name == FINER else table
+
+
+def overviews(results: Results, checked: pd.DataFrame) -> list[Table]:
+    """For each direction, the verdicts by k, distribution and rho."""
+    return [
+        _overview(results, entry, with_value(checked[checked.procedure == entry.label]))
+        for entry in entries(results)
+    ]
+
+
+def _details(results: Results, checked: pd.DataFrame) -> Iterator[str | Table]:
+    kept = phrases.spread(results.problems, tables.MAX_ROWS // len(entries(results)))
+    if len(kept) < results.problems:
+        yield (
+            f"Abridged: the tables below show {len(kept):,} of the {results.problems:,} problems, "
+            "evenly spaced through the grid. lsa.csv has them all."
+        )
+    for entry in entries(results):
+        cells = checked[checked.procedure == entry.label].iloc[kept]
+        finer = cells.theta_simulated.mask(cells.direction != DIRECTIONS[FINER])
+        columns = {
+            **{axis: map(phrases.level, cells[axis]) for axis in [*results.axes, "pstar"]},
+            "finer theta": (phrases.number(theta, ".5g") for theta in finer),
+            "n": (phrases.number(n, ",.0f") for n in cells.sample_size),
+            "BEM's n": (phrases.number(n, ",.0f") for n in cells.bem_sample_size),
+            "asymptotic PCS": map(phrases.probability, cells.pcs_asymptotic, cells.pstar),
+            "achieved PCS": map(phrases.probability, cells.pcs, cells.pstar, cells.pcs_se),
+            "z": (phrases.number(z, "z.1f") for z in cells.z),
+            "verdict": cells.verdict,
+            tables.REMARKS: phrases.remarks(cells),
+        }
+        yield tables.of_columns(f"{entry.label}, cell by cell", columns)
+
+
+def markdown(results: Results, checked: pd.DataFrame) -> str:
+    parts = [KEY, *overviews(results, checked), *_details(results, checked)]
+    return tables.markdown(f"LSA check of sweep {results.name}", parts)

@@ -1,0 +1,139 @@
+// One quantity against the x axis: a line for each procedure, and a panel for each level.
+"use strict";
+
+const MOST_PANELS = 12;
+const MOST_MARKERS = 40;
+const LOG_RATIO = 20;
+const GREY = "#5a6472";
+const FONT = { family: "system-ui, sans-serif", size: 12, color: "#1d2530" };
+const OPTIONS = {
+  displaylogo: false,
+  modeBarButtons: [["toImage", "resetScale2d"]],
+  toImageButtonOptions: { format: "svg" },
+};
+
+function panelPlaces(sweep) {
+  return sweep.panels ? spread(ordered(axisNamed(sweep, sweep.panels)), MOST_PANELS) : [0];
+}
+
+function spansDecades(values) {
+  const present = values.filter((each) => each !== null);
+  const least = present.reduce((a, b) => Math.min(a, b), Infinity);
+  return least > 0 && present.some((each) => each > LOG_RATIO * least);
+}
+
+function band(x, y, errors, colour) {
+  const present = x.map((_, index) => index).filter((index) => y[index] !== null);
+  const outline = [...present, ...[...present].reverse()];
+  return {
+    x: outline.map((index) => x[index]),
+    y: outline.map((index, step) => y[index] + (step < present.length ? 1 : -1) * errors[index]),
+    mode: "none", fill: "toself", fillcolor: `${colour}33`, hoverinfo: "skip",
+  };
+}
+
+function procedureTraces(sweep, chart, place, x, firsts) {
+  const procedure = sweep.procedures[place];
+  const axis = axisNamed(sweep, sweep.x);
+  const cells = firsts.map((first) => first + place);
+  const read = (column) => cells.map((cell) => value(sweep, column, cell));
+  const [y, errors] = [read(chart.column), read(`${chart.column}_se`).map((se) => 2 * se)];
+  const isDense = x.length > MOST_MARKERS;
+  const color = procedure.colour;
+  const labels = ordered(axis).map((level) => wrapped(`${axis.name} = ${axis.labels[level]}`));
+  const line = {
+    x, y, name: shortened(procedure.label, 40), showlegend: true,
+    mode: axis.numbers ? "lines+markers" : "markers",
+    // The first is drawn larger, so that it stays in sight when another lies on it.
+    line: { color, width: place ? 1.6 : 3, dash: ["solid", "dashdot", "longdash"][procedure.twins % 3] },
+    marker: {
+      symbol: procedure.symbol, size: isDense ? 3 : place ? 7 : 10, line: { color, width: 1.2 },
+      color: read("outside").map((outside) => (outside ? "white" : color)),
+    },
+    error_y: { array: errors, visible: !isDense, color, thickness: 1.2, width: 0 },
+    hoverinfo: "text", hoverlabel: { bgcolor: "white", bordercolor: color, font: FONT, align: "left" },
+    hovertext: cells.map((cell, index) => `${describe(sweep, cell)}<br>${labels[index]}`),
+  };
+  const traces = isDense ? [band(x, y, errors, color), line] : [line];
+  if (chart.limit) {
+    traces.push({
+      x, y: read(chart.limit), mode: "lines+markers", hoverinfo: "y",
+      line: { color, width: 1.5, dash: "dot" }, marker: { symbol: "line-ew-open", size: isDense ? 1 : 9 },
+    });
+  }
+  return traces.map((trace) => ({ showlegend: false, legendgroup: String(place), ...trace }));
+}
+
+function xAxis(axis, x) {
+  const common = { showgrid: false, zeroline: false, linecolor: GREY, ticks: "outside", automargin: true };
+  const ticktext = ordered(axis).map((place) => shortened(axis.labels[place], 16));
+  if (!axis.numbers) return { ...common, tickvals: x, ticktext, range: [-0.5, x.length - 0.5] };
+  const type = spansDecades(x) ? "log" : "linear";
+  const ticks = x.length <= 6 ? { tickvals: x, ticktext } : { nticks: 5, dtick: type === "log" ? 1 : undefined };
+  const [low, high] = [x[0], x.at(-1)].map((end) => (type === "log" ? Math.log10(end) : end));
+  const margin = (high - low) / 14 || 1;
+  return { ...common, ...ticks, type, range: [low - margin, high + margin] };
+}
+
+function note(text, suffix, y, yanchor) {
+  const [xref, yref] = [`x${suffix} domain`, `y${suffix} domain`];
+  return { text, xref, yref, x: 0.5, y, yanchor, showarrow: false };
+}
+
+// Draws one panel into `figure`, and returns the values that it shows.
+function addPanel(figure, sweep, chart, panelPlace, suffix) {
+  const axis = axisNamed(sweep, sweep.x);
+  const places = ordered(axis);
+  const x = places.map((place) => axis.numbers?.[place] ?? place);
+  const firsts = places.map((place) => firstCell(sweep, place, panelPlace));
+  const traces = chart.places.flatMap((place) => procedureTraces(sweep, chart, place, x, firsts));
+  const values = traces.filter((trace) => trace.showlegend).flatMap((trace) => trace.y);
+  figure.layout[`xaxis${suffix}`] = { ...xAxis(axis, x), title: { text: axis.title, font: FONT, standoff: 6 } };
+  if (chart.nominal) {
+    const y = firsts.map((first) => value(sweep, "pstar", first));
+    const ends = x.length > 1 && axis.numbers ? { x, y } : { x: [x[0] - 1, x.at(-1) + 1], y: [y[0], y[0]] };
+    const line = { color: GREY, width: 1.2, dash: "dash" };
+    traces.unshift({ ...ends, mode: "lines", line, hoverinfo: "skip", showlegend: false });
+  }
+  for (const trace of traces) {
+    const showlegend = trace.showlegend && !suffix;
+    figure.data.push({ ...trace, showlegend, xaxis: `x${suffix}`, yaxis: `y${suffix}` });
+  }
+  if (sweep.panels) {
+    const label = axisNamed(sweep, sweep.panels).labels[panelPlace];
+    const title = sweep.panels === "distribution" ? label : `${sweep.panels} = ${label}`;
+    figure.layout.annotations.push(note(`<b>${shortened(title, 24)}</b>`, suffix, 1, "bottom"));
+  }
+  if (values.every((each) => each === null)) {
+    figure.layout.annotations.push(note("no value", suffix, 0.6, "middle"));
+  }
+  return values;
+}
+
+function drawChart(element, sweep, chart) {
+  const panels = panelPlaces(sweep);
+  const room = Math.max(1, Math.floor(element.parentElement.clientWidth / 190));
+  const rows = Math.ceil(panels.length / room);
+  const columns = Math.ceil(panels.length / rows);
+  const height = 310 * rows;
+  const layout = {
+    font: FONT, height: height + 50, annotations: [], hovermode: "closest",
+    width: Math.min(element.parentElement.clientWidth, 200 + 520 * columns),
+    margin: { l: 70, r: 10, t: 30, b: 50 },
+    grid: { rows, columns, pattern: "independent", xgap: 0.1, ygap: 0.3 },
+    showlegend: true, legend: { orientation: "h", x: 0, y: 1 + 30 / height, yanchor: "bottom" },
+  };
+  const figure = { data: [], layout };
+  const suffixes = panels.map((_, index) => (index ? String(index + 1) : ""));
+  const values = panels.flatMap((place, index) => addPanel(figure, sweep, chart, place, suffixes[index]));
+  const type = !chart.nominal && spansDecades(values) ? "log" : "linear";
+  suffixes.forEach((suffix, index) => {
+    const isFirst = index % columns === 0;
+    layout[`yaxis${suffix}`] = {
+      type, matches: suffix ? "y" : undefined, zeroline: false, gridcolor: "#e8ebef", nticks: 7,
+      showticklabels: isFirst, minorloglabels: "complete",
+      title: { text: isFirst ? chart.title : "", font: FONT },
+    };
+  });
+  Plotly.newPlot(element, figure.data, layout, OPTIONS);
+}

@@ -1,0 +1,69 @@
+// Looking up a sweep's cells. They are listed problem by problem, with the last axis fastest.
+"use strict";
+
+// Plotly reads its texts as a kind of HTML.
+function plain(text) {
+  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+}
+
+function shortened(text, most) {
+  return plain(text.length <= most ? text : `${text.slice(0, most - 1)}…`);
+}
+
+function wrapped(text) {
+  return (text.match(/.{1,60}(?:\s|$)|\S{60}/gs) ?? []).map(plain).join("<br>");
+}
+
+function axisNamed(sweep, name) {
+  return sweep.axes.find((axis) => axis.name === name);
+}
+
+// The places of an axis's levels, in the order in which they are drawn.
+function ordered(axis) {
+  const places = axis.labels.map((_, place) => place);
+  return axis.numbers ? places.sort((a, b) => axis.numbers[a] - axis.numbers[b]) : places;
+}
+
+// At most `most` items, evenly spaced, with both ends.
+function spread(items, most) {
+  if (items.length <= most) return items;
+  const step = (items.length - 1) / (most - 1);
+  return Array.from({ length: most }, (_, index) => items[Math.round(index * step)]);
+}
+
+function value(sweep, column, cell) {
+  const { values, codes } = sweep.columns[column];
+  return values[codes.length ? codes[cell] : 0];
+}
+
+function hasValues(sweep, column) {
+  return sweep.columns[column].values.some((each) => each !== null);
+}
+
+// The first cell of the problem at these places on the x and panel axes, and as chosen on the rest.
+function firstCell(sweep, xPlace, panelPlace) {
+  let problem = 0;
+  for (const axis of sweep.axes) {
+    const free = { [sweep.panels]: panelPlace, [sweep.x]: xPlace };
+    problem = problem * axis.labels.length + (free[axis.name] ?? axis.chosen);
+  }
+  return problem * sweep.procedures.length;
+}
+
+function estimate(sweep, column, cell) {
+  const [mean, se] = [value(sweep, column, cell), value(sweep, `${column}_se`, cell)];
+  const text = mean.toLocaleString("en", { maximumSignificantDigits: 6 });
+  return se ? `${text} ± ${Number(se.toPrecision(2))}` : text;
+}
+
+function describe(sweep, cell) {
+  const lines = [`<b>${wrapped(sweep.procedures[cell % sweep.procedures.length].label)}</b>`];
+  const titles = { pcs: "PCS", coverage: "coverage", subset_size: "subset size", en: "E(N)" };
+  for (const [column, title] of Object.entries(titles)) {
+    if (value(sweep, column, cell) !== null) lines.push(`${title} ${estimate(sweep, column, cell)}`);
+  }
+  const [exact, verdict] = [value(sweep, "pcs_exact", cell), value(sweep, "verdict", cell)];
+  if (exact !== null) lines.push(`exact PCS ${exact}`);
+  if (verdict) lines.push(`P* = ${value(sweep, "pstar", cell)}: ${verdict}`);
+  return [...lines, wrapped(value(sweep, "remarks", cell))].filter(Boolean).join("<br>");
+}

@@ -1,0 +1,103 @@
+// The controls, and redrawing the page when one of them changes.
+"use strict";
+
+const MOST_REMARKS = 30;
+const SWEEPS = JSON.parse(document.getElementById("sweeps").textContent);
+const CHARTS = {
+  pcs: { column: "pcs", title: "PCS", nominal: true, role: "compared" },
+  en: { column: "en", title: "E(N)", role: "compared" },
+  coverage: { column: "coverage", title: "coverage", nominal: true, role: "compared", optional: true },
+  subset_size: { column: "subset_size", title: "subset size", role: "compared", optional: true },
+  approximation: { column: "pcs", title: "PCS", nominal: true, role: "checked", limit: "pcs_asymptotic" },
+};
+let current = SWEEPS[0];
+
+function control(id, title, labels, chosen, choose) {
+  const [label, select] = [document.createElement("label"), document.createElement("select")];
+  select.id = `choose-${id}`;
+  labels.forEach((text, index) => select.add(new Option(text, index, false, index === chosen)));
+  select.addEventListener("change", () => {
+    choose(select.selectedIndex);
+    draw();
+    document.getElementById(select.id).focus({ preventScroll: true });
+  });
+  label.append(title, select);
+  return labels.length > 1 ? [label] : [];
+}
+
+function controls(sweep) {
+  const varied = sweep.axes.filter((axis) => axis.labels.length > 1).map((axis) => axis.name);
+  const others = [null, ...varied.filter((name) => name !== sweep.x)];
+  const filters = sweep.axes.filter((axis) => axis.name !== sweep.x && axis.name !== sweep.panels);
+  return [
+    control("sweep", "sweep", SWEEPS.map((each) => each.name), SWEEPS.indexOf(sweep), (index) => {
+      current = SWEEPS[index];
+    }),
+    control("x", "x axis", varied, varied.indexOf(sweep.x), (index) => {
+      if (varied[index] === sweep.panels) sweep.panels = sweep.x;
+      sweep.x = varied[index];
+    }),
+    control("panels", "panels", others.map((name) => name ?? "none"), others.indexOf(sweep.panels), (index) => {
+      sweep.panels = others[index];
+    }),
+    ...filters.map((axis) => control(axis.name, axis.name, axis.labels, axis.chosen, (index) => {
+      axis.chosen = index;
+    })),
+  ].flat();
+}
+
+function describeView(sweep) {
+  const single = sweep.axes.filter((axis) => axis.labels.length === 1);
+  const levels = axisNamed(sweep, sweep.panels)?.labels.length;
+  const sentences = [
+    single.length && `Throughout, ${single.map((axis) => `${axis.name} = ${axis.labels[0]}`).join(", ")}.`,
+    levels > MOST_PANELS &&
+      `Panels show ${MOST_PANELS} of the ${levels} values of ${sweep.panels}; set panels to none to pick any.`,
+  ];
+  document.getElementById("abridged").textContent = sentences.filter(Boolean).join(" ");
+}
+
+function listRemarks(sweep) {
+  const counts = new Map();
+  for (const panel of panelPlaces(sweep)) {
+    for (const place of ordered(axisNamed(sweep, sweep.x))) {
+      sweep.procedures.forEach((procedure, offset) => {
+        const remark = value(sweep, "remarks", firstCell(sweep, place, panel) + offset);
+        const text = `${procedure.label}, ${remark}`;
+        if (remark) counts.set(text, (counts.get(text) ?? 0) + 1);
+      });
+    }
+  }
+  const lines = [...counts].map(([text, cells]) => `${text} (${cells} ${cells > 1 ? "cells" : "cell"})`);
+  if (lines.length > MOST_REMARKS) {
+    lines.splice(MOST_REMARKS, Infinity, `and ${lines.length - MOST_REMARKS} more, in summary.csv`);
+  }
+  const remarks = document.getElementById("remarks");
+  remarks.hidden = !lines.length;
+  remarks.querySelector("summary").textContent = `Remarks on the cells in these charts (${counts.size})`;
+  const items = lines.map((textContent) => Object.assign(document.createElement("li"), { textContent }));
+  remarks.querySelector("ul").replaceChildren(...items);
+}
+
+function draw() {
+  const sweep = current;
+  document.getElementById("controls").replaceChildren(...controls(sweep));
+  describeView(sweep);
+  for (const [id, chart] of Object.entries(CHARTS)) {
+    const figure = document.getElementById(id);
+    const places = sweep.procedures.flatMap((each, place) => (each[chart.role] ? [place] : []));
+    figure.hidden = !places.length || (chart.optional && !hasValues(sweep, chart.column));
+    if (!figure.hidden) drawChart(figure.querySelector(".plot"), sweep, { ...chart, places });
+  }
+  const map = document.getElementById("map");
+  map.hidden = !sweep.procedures.some((each) => each.competes);
+  if (!map.hidden) drawMap(map.querySelector(".plot"), map.querySelector(".legend"), sweep);
+  listRemarks(sweep);
+}
+
+let pending;
+window.addEventListener("resize", () => {
+  clearTimeout(pending);
+  pending = setTimeout(draw, 200);
+});
+draw();

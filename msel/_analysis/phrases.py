@@ -1,0 +1,87 @@
+"""Numbers, coordinates and remarks, worded alike in every table, figure and finding."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from msel._sweep.cube_format import OK
+
+AXIS_TITLES = {
+    "k": "systems, k",
+    "theta": "ratio of win probabilities, θ",
+    "delta": "lead of the best mean, δ",
+    "pstar": "nominal level, P*",
+    "rho": "correlation, ρ",
+    "p_best": "best success probability",
+    "n0": "first-stage size, n0",
+    "n": "sample size, n",
+}
+
+
+def level(value: object) -> str:
+    """A coordinate."""
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def point(coordinates: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name} = {level(value)}" for name, value in coordinates.items())
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listing(items: Iterable[str], last: str = "and") -> str:
+    *others, final = items
+    return f"{', '.join(others)} {last} {final}" if others else final
+
+
+def number(value: float, form: str) -> str:
+    return "" if math.isnan(value) else format(value, form).replace("-", "−")
+
+
+def percent(value: float) -> str:
+    return number(value, "z.0%")
+
+
+def _with_error(value: float, se: float, decimals: int) -> str:
+    error = f" ± {se:,.{decimals}f}" if se > 0 else ""
+    return number(value, f",.{decimals}f") + error
+
+
+def probability(value: float, pstar: float, se: float = 0.0) -> str:
+    """With enough decimals to show its error, and to tell it from a P* near 1."""
+    smallest = min((1 - pstar) / 100, se if se > 0 else 1)
+    return _with_error(value, se, max(4, math.ceil(-math.log10(smallest) - 1e-9)))
+
+
+def mean(value: float, se: float) -> str:
+    if not se > 0:
+        return _with_error(value, 0, 0 if float(value).is_integer() else 2)
+    return _with_error(value, se, max(0, math.ceil(-math.log10(se))))
+
+
+def _remarks(status: str, truncated: int, precise: bool, outside: str, note: str) -> str:
+    if status != OK:
+        return f"no value: {status}"
+    remarks = [
+        outside and f"outside its assumptions: {outside}",
+        truncated and f"{count(truncated, 'run')} truncated and scored incorrect",
+        not precise and "reached macroreps before target_se",
+        note,
+    ]
+    return "; ".join(remark for remark in remarks if isinstance(remark, str) and remark)
+
+
+def remarks(cells: pd.DataFrame) -> list[str]:
+    """For each cell, all that a reader should know beside its numbers."""
+    names = ("status", "truncated", "precise", "outside_assumptions", "note")
+    return list(map(_remarks, *(cells[name].tolist() for name in names)))
+
+
+def spread(length: int, most: int) -> list[int]:
+    """The positions to keep when there is room for only `most`: evenly spaced, with both ends."""
+    return np.linspace(0, length - 1, min(length, most)).round().astype(int).tolist()

@@ -1,0 +1,55 @@
+"""The analysis rules. Each handles all its sweeps, and imports only what it needs."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from msel._analysis import lsa_check, results, style, summary, tables
+from msel._analysis.results import Results
+from msel._sweep import cube_files
+from msel._sweep.layout import Layout
+from msel._sweep.store import writing
+
+_LSA_FILES = [f"lsa.{suffix}" for suffix in ("csv", "md", *style.FIGURE_FORMATS)]
+
+
+def _sweeps(cubes: Sequence[Path]) -> Iterator[tuple[Results, Path]]:
+    for cube in cubes:
+        yield results.of_cube(cube.parent.name, cube_files.read(cube)), cube.parent
+
+
+def write_tables(cubes: Sequence[Path]) -> None:
+    for sweep, folder in _sweeps(cubes):
+        with writing(folder):
+            tables.write_csv(summary.frame(sweep), folder / "summary.csv")
+            (folder / "summary.md").write_text(summary.markdown(sweep), encoding="utf-8")
+            (folder / "summary.tex").write_text(summary.latex(sweep), encoding="utf-8")
+            # No rule runs for a check that has been switched off, so its old files go here.
+            for name in () if sweep.config["lsa"] else _LSA_FILES:
+                (folder / name).unlink(missing_ok=True)
+
+
+def write_lsa_checks(cubes: Sequence[Path]) -> None:
+    for sweep, folder in _sweeps(cubes):
+        checked = lsa_check.check(sweep)
+        with writing(folder):
+            tables.write_csv(lsa_check.frame(sweep, checked), folder / "lsa.csv")
+            (folder / "lsa.md").write_text(lsa_check.markdown(sweep, checked), encoding="utf-8")
+
+
+def write_figures(cubes: Sequence[Path]) -> None:
+    from msel._analysis import figures
+
+    for sweep, folder in _sweeps(cubes):
+        with writing(folder):
+            figures.save_performance(sweep, folder / "performance")
+            if sweep.config["lsa"]:
+                figures.save_lsa(sweep, folder / "lsa")
+
+
+def write_report(cubes: Sequence[Path], published: Path | None = None) -> None:
+    from msel._analysis import report
+
+    page = report.html([sweep for sweep, _ in _sweeps(cubes)], published)
+    path = Layout(cubes[0].parent.parent).report
+    with writing(path):
+        path.write_text(page, encoding="utf-8")

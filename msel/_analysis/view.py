@@ -1,0 +1,65 @@
+"""The slice of a cube that the figures show, and that the report opens with."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from msel._analysis.results import Entry, Results
+from msel._sweep.cube_format import OK
+
+_X_PREFERENCE = ("n", "k", "delta", "theta", "pstar", "rho", "n0", "p_best")
+_USUAL = {"pstar": 0.9, "rho": 0.0}
+MARKERS = {  # by place on the procedure axis: matplotlib's name, then plotly's
+    "o": "circle",
+    "s": "square",
+    "^": "triangle-up",
+    "D": "diamond",
+    "v": "triangle-down",
+    "P": "cross",
+    "X": "x",
+    "*": "star",
+}
+
+
+@dataclass(frozen=True)
+class View:
+    x: str
+    panels: str | None
+    fixed: dict[str, Any]  # a level of every other axis
+
+
+def is_numeric(levels: list[Any]) -> bool:
+    return not isinstance(levels[0], str)
+
+
+def compared(results: Results) -> list[Entry]:
+    """The entries that are drawn together. The LSA's finer problem has a chart of its own."""
+    is_check = results.config["lsa"]
+    return [each for each in results.entries if not (is_check and each.name == "avc-lsa-fine")]
+
+
+def _fullest(results: Results, free: list[str | None]) -> dict[str, Any]:
+    """The setting of the other axes with the most values; among equals, the most usual."""
+    shape = [len(levels) for levels in results.axes.values()]
+    values = (results.by_problem("status") == OK).sum(axis=1).reshape(shape)
+    values = values.sum(axis=tuple(i for i, name in enumerate(results.axes) if name in free))
+    others = {name: levels for name, levels in results.axes.items() if name not in free}
+
+    def oddness(position: np.ndarray) -> float:
+        chosen = {name: others[name][index] for name, index in zip(others, position, strict=True)}
+        return sum(abs(chosen.get(name, usual) - usual) for name, usual in _USUAL.items())
+
+    best = min(np.argwhere(values == values.max()), key=oddness)
+    return {name: others[name][index] for name, index in zip(others, best, strict=True)}
+
+
+def opening(results: Results) -> View:
+    axes = results.axes
+    numeric = [name for name in _X_PREFERENCE if name in results.varied]
+    x = max(numeric or results.varied or ["k"], key=lambda name: len(axes[name]))
+    others = [name for name in results.varied if name != x]
+    panels = max(
+        others, key=lambda name: (not is_numeric(axes[name]), len(axes[name])), default=None
+    )
+    return View(x, panels, _fullest(results, [x, panels]))
