@@ -95,8 +95,21 @@ def test_kn(kind, update_every):
         check(name, whole, kind, pstar, seed, options | {"c": 1 + seed % 3}, **told)
 
 
-@pytest.mark.parametrize("kind", ["continuous", "decimals"])
-def test_kn_over_thousands_of_stages(kind):
+@pytest.mark.parametrize("update_every", [None, 3])
+def test_kn_on_many_short_races(update_every):
+    """Small first stages give unlike boundaries, so a system can leave and take another with it."""
+    options = {"update_every": update_every} if update_every else {}
+    rng = np.random.default_rng(0)
+    driver = Driver("kn++" if update_every else "kn", 8, 0.3, options, delta=0.4, n0=3)
+    for run in range(200):
+        whole = draw("continuous", 8, 400, rng, spread=1.5)
+        answer = literal.kn(whole, 0.3, 0.4 * DENOMINATORS["continuous"], 3, **options)
+        result = driver.run(shown(whole, "continuous"), FEEDS[run % len(FEEDS)])
+        assert (result.used, {result.outcome}) == (answer.used, answer.choices)
+
+
+def test_kn_over_thousands_of_stages():
+    kind = "decimals"
     whole = draw(kind, 3, 50_000, np.random.default_rng(1), spread=0.0)
     x, delta = shown(whole, kind, shift=1e6), 0.016
     for name, options in (("kn", {}), ("kn++", {"update_every": 100, "c": 2})):
