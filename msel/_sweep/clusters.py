@@ -1,8 +1,10 @@
 """Start, or connect to, the Dask cluster that a config asks for."""
 
 import logging
+import signal
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 from pathlib import Path
 
 import dask
@@ -19,6 +21,17 @@ _DASK_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1h",  # compiling holds the GIL, and that is no fault
 }
+
+
+@contextmanager
+def _ctrl_c_blocked() -> Iterator[None]:
+    """Workers started here inherit the block, and wait to be closed instead of each crashing."""
+    resource_tracker.ensure_running()  # it would lift the block as it started
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _local(cores: int) -> LocalCluster:
@@ -54,14 +67,14 @@ def connect(
         cluster, check = None, None
         try:
             if spec.type == "local":
-                cluster = stack.enter_context(_local(cores))
+                with _ctrl_c_blocked():
+                    cluster = stack.enter_context(_local(cores))
             elif spec.type in JOB_QUEUES:
                 from msel._sweep import fleet, job_queues  # importing them writes to ~/.config
 
                 cluster = stack.enter_context(job_queues.start_scheduler(spec, layout))
-                check = stack.enter_context(
-                    fleet.Fleet(cluster, spec, layout.worker_logs, say)
-                ).check
+                jobs = fleet.Fleet(cluster, spec, layout.worker_logs, say)
+                check = stack.enter_context(jobs).check
             client = _client(spec, cluster)
         except (OSError, RuntimeError, ValueError) as error:
             kind = "Dask" if spec.type == "scheduler" else spec.type

@@ -29,6 +29,13 @@ class Outcome(NamedTuple):
     failure: str | None
 
 
+def _cause(error: BaseException) -> str:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    # A plug-in loses its file's name on the way to a worker.
+    file = "" if frame.filename.startswith("<") else f" of {frame.filename}"
+    return f"{type(error).__name__}: {error} (in {frame.name}, line {frame.lineno}{file})"
+
+
 def run_pieces(seed: int, pieces: list[Piece]) -> Outcome:
     results, seconds = [], []
     for experiment, span in pieces:
@@ -37,9 +44,8 @@ def run_pieces(seed: int, pieces: list[Piece]) -> Outcome:
             started = time.perf_counter()
             tallies = experiment.simulate(seed, range(span.start, span.stop), span.size)
         except (Exception, SystemExit) as error:
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            cause = f"{type(error).__name__}: {error} ({frame.filename}, line {frame.lineno})"
-            return Outcome(results, seconds, f"the cell {experiment.describe()} failed: {cause}")
+            failure = f"the cell {experiment.describe()} failed: {_cause(error)}"
+            return Outcome(results, seconds, failure)
         results.append((span, tallies))
         seconds.append(time.perf_counter() - started)
     return Outcome(results, seconds, None)

@@ -1,0 +1,74 @@
+"""Configs, and the simulation rule run without Snakemake."""
+
+import re
+
+import xarray as xr
+import yaml
+from distributed import LocalCluster
+
+import msel
+from msel._cli import workflow_hooks
+from msel._sweep import pipeline
+
+# 4 cells, of two full blocks and a short one each.
+SMALL = {
+    "procedures": ["bem"],
+    "macroreps": 2500,
+    "grid": {"k": [2, 3], "theta": [1.5, 2.0], "pstar": 0.8},
+}
+
+
+def changed(sweep, **changes):
+    """The sweep with these keys, or axes, replaced."""
+    keys = ("procedures", "macroreps", "target_se", "max_observations")
+    axes = {name: value for name, value in changes.items() if name not in keys}
+    own = {name: value for name, value in changes.items() if name in keys}
+    return sweep | own | {"grid": sweep["grid"] | axes}
+
+
+def write_config(folder, sweep=SMALL, **top):
+    path = folder / "config.yaml"
+    config = {"output": str(folder / "out"), "sweeps": {"main": sweep}} | top
+    path.write_text(yaml.safe_dump(config, sort_keys=False))
+    return path
+
+
+def build(path, cores=1):
+    """What the rule said."""
+    lines = []
+    pipeline.build(workflow_hooks.read([path], {}).config, cores, lines.append)
+    return "\n".join(lines)
+
+
+def reuse(said):
+    """The macroreplications that a run reused, and those that it had to run."""
+    found = re.search(r"Reused ([\d,]+) stored macroreplications; ([\d,]+) to run", said)
+    return tuple(int(count.replace(",", "")) for count in found.groups())
+
+
+def cube_in(folder):
+    return xr.open_zarr(folder / "out" / "main" / "cube.zarr").load()
+
+
+def store_in(folder):
+    return folder / "out" / "_store" / "blocks.log"
+
+
+def assert_cube_is(folder, sweep=SMALL, seed=1):
+    """The stored cube is what an uninterrupted run in memory gives."""
+    xr.testing.assert_identical(cube_in(folder), msel.sweep(**sweep, seed=seed, cores=1))
+
+
+def threaded_cluster(n_workers=1, **scheduler):
+    """A real scheduler and workers in this process, which start at once."""
+    return LocalCluster(
+        n_workers=n_workers,
+        threads_per_worker=2,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        worker_dashboard_address="127.0.0.1:0",
+        memory_limit=0,
+        scheduler_kwargs=scheduler,
+    )
