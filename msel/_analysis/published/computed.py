@@ -18,7 +18,7 @@ from msel._procedures.declaration import DEFAULT_N0, DEFAULT_PSTAR
 from msel._sweep.cube import OK
 
 # What a sweep assumes for an axis that its grid lacks.
-_DEFAULTS = {
+_DEFAULTS: dict[str, Any] = {
     "pstar": DEFAULT_PSTAR,
     "distribution": distributions.NORMAL.name,
     "means": Problem.means,
@@ -98,7 +98,8 @@ def _exact(quantity: str, given: Mapping[str, Any]) -> float:
     if quantity == "parameter":
         return parameter(given["distribution"], k, theta)
     if quantity == "n":
-        return {"bem": bem_size, "avc-lsa": lsa_size}[given["procedure"]](k, given["pstar"], theta)
+        size = bem_size if given["procedure"] == "bem" else lsa_size
+        return size(k, given["pstar"], theta)
     return {"theta_avc": theta_avc, "theta_bem": theta_bem}[quantity](k, theta)
 
 

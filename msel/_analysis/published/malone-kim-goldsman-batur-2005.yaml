@@ -9,8 +9,8 @@ caveats:
     summary: fits another model of correlation
     reason: >-
       The printed E(N) of KN++ is what comes out if the difference of two systems has the variance
-      (1 − ρ)(σi² + σl²). With unequal variances that is less than a correlation of ρ leaves.
-      The columns for KN do fit a correlation of ρ, which is what we simulate for both.
+      (1 − ρ)(σi² + σl²). With unequal variances that is less than a correlation of ρ leaves. The
+      columns for KN do fit a correlation of ρ, which is what we simulate for both.
   F:
     summary: fits a rounded odds ratio
     reason: >-
@@ -135,6 +135,10 @@ tables:
   7:
     title: Bernoulli data, for k = 4 and p_best = 0.85; runner-up is the paper's MFC
     common: {<<: *bernoulli, k: 4}
+    note: >-
+      Some values of E(N) for KN++ differ from ours by up to 1%, which so many macroreplications can
+      resolve. Those at ρ = 0 fit β = α/(k − 1), which the paper prescribes only for correlated
+      systems. The one at δ = 0.03 and ρ = 0.5 in the slippage configuration fits ρ = 0.505.
     stub: [delta, rho, means]
     columns: *both
     body: |

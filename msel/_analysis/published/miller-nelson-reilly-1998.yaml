@@ -11,16 +11,16 @@ caveats:
       The paper disagrees with itself here: for exponential data its Table 5 has 0.7502 at n = 37,
       and this table only 0.7324 at n = 38.
   B:
-    summary: does not fit the stated sample size
+    summary: does not recompute
     reason: >-
       For Bernoulli data and k = 2, the printed values at P* = 0.9 and 0.95 are what one more
-      vector gives, and the one at 0.75 is too low. The gamma value at k = 4 and P* = 0.95 lies
-      below both of its neighbours, where ours lies above them or level.
+      vector gives, and the one at 0.75 is too low. So is the gamma value at k = 4 and P* = 0.95,
+      which the paper puts below the uniform one, unlike at any other k.
   C:
     summary: sample size unknown
     reason: >-
       The paper does not give the n behind its rows for k = 10. BEM's exact size yields a lower
-      PCS than is printed, so that n was probably larger.
+      PCS than is printed, so that n was probably larger: at P* = 0.75, 81 fits and 78 is exact.
   D:
     summary: not the smallest size
     reason: >-

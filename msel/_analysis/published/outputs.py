@@ -11,6 +11,7 @@ from msel._analysis.published.comparison import as_csv, compare
 from msel._analysis.published.computed import Estimates, value_of
 from msel._analysis.published.page import FIGURE_STEM, Page
 from msel._analysis.published.printed import Cell
+from msel._sweep.store import writing
 
 
 def needed_cells() -> dict[Cell, str]:
@@ -34,7 +35,9 @@ def write(cubes: Iterable[xr.Dataset], output: Path) -> None:
         for entry in printed.entries()
         if entry.printed is not None
     }
-    (output / "published.csv").write_text(as_csv(comparisons.values()), encoding="utf-8")
-    (output / "published.md").write_text(Page(estimates, comparisons).text(), encoding="utf-8")
-    for number, plot in figures.PLOTS.items():
-        style.save(figures.draw(plot, estimates), output / FIGURE_STEM.format(number))
+    page = Page(estimates, comparisons).text()
+    with writing(output):
+        (output / "published.csv").write_text(as_csv(comparisons.values()), encoding="utf-8")
+        (output / "published.md").write_text(page, encoding="utf-8")
+        for number, plot in figures.PLOTS.items():
+            style.save(figures.draw(plot, estimates), output / FIGURE_STEM.format(number))

@@ -96,6 +96,8 @@ class Page:
         for letter in sorted({entry.caveat for entry in table.entries if entry.caveat}):
             summary, reason = paper.caveats[letter]
             yield f"**{letter}: {summary}.** {markdown(reason)}"
+        if table.note:
+            yield markdown(table.note)
 
     def _entry(self, entry: Entry | None) -> str:
         if entry is None:

@@ -77,6 +77,7 @@ class Table(NamedTuple):
     stub: list[str]
     columns: list[str]
     lines: list[Line]
+    note: str
 
     @property
     def entries(self) -> list[Entry]:
@@ -130,7 +131,8 @@ def _paper(key: str) -> Paper:
     tables = []
     for number, table in raw["tables"].items():
         lines = list(_lines(key, number, table, raw.get("common", {})))
-        tables.append(Table(number, table["title"], table["stub"], list(table["columns"]), lines))
+        columns, note = list(table["columns"]), table.get("note", "")
+        tables.append(Table(number, table["title"], table["stub"], columns, lines, note))
     caveats = {letter: Caveat(**caveat) for letter, caveat in raw["caveats"].items()}
     return Paper(raw["name"], raw["citation"], caveats, tables)
 
