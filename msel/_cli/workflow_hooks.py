@@ -16,6 +16,9 @@ from msel._sweep.config import Config
 FILE_KEY = "msel_config_file"
 # The processes whose death ends the simulation. `msel sweep` puts itself there first.
 OWNERS = "MSEL_OWNERS"
+# Hands --cores on to a batch job, where Snakemake would take all the cores of the node.
+_CORES = "MSEL_CORES"
+_ANY_CORES = 4096
 
 
 @dataclass
@@ -30,7 +33,13 @@ class Run:
         """Keep other runs off this output for as long as this process lives."""
         self._lock = locks.acquire(self.config.layout.state / "run.lock")
 
-    def begin(self) -> None:
+    @property
+    def threads(self) -> int:
+        """Of the simulation rule. Snakemake lowers it to --cores."""
+        return int(os.environ.get(_CORES, _ANY_CORES)) if self.config.cluster.type == "local" else 1
+
+    def begin(self, cores: int | None) -> None:
+        os.environ[_CORES] = str(cores or _ANY_CORES)
         if self.is_bare:
             with without_traceback():
                 self.lock()

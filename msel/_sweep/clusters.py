@@ -24,10 +24,12 @@ _DASK_SETTINGS = {
 
 
 @contextmanager
-def _ctrl_c_blocked() -> Iterator[None]:
+def _terminal_signals_blocked() -> Iterator[None]:
     """Workers started here inherit the block, and wait to be closed instead of each crashing."""
-    resource_tracker.ensure_running()  # it would lift the block as it started
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    from_terminal = {signal.SIGINT, signal.SIGHUP}
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, from_terminal)
+    resource_tracker.ensure_running()  # starting it lifts the block, so that must not come later
+    signal.pthread_sigmask(signal.SIG_BLOCK, from_terminal)
     try:
         yield
     finally:
@@ -67,7 +69,7 @@ def connect(
         cluster, check = None, None
         try:
             if spec.type == "local":
-                with _ctrl_c_blocked():
+                with _terminal_signals_blocked():
                     cluster = stack.enter_context(_local(cores))
             elif spec.type in JOB_QUEUES:
                 from msel._sweep import fleet, job_queues  # importing them writes to ~/.config

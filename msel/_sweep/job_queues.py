@@ -6,6 +6,7 @@ import socket
 import sys
 from typing import Any, NamedTuple
 
+import dask
 import dask_jobqueue
 
 from msel._sweep.cluster_config import DASHBOARD, ClusterSpec
@@ -40,12 +41,26 @@ def _walltime(spec: ClusterSpec) -> str:
     return clock if spec.type == "lsf" else f"{clock}:{seconds:02}"
 
 
-def _worker_arguments(spec: ClusterSpec) -> list[str]:
+def _own_address() -> str:
+    try:
+        return socket.gethostbyname(socket.gethostname())
+    except OSError:
+        raise OSError(f"{socket.gethostname()} has no address: set `interface`") from None
+
+
+def _facing(host: str) -> str:
+    """Shell text that gives a node's own address on its route to `host`."""
+    code = f'from distributed.utils import get_ip; print(get_ip("{host}"))'
+    return f"`{shlex.join([sys.executable, '-c', code])}`"
+
+
+def _worker_arguments(spec: ClusterSpec, host: str | None) -> list[str]:
     # Workers retire ahead of their walltime, and not all at once.
     margin = min(300, spec.walltime // 5)
     return [
         *("--lifetime", f"{spec.walltime - margin}s", "--lifetime-stagger", f"{margin // 3}s"),
         *("--dashboard-address", DASHBOARD),
+        *(("--host", _facing(host)) if host else ()),
         # Near a limit, a worker would pause until it had spilled data, of which it has none.
         *("--memory-limit", "0"),
     ]
@@ -60,22 +75,23 @@ def start_scheduler(spec: ClusterSpec, layout: Layout) -> Any:
     options: dict[str, Any] = {QUEUES[spec.type].account_key: spec.account}
     if spec.type == "sge":  # where dask-jobqueue does not ask for the memory
         options["resource_spec"] = f"mem_free={math.ceil(spec.memory / 2**20)}M"
-    # With neither, Dask would find its address by aiming at one on the internet.
-    host = {} if spec.interface else {"host": socket.gethostname()}
+    # With neither an interface nor a host, the scheduler and each worker would listen everywhere,
+    # and would find their own address by aiming at one on the internet.
+    interface = spec.interface or dask.config.get(f"jobqueue.{spec.type}.interface", None)
+    host = None if interface else _own_address()
     return QUEUES[spec.type].cluster_class(
         queue=spec.queue,
         job_name=_JOB_NAME,
         cores=spec.cores,
         processes=1,
-        nanny=True,  # it listens on the route to the scheduler; a bare worker listens everywhere
         memory=spec.memory,
         walltime=_walltime(spec),
         python=shlex.quote(sys.executable),
         job_script_prologue=list(spec.prologue) or None,
         job_extra_directives=list(spec.directives) or None,
-        worker_extra_args=_worker_arguments(spec),
-        scheduler_options={**host, "dashboard_address": DASHBOARD},
-        interface=spec.interface,
+        worker_extra_args=_worker_arguments(spec, host),
+        scheduler_options={"dashboard_address": DASHBOARD} | ({"host": host} if host else {}),
+        interface=interface,
         security=True,
         shared_temp_directory=str(keys.resolve()),
         log_directory=str(layout.worker_logs.resolve()),

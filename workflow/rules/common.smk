@@ -23,7 +23,7 @@ def cubes(sweeps):
 
 
 onstart:
-    RUN.begin()
+    RUN.begin(workflow.resource_settings.cores)
 
 
 onsuccess:

@@ -5,7 +5,7 @@ rule simulate:
         STAMP,
     log:
         LOGS / "simulate.log",
-    threads: 4096 if RUN.config.cluster.type == "local" else 1  # Snakemake lowers it to --cores
+    threads: RUN.threads
     params:
         folder=str(RUN.folder),
     script:

@@ -1,0 +1,130 @@
+"""Job scripts and the care of jobs, against stand-ins for each batch system's commands."""
+
+import os
+
+import pytest
+
+import msel
+from msel._sweep import cluster_config, clusters, fleet
+from msel._sweep.layout import Layout
+from tests.cluster.live import wait_until
+from tests.commands import run
+from tests.sweep.harness import build, write_config
+
+SETTINGS = {
+    "interface": "lo",
+    "queue": "short",
+    "account": "lab",
+    "jobs": 2,
+    "cores": 4,
+    "memory": "8GiB",
+    "walltime": "1-02:30:00",
+    "prologue": "module load python",
+}
+# What a submission prints, what the listing prints for a job, and the headers of its script.
+SYSTEMS = {
+    "slurm": (
+        "Submitted batch job $n",
+        "$n",
+        ["#SBATCH -p short", "-A lab", "--cpus-per-task=4", "--mem=8G", "-t 26:30:00"],
+    ),
+    "pbs": (
+        "$n.head",
+        "$n.head  msel-worker  me  0  Q  short",
+        ["#PBS -q short", "-A lab", "ncpus=4:mem=8192MB", "walltime=26:30:00"],
+    ),
+    "sge": ("$n", "   $n 0.5 msel-worke me qw", ["#$ -q short", "-P lab", "=8192M", "rt=26:30:00"]),
+    "lsf": (
+        "Job <$n> is submitted",
+        "$n  me  PEND  short",
+        ["#BSUB -q short", '-P "lab"', "-n 4", "#BSUB -M ", "-W 26:30\n"],
+    ),
+}
+
+
+@pytest.fixture
+def commands(tmp_path, monkeypatch):
+    """Puts shell scripts on PATH under the names given. They run in tmp_path."""
+    folder = tmp_path / "bin"
+    folder.mkdir()
+    monkeypatch.setenv("PATH", str(folder), prepend=os.pathsep)
+    monkeypatch.setenv("DASK_CONFIG", str(tmp_path / "dask"))
+    monkeypatch.setattr(fleet, "_LISTING_SECONDS", (0.05, 0.05))
+    monkeypatch.setattr(fleet, "_TICK_SECONDS", 0.05)
+
+    def install(names, script):
+        for name in names.split():
+            (folder / name).write_text(f"#!/bin/sh\ncd '{tmp_path}'\n{script}\n")
+            (folder / name).chmod(0o755)
+
+    install("scancel qdel bkill", 'echo "$1" >> cancelled')
+    return install
+
+
+def submission(reply, then=""):
+    return (
+        f'echo >> count; n=$((100 + $(wc -l < count))); cat "$@" > job-$n; {then}\necho "{reply}"'
+    )
+
+
+def lines(path):
+    return path.read_text().splitlines() if path.exists() else []
+
+
+@pytest.mark.parametrize("kind", SYSTEMS)
+def test_jobs_are_submitted_left_to_wait_and_cancelled(kind, commands, tmp_path):
+    reply, row, headers = SYSTEMS[kind]
+    commands("sbatch qsub bsub", submission(reply, f'echo "{row}" >> queued'))
+    commands("squeue qstat bjobs", "echo >> looks; cat queued")
+    spec = cluster_config.parse(SETTINGS | {"type": kind, "directives": ["-pe smp 4"]})
+    layout = Layout(tmp_path / "out")
+    with clusters.connect(spec, 1, layout, print) as pool:
+        wait_until(lambda: pool.threads() or len(lines(tmp_path / "looks")) > 5)
+        keys = layout.state / "tls"
+        assert {path.stat().st_mode & 0o077 for path in (keys, *keys.iterdir())} == {0}
+    assert sorted(lines(tmp_path / "cancelled")) == ["101", "102"]
+    script = (tmp_path / "job-101").read_text()
+    worker = [" tls://127.0.0.1:", "--tls-key ", "--nthreads 4", "--lifetime 95100s"]
+    for expected in (*headers, " -pe smp 4\n", "\nmodule load python\n", *worker):
+        assert expected in script
+
+
+def test_without_an_interface_a_worker_listens_on_its_route_to_the_scheduler(
+    commands, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("socket.gethostname", lambda: "localhost")
+    commands("sbatch", submission("$n"))
+    commands("squeue", "echo 101")
+    with clusters.connect(cluster_config.parse("slurm"), 1, Layout(tmp_path / "out"), print):
+        wait_until(lambda: lines(tmp_path / "job-101"))
+    arguments = lines(tmp_path / "job-101")[-1].partition("dask_worker")[2]
+    assert " --host 127.0.0.1 " in run(["sh", "-c", f"echo {arguments}"], cwd=tmp_path).stdout
+
+
+def test_a_refused_submission_stops_the_run_with_the_reason(commands, tmp_path):
+    commands("sbatch", "echo 'invalid partition specified: short' >&2; exit 1")
+    with pytest.raises(msel.RunError, match="sbatch failed: invalid partition specified: short"):
+        build(write_config(tmp_path, cluster=SETTINGS | {"type": "slurm"}))
+
+
+def test_a_missing_batch_system_stops_the_run(commands, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path / "bin"))
+    with pytest.raises(msel.RunError, match=r"qsub failed: .*No such file"):
+        build(write_config(tmp_path, cluster=SETTINGS | {"type": "pbs"}))
+
+
+def test_a_limit_on_jobs_is_reported_and_the_rest_stay(commands, tmp_path):
+    commands("sbatch", submission("$n", "[ $n = 101 ] || { echo 'job limit' >&2; exit 1; }"))
+    commands("squeue", "echo 101")
+    spec, said = cluster_config.parse(SETTINGS | {"type": "slurm"}), []
+    with clusters.connect(spec, 1, Layout(tmp_path / "out"), said.append) as pool:
+        wait_until(lambda: "sbatch failed: job limit\nGoing on with 1 of 2 jobs for now." in said)
+        assert pool.threads() == 0
+
+
+def test_jobs_that_never_connect_stop_the_run_with_their_log(commands, tmp_path):
+    log = "echo 'module: not found' > out/_logs/workers/msel-worker-$n.err"
+    commands("sbatch", submission("$n", log))
+    commands("squeue", "true")
+    with pytest.raises(msel.RunError, match=r"jobs ended before .* wrote:\n  module: not found"):
+        build(write_config(tmp_path, cluster=SETTINGS | {"type": "slurm"}))

@@ -1,0 +1,56 @@
+"""A scheduler that the user has started."""
+
+import socket
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import msel
+from msel._sweep import clusters, remote
+from tests.cluster.live import stored_bytes, wait_until, write_patient_config
+from tests.sweep.harness import assert_cube_is, build, store_in, threaded_cluster, write_config
+
+
+@pytest.mark.parametrize("key", ["address", "scheduler_file"])
+def test_a_scheduler_is_used_and_left_running(tmp_path, key):
+    file = str(tmp_path / "scheduler.json")
+    with threaded_cluster(scheduler_file=file) as cluster:
+        place = cluster.scheduler_address if key == "address" else file
+        assert cluster.scheduler_address in build(write_config(tmp_path, cluster={key: place}))
+        assert len(cluster.scheduler.workers) == 1
+    assert_cube_is(tmp_path)
+
+
+def test_a_scheduler_that_is_not_there_is_a_message(tmp_path, monkeypatch):
+    monkeypatch.setattr(clusters, "_CONNECT_SECONDS", 0.5)
+    with pytest.raises(msel.RunError, match=r"absent\.json does not exist"):
+        build(write_config(tmp_path, cluster={"scheduler_file": "absent.json"}))
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(msel.RunError, match=f"cannot start or reach .*{address}"):
+            build(write_config(tmp_path, cluster={"address": address}))
+
+
+def test_a_scheduler_that_goes_away_is_a_message(tmp_path, monkeypatch):
+    monkeypatch.setattr(clusters, "_CONNECT_SECONDS", 3)
+    monkeypatch.setitem(clusters._DASK_SETTINGS, "distributed.comm.timeouts.connect", "3s")
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "hold").touch()
+    with ThreadPoolExecutor() as threads, threaded_cluster() as cluster:
+        path = write_patient_config(tmp_path, cluster={"address": cluster.scheduler_address})
+        running = threads.submit(build, path)
+        try:
+            wait_until(lambda: stored_bytes(tmp_path) or running.done())
+            cluster.sync(cluster.scheduler.close)
+            with pytest.raises(msel.RunError, match="lost"):
+                running.result(120)
+        finally:
+            (tmp_path / "hold").unlink()
+
+
+def test_a_worker_with_other_code_stores_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(remote, "CODE", "msel 0.0.1")  # here, and so not in the worker's process
+    with pytest.raises(msel.RunError, match=r"runs msel .*, but the sweep runs msel 0\.0\.1"):
+        build(write_config(tmp_path))
+    assert not store_in(tmp_path).exists()

@@ -1,0 +1,106 @@
+"""Sweeps on a real Slurm."""
+
+import os
+import shutil
+import signal
+
+import pytest
+
+from msel._bundle import PROFILES
+from tests.cluster import slurm as one_node
+from tests.cluster.live import SWEEP, assert_patient_cube, held, write_patient_config
+from tests.commands import run
+from tests.sweep.harness import assert_cube_is, write_config
+
+pytestmark = pytest.mark.usefixtures("simulation_only")
+CLUSTER = {"type": "slurm", "queue": "debug", "interface": "lo", "jobs": 2}
+
+
+@pytest.fixture(scope="module")
+def daemons():
+    if reason := one_node.obstacle():
+        (pytest.fail if os.environ.get("MSEL_REQUIRE_TOOLS") else pytest.skip)(reason)
+    with one_node.running() as slurm:
+        yield slurm
+
+
+@pytest.fixture
+def slurm(daemons):
+    yield daemons
+    daemons.clear()
+
+
+def test_slurm_with_tls_gives_the_cube_of_a_local_run(slurm, tmp_path):
+    write_config(tmp_path, cluster=CLUSTER)
+    said = run(slurm.command(tmp_path, *SWEEP), cwd=tmp_path).stdout
+    assert "Dask scheduler: tls://127.0.0.1:" in said
+    logs = "".join(path.read_text() for path in (tmp_path / "out/_logs/workers").iterdir())
+    assert "Start worker at: tls://" in " ".join(logs.split())
+    assert slurm.jobs() == []
+    assert list(tmp_path.glob("out/_state/tls/*")) == []
+    assert_cube_is(tmp_path)
+
+
+@pytest.mark.slow
+def test_workers_that_retire_or_are_killed_are_replaced(slurm, tmp_path):
+    def log(job):
+        path = tmp_path / "out" / "_logs" / "workers" / f"msel-worker-{job}.err"
+        return path.read_text() if path.exists() else ""
+
+    def successor(live, job):
+        (new,) = live.wait_until(lambda: set(slurm.jobs()) - {job}, pause=0.5)
+        live.wait_until(lambda: "Registered to" in log(new))
+        return new
+
+    # With no interface, the scheduler is found by this machine's name.
+    write_patient_config(tmp_path, cluster={"type": "slurm", "walltime": "30s"})
+    with held(slurm.command(tmp_path, *SWEEP), tmp_path) as live:
+        (first,) = slurm.jobs()
+        second = successor(live, first)
+        assert "worker-lifetime-reached" in log(first)
+        slurm.ask("scancel", "--full", "--signal=KILL", second)
+        successor(live, second)
+        (tmp_path / "hold").unlink()
+        live.finish()
+    assert_patient_cube(tmp_path)
+
+
+@pytest.mark.slow
+def test_ctrl_c_cancels_running_and_queued_jobs(slurm, tmp_path):
+    write_patient_config(tmp_path, cluster=CLUSTER | {"jobs": 3, "cores": 3})
+    with held(slurm.command(tmp_path, *SWEEP), tmp_path) as live:
+        assert len(slurm.jobs("PENDING")) == 2
+        live.signal_group(signal.SIGINT)
+        assert "Traceback" not in live.finish(130)
+        assert slurm.jobs() == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        ({"queue": "absent"}, "invalid partition"),
+        ({"interface": "absent0"}, "'absent0' is not a valid network interface"),
+        ({"prologue": "no-such-module || exit"}, "no-such-module: command not found"),
+    ],
+)
+def test_a_mistake_in_the_settings_ends_the_run_with_its_cause(slurm, tmp_path, mistake, message):
+    write_config(tmp_path, cluster=CLUSTER | mistake)
+    said = run(slurm.command(tmp_path, *SWEEP), cwd=tmp_path, status=1).stdout
+    assert message in said
+    assert "Traceback" not in said
+    assert slurm.jobs() == []
+
+
+@pytest.mark.slow
+def test_the_profile_runs_the_simulation_as_one_job(slurm, tmp_path, monkeypatch):
+    monkeypatch.delenv("SNAKEMAKE_PROFILE")
+    profile = shutil.copytree(PROFILES / "slurm", tmp_path / "profile")
+    with (profile / "config.yaml").open("a") as file:  # this Slurm keeps no accounts
+        file.write("slurm-no-account: true\nslurm-status-command: squeue\n")
+    write_config(tmp_path)
+    command = slurm.command(tmp_path, *SWEEP, "--profile", profile, "--cores", 1)
+    said = run(command, cwd=tmp_path).stdout
+    assert "SLURM jobid" in said
+    assert "on 1 thread\n" in (tmp_path / "out" / "_logs" / "simulate.log").read_text()
+    assert_cube_is(tmp_path)
