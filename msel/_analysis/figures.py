@@ -6,20 +6,24 @@ Sizes are in inches and set by hand, since matplotlib's layout engines triple th
 import textwrap
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import rc_context, ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from msel._analysis import lsa_check, markup, phrases, style, view
-from msel._analysis.results import Entry, Results, with_value
+from msel._analysis.results import DEFAULT_PSTAR, Entry, Results
 
-_SETTINGS = {
-    "font.size": 8,
-    "axes.titlesize": 8,
+_SETTINGS: dict[Any, Any] = {
+    # Both come with matplotlib. The first is far quicker to embed in a PDF than the default.
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.size": 10,
+    "axes.titlesize": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -28,9 +32,9 @@ _SETTINGS = {
 }
 _MOST_PANELS, _MOST_MARKERS, _MOST_TICKS = 5, 25, 6
 _WIDTHS = (4.2, 6.0, 7.2)  # of a figure with one, two, or more panels in a row
-_ROW, _LINE, _LEFT, _RIGHT = 1.9, 0.16, 0.75, 0.15
+_ROW, _LINE, _LEFT, _RIGHT = 1.9, 0.19, 0.75, 0.15
 _CHARACTERS_PER_INCH = 15
-_LOG_RATIO = 20  # of the largest value to the smallest, past which a scale is logarithmic
+_STEPS = (1, 2, 2.5, 5, 10)  # between ticks
 _GREY = "#555555"
 
 
@@ -50,7 +54,7 @@ def _shortened(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
-def _line_style(results: Results, entry: Entry) -> dict[str, object]:
+def _line_style(results: Results, entry: Entry) -> dict[str, Any]:
     """Markers shrink along the axis, so that a line which lies on another leaves it in sight."""
     place = results.entries.index(entry)
     twins = sum(each.name == entry.name for each in results.entries[:place])
@@ -63,41 +67,45 @@ def _line_style(results: Results, entry: Entry) -> dict[str, object]:
     }
 
 
-def _use_log(axes: Axes, which: str, values: pd.Series) -> bool:
-    if not (values.min() > 0 and values.max() > _LOG_RATIO * values.min()):
-        return False
-    axes.set(**{f"{which}scale": "log"})
-    axis = axes.xaxis if which == "x" else axes.yaxis
-    few_decades = values.max() < 300 * values.min()
-    axis.set_major_locator(ticker.LogLocator(subs=(1, 3) if few_decades else (1,), numticks=6))
+def _mark_log(axis: Axis, in_a_decade: tuple[int, ...]) -> None:
+    axis.set_major_locator(ticker.LogLocator(subs=in_a_decade, numticks=_MOST_TICKS))
     axis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
     axis.set_minor_locator(ticker.NullLocator())
-    return True
 
 
-def _draw_entry(axes: Axes, cells: pd.DataFrame, variable: str, look: dict[str, object]) -> None:
-    x, y, se = (cells[name].to_numpy() for name in ("position", variable, f"{variable}_se"))
+def _draw_entry(axes: Axes, cells: pd.DataFrame, row: Row, look: dict[str, Any]) -> None:
+    x, y, se = (cells[name].to_numpy() for name in ("position", row.variable, f"{row.variable}_se"))
+    low, high = np.clip([y - 2 * se, y + 2 * se], 0, 1 if row.is_probability else None)
     if len(cells) > _MOST_MARKERS:
-        axes.fill_between(x, y - 2 * se, y + 2 * se, color=look["color"], alpha=0.2, linewidth=0)
+        axes.fill_between(x, low, high, color=look["color"], alpha=0.2, linewidth=0)
     elif (se > 0).any():
-        axes.vlines(x, y - 2 * se, y + 2 * se, color=look["color"], linewidth=0.9)
+        axes.vlines(x, low, high, color=look["color"], linewidth=0.9)
     marked = np.flatnonzero(~np.isnan(y))
     marked = marked[phrases.spread(len(marked), _MOST_MARKERS if len(x) <= _MOST_MARKERS else 8)]
     axes.plot(x, y, markevery=marked.tolist(), **look)
     outside = marked[(cells.outside_assumptions != "").to_numpy()[marked]]
     if len(outside):
-        axes.plot(x[outside], y[outside], **look | {"linestyle": "", "markerfacecolor": "white"})
+        hollow: dict[str, Any] = look | {"linestyle": "", "markerfacecolor": "white"}
+        axes.plot(x[outside], y[outside], **hollow)
     if "pcs_asymptotic" in cells:
-        axes.plot(x, cells.pcs_asymptotic, ":_", color=look["color"], linewidth=1.1)
+        axes.plot(
+            x,
+            cells.pcs_asymptotic,
+            ":_",
+            color=look["color"],
+            linewidth=1.1,
+            markevery=marked.tolist(),
+        )
 
 
 def _draw_panel(axes: Axes, results: Results, row: Row, cells: pd.DataFrame, x: str) -> None:
-    for entry in row.entries:
-        look = _line_style(results, entry)
-        if not view.is_numeric(results.axes[x]):
+    for place, entry in enumerate(row.entries):
+        own, look = cells[cells.procedure == entry.label], _line_style(results, entry)
+        if not view.is_numeric(results.axes[x]):  # side by side, and not joined
             look["linestyle"] = ""
-        _draw_entry(axes, cells[cells.procedure == entry.label], row.variable, look)
-    nominal = {"color": _GREY, "linestyle": "--", "linewidth": 0.8, "zorder": 1}
+            own = own.assign(position=own.position + ((place + 0.5) / len(row.entries) - 0.5) / 2)
+        _draw_entry(axes, own, row, look)
+    nominal: dict[str, Any] = {"color": _GREY, "linestyle": "--", "linewidth": 0.8, "zorder": 1}
     if row.is_probability and x == "pstar":
         axes.plot(cells.position, cells.pstar, **nominal)
     elif row.is_probability:
@@ -113,18 +121,39 @@ def _mark_x(axes: Axes, levels: list[object]) -> None:
         axes.set_xlim(-0.5, len(levels) - 0.5)
         return
     values = pd.Series(levels).sort_values()
-    if _use_log(axes, "x", values):
-        axes.xaxis.set_major_locator(ticker.LogLocator(numticks=4))
+    if view.is_geometric(levels):
+        axes.set_xscale("log")
+        _mark_log(axes.xaxis, (1,))
     elif len(levels) <= _MOST_TICKS and not values.diff().min() < (values.max() - values.min()) / 9:
         axes.set_xticks(values, map(phrases.level, values))
     else:
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=values.dtype.kind == "i"))
-    axes.update_datalim([(values.min(), 1), (values.max(), 1)], updatey=False)
+        axes.xaxis.set_major_locator(
+            ticker.MaxNLocator(4, steps=_STEPS, integer=values.dtype.kind == "i")
+        )
+    if len(levels) > 1:  # the whole axis, whichever cells have a value
+        scale = axes.xaxis.get_transform()
+        ends = scale.transform(np.array([values.min(), values.max()], float))
+        axes.set_xlim(*scale.inverted().transform(ends + np.ptp(ends) * np.array([-0.07, 0.07])))
+
+
+def _mark_y(axes: Axes, row: Row, values: pd.Series) -> None:
+    if values.isna().all():
+        axes.set_yticks([])
+    elif not row.is_probability and 0 < view.LOG_RATIO * values.min() < values.max():
+        axes.set_yscale("log")
+        _mark_log(axes.yaxis, (1, 3) if values.max() < 300 * values.min() else (1,))
+    else:
+        axes.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=_STEPS))
+    if row.is_probability:
+        low, high = axes.get_ylim()
+        axes.set_ylim(top=min(high, 1 + (1 - low) / 20))
 
 
 def _caption(results: Results, shown: view.View, cells: pd.DataFrame, panels: int) -> str:
     parts = [f"{phrases.point(shown.fixed)}." if shown.fixed else ""]
-    parts.append("Bars and bands are ± 2 standard errors. The dashed line is P*.")
+    errors = "Bands" if len(results.axes[shown.x]) > _MOST_MARKERS else "Bars"
+    default = "" if "pstar" in results.axes else f" = {DEFAULT_PSTAR}"
+    parts.append(f"{errors} are ± 2 standard errors. The dashed line is P*{default}.")
     if "pcs_asymptotic" in cells:
         parts.append("The dotted line is the asymptotic PCS.")
     if (cells.outside_assumptions != "").any():
@@ -158,11 +187,11 @@ def _frame(results: Results, rows: list[Row], columns: int, caption: str, x: str
     width = _WIDTHS[min(columns, len(_WIDTHS)) - 1]
     room = int(width * _CHARACTERS_PER_INCH)
     entries = list(dict.fromkeys(entry for row in rows for entry in row.entries))
-    labels = [_shortened(entry.label, 40) for entry in entries]
-    across = max(1, min(len(labels), room // (max(map(len, labels)) + 9)))
-    lines = textwrap.wrap(caption, room + 8)
+    labels = [_shortened(entry.label, 32) for entry in entries]
+    across = max(1, min(len(labels), room // (max(map(len, labels)) + 7)))
+    lines = textwrap.wrap(caption, int(1.2 * room))
     top = _LINE * -(-len(labels) // across) + (0.45 if columns > 1 else 0.25)
-    foot = _LINE * 0.8 * len(lines) + 0.12
+    foot = _LINE * 0.9 * len(lines) + 0.12
     bottom = foot + (0.45 if view.is_numeric(results.axes[x]) else 0.75)
     height = top + _ROW * len(rows) + bottom
     figure = Figure(figsize=(width, height))
@@ -170,8 +199,16 @@ def _frame(results: Results, rows: list[Row], columns: int, caption: str, x: str
     edges |= {"bottom": bottom / height, "top": 1 - top / height}
     figure.subplots(len(rows), columns, sharex=True, sharey="row", gridspec_kw=edges)
     handles = [Line2D([], [], **_line_style(results, entry)) for entry in entries]
-    figure.legend(handles, labels, loc="upper center", ncols=across, frameon=False)
-    figure.text(0.1 / width, 0.06 / height, "\n".join(lines), size=7, color=_GREY, va="bottom")
+    figure.legend(
+        handles,
+        labels,
+        loc="upper center",
+        ncols=across,
+        frameon=False,
+        labelspacing=0.3,
+        columnspacing=1.2,
+    )
+    figure.text(0.1 / width, 0.06 / height, "\n".join(lines), size=8.5, color=_GREY, va="bottom")
     middle = (edges["left"] + edges["right"]) / 2
     figure.text(middle, (foot + 0.08) / height, phrases.AXIS_TITLES.get(x, x), ha="center")
     return figure
@@ -190,10 +227,7 @@ def _draw(results: Results, rows: list[Row], cells: pd.DataFrame) -> Figure:
             _draw_panel(axes, results, row, part, shown.x)
         line[0].set_ylabel(row.title)
         line[0].yaxis.set_label_coords(-0.58 / line[0].bbox.width * figure.dpi, 0.5)
-        if with_value(cells).empty:
-            line[0].set_yticks([])
-        elif row.is_probability or not _use_log(line[0], "y", cells[row.variable]):
-            line[0].yaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
+        _mark_y(line[0], row, cells[row.variable])
     for axes, title in zip(grid[0], panels, strict=True):
         axes.set_title(_shortened(title, 100 // max(2, len(panels))), y=1)
     for axes in grid[-1]:

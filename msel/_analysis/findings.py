@@ -82,11 +82,13 @@ def _misses(results: Results, entry: Entry) -> Iterator[str]:
         return
     worst = cells.loc[(cells.achieved - cells.pstar)[missed].idxmin()]
     outside = int((missed & (cells.outside_assumptions != "")).sum())
+    truncated = int((missed & (cells.truncated > 0)).sum())
     place = phrases.point({axis: worst[axis] for axis in results.varied if axis != "pstar"})
     yield (
         f"{entry.label} missed P* in {missed.sum():,} of its {count(len(cells), 'problem')}"
         f"{_where(results, cells, missed)}."
-        + (f" In {outside:,} of those it ran outside its assumptions." if outside else "")
+        + (f" It ran outside its assumptions in {outside:,} of the misses." if outside else "")
+        + (f" Runs were truncated in {truncated:,} of the misses." if truncated else "")
         + " At worst its PCS is "
         f"{phrases.probability(worst.achieved, worst.pstar)} for P* = {phrases.level(worst.pstar)}"
         + (f" ({place})." if place else ".")
@@ -95,6 +97,8 @@ def _misses(results: Results, entry: Entry) -> Iterator[str]:
 
 def _cautions(results: Results) -> Iterator[str]:
     cells = with_value(results.cells)
+    if "n" in results.axes:
+        yield "The grid sets n, so fixed-size procedures do not use the size that P* calls for."
     if truncated := int((cells.truncated > 0).sum()):
         yield (
             f"In {count(truncated, 'cell')}, {count(cells.truncated.sum(), 'run')} hit the cap on "

@@ -4,7 +4,9 @@ import re
 from collections.abc import Iterable, Sequence
 
 # A star after P and an underscore inside a word are left readable, where they cannot pair up.
-_MARKDOWN_SPECIAL = re.compile(r"[\\`\[\]|~$#]|(?<!P)\*|(?<=P)\*(?=\w)|(?<![^\W_])_|_(?![^\W_])")
+_MARKDOWN_SPECIAL = re.compile(
+    r"^[-+](?= )|[\\`\[\]|~$#]|(?<!P)\*|(?<=P)\*(?=\w)|(?<![^\W_])_|_(?![^\W_])"
+)
 _HTML = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "#$%&_{}"}

@@ -53,6 +53,7 @@ def of_sweep(results: Results, checked: pd.DataFrame | None) -> dict[str, Any]:
             "name": name,
             "title": phrases.AXIS_TITLES.get(name, name),
             "numbers": levels if view.is_numeric(levels) else None,
+            "geometric": view.is_geometric(levels),
             "labels": list(map(phrases.level, levels)),
             "chosen": levels.index(opening.fixed.get(name, levels[0])),
         }

@@ -1,5 +1,6 @@
 """What all figures share: each procedure's colour, and the files that a figure is saved as."""
 
+import io
 import zlib
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -47,7 +48,9 @@ def save(figure: "Figure", stem: Path) -> None:
     """Write `stem`.pdf and `stem`.png."""
     from matplotlib import rc_context  # slow to import, and the report needs only the colours
 
+    pdf = io.BytesIO()  # writing to a full disk, matplotlib would hide the cause of its failure
     with rc_context({"pdf.fonttype": 42}):  # many journals refuse the default, Type 3
         # Without a date, the same figure is the same file.
-        figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    Path(f"{stem}.pdf").write_bytes(pdf.getvalue())
     figure.savefig(f"{stem}.png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": 3})

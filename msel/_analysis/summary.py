@@ -83,7 +83,11 @@ def _parts(results: Results, for_print: bool) -> Iterator[str | Table]:
 
 
 def markdown(results: Results) -> str:
-    opening = [findings.extent(results), *findings.sentences(results), findings.scoreboard(results)]
+    opening: list[str | Table] = [
+        findings.extent(results),
+        *findings.sentences(results),
+        findings.scoreboard(results),
+    ]
     return tables.markdown(
         f"Sweep {results.name}", [*opening, _KEY, *_parts(results, for_print=False)]
     )

@@ -10,6 +10,7 @@ from msel._sweep.cube_format import OK
 
 _X_PREFERENCE = ("n", "k", "delta", "theta", "pstar", "rho", "n0", "p_best")
 _USUAL = {"pstar": 0.9, "rho": 0.0}
+LOG_RATIO = 20  # of the largest value to the smallest, past which a scale is logarithmic
 MARKERS = {  # by place on the procedure axis: matplotlib's name, then plotly's
     "o": "circle",
     "s": "square",
@@ -31,6 +32,13 @@ class View:
 
 def is_numeric(levels: list[Any]) -> bool:
     return not isinstance(levels[0], str)
+
+
+def is_geometric(levels: list[Any]) -> bool:
+    """Whether the levels would crowd at the start of a linear axis."""
+    if not is_numeric(levels):
+        return False
+    return bool(0 < LOG_RATIO * min(levels) < max(levels) and np.median(levels) < max(levels) / 4)
 
 
 def compared(results: Results) -> list[Entry]:

@@ -1,6 +1,7 @@
 """The process behind each analysis rule."""
 
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -18,14 +19,14 @@ def analyse(rule: str, cubes: list[Path], published: Path | None, log: Path) -> 
         say(message)
         record(message)
 
-    step = {
+    by_rule: dict[str, Callable[[list[Path]], None]] = {
         "tables": steps.write_tables,
         "lsa_check": steps.write_lsa_checks,
         "figures": steps.write_figures,
         "html_report": partial(steps.write_report, published=published),
-    }[rule]
+    }
     with without_traceback(tell), warnings.catch_warnings(record=True) as caught:
-        step(cubes)
+        by_rule[rule](cubes)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         tell(f"msel: warning: {message}")
     record("\n".join(f"Read {cube}" for cube in cubes))

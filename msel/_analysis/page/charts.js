@@ -68,9 +68,11 @@ function xAxis(axis, x) {
   const common = { showgrid: false, zeroline: false, linecolor: GREY, ticks: "outside", automargin: true };
   const ticktext = ordered(axis).map((place) => shortened(axis.labels[place], 16));
   if (!axis.numbers) return { ...common, tickvals: x, ticktext, range: [-0.5, x.length - 0.5] };
-  const type = spansDecades(x) ? "log" : "linear";
-  const ticks = x.length <= 6 ? { tickvals: x, ticktext } : { nticks: 5, dtick: type === "log" ? 1 : undefined };
-  const [low, high] = [x[0], x.at(-1)].map((end) => (type === "log" ? Math.log10(end) : end));
+  const type = axis.geometric ? "log" : "linear";
+  const drawn = type === "log" ? x.map(Math.log10) : x;
+  const [low, high] = [drawn[0], drawn.at(-1)];
+  const hasRoom = x.length <= 6 && drawn.slice(1).every((each, index) => each - drawn[index] >= (high - low) / 9);
+  const ticks = hasRoom ? { tickvals: x, ticktext } : { nticks: 6, dtick: type === "log" ? 1 : undefined };
   const margin = (high - low) / 14 || 1;
   return { ...common, ...ticks, type, range: [low - margin, high + margin] };
 }
@@ -86,7 +88,11 @@ function addPanel(figure, sweep, chart, panelPlace, suffix) {
   const places = ordered(axis);
   const x = places.map((place) => axis.numbers?.[place] ?? place);
   const firsts = places.map((place) => firstCell(sweep, place, panelPlace));
-  const traces = chart.places.flatMap((place) => procedureTraces(sweep, chart, place, x, firsts));
+  const traces = chart.places.flatMap((place, index) => {
+    // On an axis of names, procedures stand side by side.
+    const shift = axis.numbers ? 0 : ((index + 0.5) / chart.places.length - 0.5) / 2;
+    return procedureTraces(sweep, chart, place, x.map((each) => each + shift), firsts);
+  });
   const values = traces.filter((trace) => trace.showlegend).flatMap((trace) => trace.y);
   figure.layout[`xaxis${suffix}`] = { ...xAxis(axis, x), title: { text: axis.title, font: FONT, standoff: 6 } };
   if (chart.nominal) {
@@ -127,11 +133,13 @@ function drawChart(element, sweep, chart) {
   const suffixes = panels.map((_, index) => (index ? String(index + 1) : ""));
   const values = panels.flatMap((place, index) => addPanel(figure, sweep, chart, place, suffixes[index]));
   const type = !chart.nominal && spansDecades(values) ? "log" : "linear";
+  const isEmpty = values.every((each) => each === null);
   suffixes.forEach((suffix, index) => {
     const isFirst = index % columns === 0;
     layout[`yaxis${suffix}`] = {
       type, matches: suffix ? "y" : undefined, zeroline: false, gridcolor: "#e8ebef", nticks: 7,
-      showticklabels: isFirst, minorloglabels: "complete",
+      showticklabels: isFirst && !isEmpty, showgrid: !isEmpty, minorloglabels: "complete",
+      exponentformat: "none", separatethousands: true, automargin: true,
       title: { text: isFirst ? chart.title : "", font: FONT },
     };
   });

@@ -1,9 +1,9 @@
 // Looking up a sweep's cells. They are listed problem by problem, with the last axis fastest.
 "use strict";
 
-// Plotly reads its texts as a kind of HTML.
+// Plotly reads its texts as a kind of HTML, and what lies between dollar signs as TeX.
 function plain(text) {
-  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+  return text.replace(/[&<>$]/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
 function shortened(text, most) {
@@ -36,8 +36,10 @@ function value(sweep, column, cell) {
   return values[codes.length ? codes[cell] : 0];
 }
 
-function hasValues(sweep, column) {
-  return sweep.columns[column].values.some((each) => each !== null);
+function hasValues(sweep, column, place) {
+  const { values, codes } = sweep.columns[column];
+  const isOwn = (cell) => cell % sweep.procedures.length === place;
+  return (codes.length ? codes.filter((_, cell) => isOwn(cell)) : [0]).some((code) => values[code] !== null);
 }
 
 // The first cell of the problem at these places on the x and panel axes, and as chosen on the rest.

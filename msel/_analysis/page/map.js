@@ -1,8 +1,9 @@
 // The map of the cheapest procedure that met P*, over the x and panel axes.
 "use strict";
 
-const NONE = { label: "none met P*", colour: "#b9c0c9" };
-const BLANK = { label: "no value", colour: "#f1f3f6" };
+const NONE = { label: "none met P*", colour: "#8d96a3" };
+const UNSURE = { label: "too close to call", colour: "#d5dae0" };
+const BLANK = { label: "no value", colour: "#f5f7fa" };
 const MOST_TICKS = 25;
 
 function tile(sweep, first) {
@@ -12,12 +13,12 @@ function tile(sweep, first) {
   const cheapest = marked("cheapest").sort((a, b) => pcs(b) - pcs(a));
   const contenders = marked("contender");
   const chosen = cheapest.map((cell) => sweep.procedures[cell - first]);
-  if (!chosen.length) chosen.push(marked("verdict").length ? NONE : BLANK);
+  if (!chosen.length) chosen.push(contenders.length ? UNSURE : marked("verdict").length ? NONE : BLANK);
   const shown = [...cheapest, ...contenders];
   return {
     owner: chosen[0],
     names: chosen.map((each) => each.label).join(" = "),
-    mark: contenders.length ? " †" : "",
+    mark: cheapest.length && contenders.length ? " †" : "",
     hover: () => (shown.length ? shown : cells).slice(0, 4).map((cell) => describe(sweep, cell)),
   };
 }
@@ -55,13 +56,13 @@ function drawMap(element, legend, sweep) {
     z: each((tile) => owners.indexOf(tile.owner)), zmin: -0.5, zmax: owners.length - 0.5,
     colorscale: owners.flatMap(({ colour }, index) =>
       [index, index + 1].map((edge) => [edge / owners.length, colour])),
-    text: hasRoom ? each((tile) => shortened(tile.names, letters) + tile.mark) : undefined,
+    text: hasRoom ? each((tile) => shortened(tile.names, letters - tile.mark.length) + tile.mark) : undefined,
     texttemplate: hasRoom ? "%{text}" : "", textfont: { size: 13 },
     hovertext: each((tile) => tile.hover().join("<br><br>")), hoverinfo: "text",
     hoverlabel: { bgcolor: "white", font: FONT, align: "left" },
   };
   const layout = {
-    font: FONT, width, height: 70 + Math.min(42 * rows.length, 560), margin: { l: 70, r: 10, t: 15, b: 55 },
+    font: FONT, width, height: 70 + Math.min(Math.max(42 * rows.length, down ? 130 : 0), 560), margin: { l: 70, r: 10, t: 15, b: 55 },
     xaxis: mapAxis(across), yaxis: { ...mapAxis(down), autorange: down?.numbers ? true : "reversed" },
   };
   legend.replaceChildren(...owners.map(swatch));

@@ -85,8 +85,10 @@ function draw() {
   describeView(sweep);
   for (const [id, chart] of Object.entries(CHARTS)) {
     const figure = document.getElementById(id);
-    const places = sweep.procedures.flatMap((each, place) => (each[chart.role] ? [place] : []));
-    figure.hidden = !places.length || (chart.optional && !hasValues(sweep, chart.column));
+    const places = sweep.procedures
+      .flatMap((each, place) => (each[chart.role] ? [place] : []))
+      .filter((place) => !chart.optional || hasValues(sweep, chart.column, place));
+    figure.hidden = !places.length;
     if (!figure.hidden) drawChart(figure.querySelector(".plot"), sweep, { ...chart, places });
   }
   const map = document.getElementById("map");
