@@ -1,0 +1,143 @@
+"""The report, in a real browser that may open nothing but the file itself."""
+
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+
+from msel._analysis import report, style
+from tests.analysis.cubes import HOSTILE, empty_sweep, entry, hostile_sweep, sweep
+
+BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+BROWSER = next(filter(None, map(shutil.which, BROWSERS)), None)
+pytestmark = pytest.mark.skipif(not BROWSER, reason="no Chromium or Chrome on PATH")
+
+PUBLISHED = """paper,table,k,quantity,published,computed,se,z,agrees,caveat
+one,1,2,pcs,0.9,0.9001,0.001,0.1,true,
+one,1,3,pcs,0.8,0.9,0.001,100,false,<i>misprint</i>
+one,2,,n,12,13,,,false,
+"""
+
+
+def main_sweep():
+    """E(N) spells a cell's place. bem is the cheapest, but for k = 5, where it misses."""
+    grid = {"k": [5, 2, 3], "theta": [1.5, 2.0], "rho": [0.0, 0.5]}
+    en = np.tensordot([1000, 100, 10, 1], np.indices((3, 3, 2, 2)) + 1, 1)
+    procedures = ["bem", "avc-lsa", entry("avc-lsa-fine", own_problem=True)]
+    pcs = [[0.8, 0.99, 0.99], [0.98] * 3, [0.97] * 3]
+    return sweep(procedures, grid, lsa=True, en=en, pcs=pcs, sample_size=20)
+
+
+@pytest.fixture(scope="module")
+def opened(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    long = sweep(["bem"], {"k": list(range(2, 62)), "theta": list(range(2, 15))}, name="long")
+    sweeps = [main_sweep(), hostile_sweep(), empty_sweep(), long]
+    sweeps.append(sweep(["kn", "bem"], name="single", coverage=[0.96, np.nan]))
+    (folder / "published.csv").write_text(PUBLISHED)
+    path = folder / "report.html"
+    path.write_text(report.html(sweeps, folder / "published.csv"), encoding="utf-8")
+    faults = []
+
+    def allow_only_the_file(route):
+        if route.request.url == path.as_uri():
+            route.continue_()
+        else:
+            faults.append(route.request.url)
+            route.abort()
+
+    with sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+        browser = playwright.chromium.launch(executable_path=BROWSER, args=flags)
+        page = browser.new_page(offline=True)
+        page.set_default_timeout(180_000)
+        page.route("**/*", allow_only_the_file)
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.goto(path.as_uri())
+        yield page, faults
+        browser.close()
+
+
+@pytest.fixture
+def page(opened):
+    page, faults = opened
+    yield page
+    assert faults == []
+
+
+def choose(page, **controls):
+    for name, label in controls.items():
+        page.select_option(f"#choose-{name}", label=label)
+
+
+def lines(page, chart, name):
+    return page.eval_on_selector(
+        f"#{chart} .plot", "(plot, name) => plot.data.filter((line) => line.name === name)", name
+    )
+
+
+def texts(page, selector):
+    return page.locator(selector).all_text_contents()
+
+
+def test_controls_change_the_charts(page):
+    choose(page, sweep="main")
+    first, second = lines(page, "en", "bem")
+    assert (first["x"], first["y"]) == ([2, 3, 5], [1211, 1311, 1111])
+    assert second["y"] == [1221, 1321, 1121]
+    assert first["line"]["color"] == style.colour("bem")
+    assert lines(page, "pcs", "bem")[0]["error_y"]["array"] == [0.002] * 3
+    assert lines(page, "approximation", "avc-lsa-fine")[0]["y"] == [0.97] * 3
+    assert texts(page, "#map .heatmap-label") == ["bem", "bem", "avc-lsa"] * 2
+
+    ticks = texts(page, "#en .xtick text")
+    choose(page, rho="0.5")
+    assert lines(page, "en", "bem")[0]["y"] == [1212, 1312, 1112]
+    choose(page, x="theta")  # the panels' axis, so the two swap
+    assert [line["y"] for line in lines(page, "en", "bem")][2] == [1112, 1122]
+    assert (ticks, texts(page, "#en .xtick text")) == (["2", "3", "5"], ["1.5", "2"])
+
+
+def test_page_has_findings_comparison_and_provenance(page):
+    assert "bem missed P* in 4 of its 12 problems, only where k = 5" in page.inner_text("#findings")
+    assert "rho = 0.5" in page.inner_text("#lsa")
+    published = page.text_content("#published")
+    assert "1 of 3 published values agree with ours. Of the 2 that differ" in published
+    assert "<i>misprint</i>" in published
+    assert "Seed 271828. msel 9.9," in page.inner_text("#provenance")
+
+
+def test_labels_stay_text(page):
+    choose(page, sweep="hostile")
+    assert texts(page, "#pcs .legendtext")[:3] == HOSTILE[:3]
+    assert HOSTILE[2] in texts(page, "#pcs .annotation-text")
+    assert HOSTILE[2] in texts(page, "#map .ytick")
+    assert HOSTILE[1] in page.text_content("#findings")
+    assert HOSTILE[1] in page.text_content("#remarks")
+    page.eval_on_selector(
+        "#en .plot", "(plot) => Plotly.Fx.hover(plot, [{curveNumber: 2, pointNumber: 0}])"
+    )
+    assert page.text_content("#en .hovertext").count(HOSTILE[2]) == 2  # as label, and as note
+    assert page.locator("img").count() == 0
+
+
+def test_cells_without_a_value_give_their_reason(page):
+    choose(page, sweep="empty")
+    assert texts(page, "#pcs .annotation-text") == ["no value"]
+    assert "no such problem" in page.inner_text("#remarks")
+
+
+def test_a_long_axis_is_abridged_in_the_open(page):
+    choose(page, sweep="long")
+    assert "12 of the 13 values of theta" in page.inner_text("#abridged")
+    assert len(lines(page, "pcs", "bem")[0]["x"]) == 60
+    assert page.is_hidden("#coverage")
+
+
+def test_one_problem(page):
+    choose(page, sweep="single")
+    assert texts(page, "#coverage .legendtext") == ["kn"]
+    assert texts(page, "#map .heatmap-label") == ["kn = bem"]
+    assert page.locator("select").count() == 1

@@ -1,0 +1,129 @@
+import re
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+from msel._analysis import steps
+from msel._cli.analyse_step import analyse
+from msel._sweep import cube_files
+from msel._sweep.cube_format import VARIABLES
+from tests.analysis.cubes import cube
+from tests.commands import ROOT, SNAKEMAKE, run
+
+CONFIG = """
+sweeps:
+  main:
+    procedures: [bem]
+    macroreps: 200
+    lsa: true
+    grid: {k: [2, 3], theta: 2, pstar: 0.9, distribution: normal, rho: 0}
+  plain one:
+    procedures: [bem]
+    macroreps: 200
+    grid: {k: 2, theta: 2}
+"""
+ALWAYS = {
+    "cube.zarr",
+    "summary.csv",
+    "summary.md",
+    "summary.tex",
+    "performance.pdf",
+    "performance.png",
+}
+LSA = {"lsa.csv", "lsa.md", "lsa.pdf", "lsa.png"}
+MANUAL = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
+
+
+def snakemake(folder, *arguments):
+    return run(SNAKEMAKE, *arguments, "--configfile", "config.yaml", cwd=folder).stdout
+
+
+def names(folder):
+    return {path.name for path in folder.iterdir()}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("analysis")
+    (folder / "config.yaml").write_text(CONFIG)
+    snakemake(folder, "--cores", 2)
+    return folder
+
+
+@pytest.fixture
+def stored(tmp_path):
+    path = tmp_path / "main" / "cube.zarr"
+    path.parent.mkdir()
+    cube_files.write(cube(["bem"]), path)
+    return path
+
+
+def test_a_run_writes_every_output(folder):
+    results = folder / "results"
+    assert names(results / "main") == ALWAYS | LSA
+    assert names(results / "plain one") == ALWAYS
+    assert "plain one" in (results / "report.html").read_text(encoding="utf-8")
+    assert {"tables.log", "lsa_check.log", "figures.log", "html_report.log"} < names(
+        results / "_logs"
+    )
+    rows = pd.read_csv(results / "main" / "summary.csv")
+    cells = xr.load_dataset(results / "main" / "cube.zarr").to_dataframe()
+    rows = rows.set_index(cells.index.names)
+    assert rows.pcs.to_dict() == pytest.approx(cells.pcs.to_dict())
+    assert set(rows.verdict["bem"]) == {"met"}
+
+
+def test_nothing_is_left_to_do(folder):
+    assert "Nothing to be done" in snakemake(folder, "-n")
+
+
+def test_snakemakes_own_report_lists_tables_and_figures(folder):
+    snakemake(folder, "--report", "workflow.html")
+    page = (folder / "workflow.html").read_text(encoding="utf-8")
+    assert all(name in page for name in ("summary.md", "lsa.md", "performance.png"))
+
+
+def test_the_manual_names_every_column_and_its_example_runs(folder, monkeypatch, capsys):
+    columns = {*VARIABLES}
+    for name in ("summary.csv", "lsa.csv"):
+        columns |= set(pd.read_csv(folder / "results" / "main" / name))
+    assert [name for name in columns if f"`{name}`" not in MANUAL] == []
+    monkeypatch.chdir(folder)
+    exec(re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1], {})
+    assert "avc-lsa" in capsys.readouterr().out
+
+
+def test_files_of_a_check_that_is_switched_off_go(stored):
+    for name in LSA:
+        (stored.parent / name).touch()
+    steps.write_tables([stored])
+    assert names(stored.parent) == {"cube.zarr", "summary.csv", "summary.md", "summary.tex"}
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+@pytest.mark.parametrize(
+    ("rule", "output"),
+    [
+        ("tables", "main/summary.csv"),
+        ("figures", "main/performance.pdf"),
+        ("html_report", "report.html"),
+    ],
+)
+def test_a_full_disk_gives_a_message(stored, tmp_path, capsys, rule, output):
+    (tmp_path / output).symlink_to("/dev/full")
+    with pytest.raises(SystemExit, match="1"):
+        analyse(rule, [stored], None, tmp_path / "log")
+    assert "No space left on device" in capsys.readouterr().err
+    assert "No space left on device" in (tmp_path / "log").read_text()
+
+
+def test_analysis_loads_nothing_of_the_simulation(stored, tmp_path):
+    code = (
+        "import pathlib, sys; from msel._cli.analyse_step import analyse;"
+        "analyse('html_report', [pathlib.Path(sys.argv[1])], None, pathlib.Path('log'));"
+        "print({'numba', 'distributed', 'matplotlib', 'msel._procedures'} & set(sys.modules))"
+    )
+    assert run([sys.executable, "-c", code], stored, cwd=tmp_path).stdout == "set()\n"
