@@ -82,5 +82,6 @@ def connect(
             kind = "Dask" if spec.type == "scheduler" else spec.type
             raise RunError(f"cannot start or reach the {kind} cluster: {error}") from None
         stack.callback(client.close)
+        assert client.scheduler is not None
         say(f"Dask scheduler: {client.scheduler.address} ({spec.type})")
         yield stack.enter_context(pools.of_client(client, check))

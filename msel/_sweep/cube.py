@@ -59,7 +59,9 @@ def _coordinate(labels: list[Any]) -> np.ndarray:
 
 
 def assemble(sweep: SweepSpec, seed: int, cells: list[Cell | str], ledger: Ledger) -> xr.Dataset:
-    flat = {name: np.full(len(cells), each.blank, each.dtype) for name, each in VARIABLES.items()}
+    flat: dict[str, np.ndarray] = {
+        name: np.full(len(cells), each.blank, each.dtype) for name, each in VARIABLES.items()
+    }
     for index, cell in enumerate(cells):
         found = _values(cell, ledger) if isinstance(cell, Cell) else {"status": cell}
         for name, value in found.items():

@@ -36,7 +36,8 @@ class Survey:
         return [cell for cells in self.cells.values() for cell in cells]
 
     def standing(self, cells: list[Cell | str]) -> Standing:
-        valued, left, stored = with_values(cells), [], {}
+        valued, left = with_values(cells), []
+        stored: dict[str, int] = {}
         for cell in valued:
             known = cell.known(self.ledger)
             runs = known[: cell.extent(known)[0], RUNS]

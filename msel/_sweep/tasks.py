@@ -37,7 +37,8 @@ def _cause(error: BaseException) -> str:
 
 
 def run_pieces(seed: int, pieces: list[Piece]) -> Outcome:
-    results, seconds = [], []
+    results: list[Result] = []
+    seconds: list[float] = []
     for experiment, span in pieces:
         try:
             experiment.compile()

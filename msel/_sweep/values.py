@@ -55,6 +55,8 @@ def flag(name: str, value: object) -> bool:
 
 
 def text(name: str, value: object) -> str:
+    if value is None:
+        raise InputError(f"{name} is empty: give it a value, or leave it out")
     is_scalar = isinstance(value, str | int | float) and not isinstance(value, bool)
     if not is_scalar or not str(value).strip() or "\0" in str(value):
         raise InputError(f"{name} must be a text, not {value!r}")

@@ -51,6 +51,7 @@ def one_sweep(body="macroreps: 10", grid="k: 2, theta: 2", procedures="bem", top
         (one_sweep(top="cluster: slurm\noutput: my results"), "cannot hold ' '"),
         (one_sweep().replace("  a:", "  ../a:"), "cannot name a folder"),
         ("sweeps:\n\ta: 1", "line 2: .* Use spaces, not tabs"),
+        (one_sweep(top="output:"), "output is empty"),
         ("", "found nothing"),
     ],
 )
