@@ -6,6 +6,6 @@ include: "workflow/Snakefile"
 
 rule all:
     default_target: True
-    localrule: True
     input:
         RESULTS,
+    localrule: True
