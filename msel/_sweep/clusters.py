@@ -1,18 +1,15 @@
 """Start, or connect to, the Dask cluster that a config asks for."""
 
-import logging
-import signal
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from multiprocessing import resource_tracker
 from pathlib import Path
 
 import dask
-from distributed import Client, LocalCluster
+from distributed import Client
 
 from msel._errors import RunError
-from msel._sweep import pools
-from msel._sweep.cluster_config import DASHBOARD, JOB_QUEUES, LOOPBACK, ClusterSpec
+from msel._sweep import local_cluster, pools
+from msel._sweep.cluster_config import JOB_QUEUES, ClusterSpec
 from msel._sweep.layout import Layout
 
 _CONNECT_SECONDS = 20
@@ -21,33 +18,6 @@ _DASK_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1h",  # compiling holds the GIL, and that is no fault
 }
-
-
-@contextmanager
-def _terminal_signals_blocked() -> Iterator[None]:
-    """Workers started here inherit the block, and wait to be closed instead of each crashing."""
-    from_terminal = {signal.SIGINT, signal.SIGHUP}
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, from_terminal)
-    resource_tracker.ensure_running()  # starting it lifts the block, so that must not come later
-    signal.pthread_sigmask(signal.SIG_BLOCK, from_terminal)
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _local(cores: int) -> LocalCluster:
-    """With TLS, since other people's processes can reach the loopback of a shared machine."""
-    return LocalCluster(
-        n_workers=cores,
-        threads_per_worker=1,
-        host=LOOPBACK,
-        dashboard_address=DASHBOARD,
-        worker_dashboard_address=DASHBOARD,
-        security=True,
-        memory_limit=0,
-        silence_logs=logging.CRITICAL,
-    )
 
 
 def _client(spec: ClusterSpec, cluster: object) -> Client:
@@ -69,8 +39,8 @@ def connect(
         cluster, check = None, None
         try:
             if spec.type == "local":
-                with _terminal_signals_blocked():
-                    cluster = stack.enter_context(_local(cores))
+                cluster = local_cluster.start(cores, stack)
+                check = local_cluster.keeper(cluster, cores)
             elif spec.type in JOB_QUEUES:
                 from msel._sweep import fleet, job_queues  # importing them writes to ~/.config
 

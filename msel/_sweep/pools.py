@@ -27,7 +27,7 @@ def of_threads(cores: int) -> Iterator[Pool]:
 
 @contextmanager
 def of_client(client: Any, check: Callable[[], None] | None = None) -> Iterator[Pool]:
-    """`check` raises if no more workers will come."""
+    """`check` is called before each count of threads, and raises if no more will come."""
     executor = client.get_executor(pure=False)
 
     def submit(seed: int, pieces: list[Piece]) -> "Future[Outcome]":

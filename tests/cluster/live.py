@@ -45,6 +45,15 @@ def has_ended(process):
     return True
 
 
+def workers_of(parent):
+    found = []
+    for process in parent.children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            if "--multiprocessing-fork" in process.cmdline():
+                found.append(process)
+    return found
+
+
 class Live:
     """A command in a process group of its own."""
 
@@ -68,12 +77,7 @@ class Live:
         return [self.process, *self.process.children(recursive=True)]
 
     def workers(self):
-        found = []
-        for process in self.family():
-            with suppress(psutil.NoSuchProcess):
-                if "--multiprocessing-fork" in process.cmdline():
-                    found.append(process)
-        return found
+        return workers_of(self.process)
 
     def wait_until(self, condition, **options):
         def met():

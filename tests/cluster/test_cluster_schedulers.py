@@ -1,13 +1,17 @@
-"""A scheduler that the user has started."""
+"""Reaching a scheduler, and losing it or its workers."""
 
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
+import dask
+import psutil
 import pytest
 
 import msel
 from msel._sweep import clusters, remote
-from tests.cluster.live import stored_bytes, wait_until, write_patient_config
+from msel._sweep.cluster_config import ClusterSpec
+from msel._sweep.layout import Layout
+from tests.cluster.live import stored_bytes, wait_until, workers_of, write_patient_config
 from tests.sweep.harness import assert_cube_is, build, store_in, threaded_cluster, write_config
 
 
@@ -34,7 +38,6 @@ def test_a_scheduler_that_is_not_there_is_a_message(tmp_path, monkeypatch):
 
 def test_a_scheduler_that_goes_away_is_a_message(tmp_path, monkeypatch):
     monkeypatch.setattr(clusters, "_CONNECT_SECONDS", 3)
-    monkeypatch.setitem(clusters._DASK_SETTINGS, "distributed.comm.timeouts.connect", "3s")
     monkeypatch.chdir(tmp_path)
     (tmp_path / "hold").touch()
     with ThreadPoolExecutor() as threads, threaded_cluster() as cluster:
@@ -42,11 +45,21 @@ def test_a_scheduler_that_goes_away_is_a_message(tmp_path, monkeypatch):
         running = threads.submit(build, path)
         try:
             wait_until(lambda: stored_bytes(tmp_path) or running.done())
+            monkeypatch.setitem(dask.config.get("distributed.comm.timeouts"), "connect", "1s")
             cluster.sync(cluster.scheduler.close)
             with pytest.raises(msel.RunError, match="lost"):
                 running.result(120)
         finally:
             (tmp_path / "hold").unlink()
+
+
+def test_a_local_worker_that_dask_gives_up_on_is_replaced(tmp_path):
+    impatient = dask.config.set({"distributed.deploy.lost-worker-timeout": "10ms"})
+    with impatient, clusters.connect(ClusterSpec(), 1, Layout(tmp_path), print) as pool:
+        (worker,) = workers_of(psutil.Process())
+        worker.kill()
+        wait_until(lambda: pool.threads() == 0)
+        wait_until(lambda: pool.threads() == 1)
 
 
 def test_a_worker_with_other_code_stores_nothing(tmp_path, monkeypatch):

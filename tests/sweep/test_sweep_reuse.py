@@ -88,10 +88,12 @@ def test_a_changed_algorithm_version_reuses_nothing(simulate, monkeypatch):
 
 
 def test_a_changed_plugin_reuses_nothing(simulate, tmp_path):
-    for choice, expected in ((0, (0, 80)), (1, (0, 80)), (0, (80, 0))):
-        (tmp_path / "mine.py").write_text(PLUGIN.format(body=f"return {choice}"))
+    for n, expected in ((1, (0, 80)), (2, (0, 80)), (1, (80, 0))):
+        body = f"return 0 if len(samples[0]) else [{n}] * k"
+        (tmp_path / "mine.py").write_text(PLUGIN.format(body=body))
         assert reuse(simulate(PLUGGED, plugins=["mine.py"])) == expected
-        assert (cube_in(tmp_path).pcs == 1 - choice).all()
+        cube = cube_in(tmp_path)
+        assert (cube.en == n * cube.k).all()
 
 
 def test_an_exception_names_its_cell_and_cause_and_keeps_finished_work(simulate, tmp_path):
