@@ -19,7 +19,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels allocate nothing, so reference counting is off: it costs more than a small rule does.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_COMPILED_SOURCES = ("_jit.py", "_problems/*.py", "_procedures/*.py", "_simulation/*.py")
+_COMPILED_SOURCES = (
+    "_jit.py",
+    "_lanes.py",
+    "_problems/*.py",
+    "_procedures/*.py",
+    "_simulation/*.py",
+)
 
 
 def helper(function: Function) -> Function:
@@ -35,11 +41,6 @@ def inlined(function: Function) -> Function:
 def view(function: Function) -> Function:
     """A helper that returns part of an array. Without reference counts, it has to be pasted in."""
     return numba.njit(**_HELPER_OPTIONS, inline="always")(function)
-
-
-def reassociated(function: Function) -> Function:
-    """A helper whose sums may be reordered to vectorise. No tie may depend on its rounding."""
-    return numba.njit(**_HELPER_OPTIONS, fastmath=True)(function)
 
 
 class Kernel:

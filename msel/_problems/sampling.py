@@ -7,9 +7,11 @@ import numba
 import numpy as np
 from numba import types
 
+from msel import _lanes as lanes
 from msel._arrays import Floats, Ints, Words
 from msel._jit import helper, inlined, kernel
-from msel._problems import streams, variates
+from msel._lanes import WIDTH
+from msel._problems import pool as pools
 
 NORMAL, EXPONENTIAL, UNIFORM, BERNOULLI, TABULATED, RESAMPLED = range(6)
 
@@ -39,30 +41,32 @@ _VECTOR = np.empty(0)
 MODEL_TYPE = numba.typeof(Model(0, _VECTOR, _VECTOR, _VECTOR, np.empty((0, 0)), _VECTOR))
 
 
-@helper
-def _draw_normals(row: Floats, stream: Words) -> None:
-    state = streams.load(stream)
-    for j in range(len(row)):
-        row[j], state = variates.normal(state)
-    streams.save(stream, state)
+class _Recipe(NamedTuple):
+    """Shift + own * (a new variate) + shared * (the common normal); or whether that is below 0."""
+
+    shift: float
+    own: float
+    shared: float
+    as_indicator: bool
 
 
-@helper
-def _draw_directly(form: int, location: float, scale: float, row: Floats, stream: Words) -> None:
-    state = streams.load(stream)
-    if form == EXPONENTIAL:
-        for j in range(len(row)):
-            value, state = variates.exponential(state)
-            row[j] = scale * value
-    elif form == UNIFORM:
-        for j in range(len(row)):
-            value, state = streams.uniform(state)
-            row[j] = scale * value
-    else:
-        for j in range(len(row)):
-            value, state = streams.uniform(state)
-            row[j] = value < location
-    streams.save(stream, state)
+@inlined
+def _draw(pool: Words, kind: int, recipe: _Recipe, x: Floats, row: int, count: int) -> None:
+    place, common = row * x.shape[1], x.size - x.shape[1]
+    while count > 0:
+        if pool[pools.CURSOR] == pools.END:
+            pools.refill(pool, kind)
+        cursor = np.int64(pool[pools.CURSOR])
+        run = min(count, pools.END - cursor)
+        for j in range(0, run, WIDTH):
+            values = recipe.shift + recipe.own * lanes.reinterpreted(lanes.load(pool, cursor + j))
+            if recipe.shared != 0:
+                values += recipe.shared * lanes.load_first(x, common + j, run - j)
+            if recipe.as_indicator:
+                values = lanes.where(values < 0.0, 1.0, 0.0)
+            lanes.store_first(x, place + j, values, run - j)
+        pool[pools.CURSOR] = cursor + run
+        place, common, count = place + run, common + run, count - run
 
 
 @inlined
@@ -93,48 +97,54 @@ def _from_latent(form: int, location: float, scale: float, table: Floats, row: F
 
 
 @helper
-def _mix(row: Floats, own_weight: float, other: Floats, other_weight: float) -> None:
-    for j in range(len(row)):
-        row[j] = own_weight * row[j] + other_weight * other[j]
-
-
-@helper
-def _draw_through_factor(factor: Floats, stream: Words, x: Floats, width: int) -> None:
-    for i in range(len(factor)):
-        _draw_normals(x[i, :width], stream)
+def _apply_factor(factor: Floats, x: Floats, width: int) -> None:
     # From the last row up, so that the rows still to be read are untouched.
     for i in range(len(factor) - 1, 0, -1):
-        _mix(x[i, :width], factor[i, i], x[0], factor[i, 0])
-        for other in range(1, i):
-            _mix(x[i, :width], 1.0, x[other], factor[i, other])
+        for j in range(0, width, WIDTH):
+            mixed = lanes.copies(0.0)
+            for other in range(i + 1):
+                mixed += factor[i, other] * lanes.load_first(x, other * x.shape[1] + j, width - j)
+            lanes.store_first(x, i * x.shape[1] + j, mixed, width - j)
+
+
+@inlined
+def _recipe(model: Model, i: int, kind: int, is_final: bool) -> _Recipe:
+    """For system i's observations if `is_final`, and otherwise for its latent normals."""
+    shared = model.loadings[i] if len(model.loadings) else 0.0
+    own = math.sqrt(1.0 - shared * shared)
+    if not is_final:
+        return _Recipe(0.0, own, shared, False)
+    if model.form == BERNOULLI:
+        threshold = model.scale[i] if kind == pools.NORMALS else model.location[i]
+        return _Recipe(-threshold, own, shared, True)
+    return _Recipe(model.location[i], model.scale[i] * own, model.scale[i] * shared, False)
 
 
 FILL_SIGNATURE = types.void(MODEL_TYPE, types.uint64[::1], types.float64[:, ::1], types.int64[::1])
 
 
 @kernel(FILL_SIGNATURE)
-def fill(model: Model, stream: Words, x: Floats, counts: Ints) -> None:
+def fill(model: Model, pool: Words, x: Floats, counts: Ints) -> None:
     """Put `counts[i]` new observations at the start of row i. The last row of `x` is scratch."""
     form, k = model.form, len(counts)
     one_factor, many_factors = len(model.loadings) > 0, len(model.factor) > 0
-    direct = form in (EXPONENTIAL, UNIFORM, BERNOULLI) and not (one_factor or many_factors)
+    kind = pools.NORMALS
+    if form in (EXPONENTIAL, UNIFORM, BERNOULLI) and not (one_factor or many_factors):
+        kind = pools.EXPONENTIALS if form == EXPONENTIAL else pools.UNIFORMS
+    is_final = kind != pools.NORMALS or (form in (NORMAL, BERNOULLI) and not many_factors)
     width = 0
     for count in counts:
         width = max(width, count)
-    if one_factor:
-        _draw_normals(x[k, :width], stream)
-    elif many_factors:
-        _draw_through_factor(model.factor, stream, x, width)
-    for i in range(k):
-        if counts[i] == 0:
+    for i in range(-1 if one_factor else 0, k):
+        if i < 0:
+            row, count, recipe = k, width, _Recipe(0.0, 1.0, 0.0, False)
+        elif many_factors or counts[i] > 0:
+            row, count = i, width if many_factors else counts[i]
+            recipe = _recipe(model, i, kind, is_final)
+        else:
             continue
-        row = x[i, : counts[i]]
-        if direct:
-            _draw_directly(form, model.location[i], model.scale[i], row, stream)
-            continue
-        if not many_factors:
-            _draw_normals(row, stream)
-        if one_factor:
-            loading = model.loadings[i]
-            _mix(row, math.sqrt(1.0 - loading * loading), x[k], loading)
-        _from_latent(form, model.location[i], model.scale[i], model.table, row)
+        _draw(pool, kind, recipe, x, row, count)
+    if many_factors:
+        _apply_factor(model.factor, x, width)
+    for i in range(0 if is_final else k):
+        _from_latent(form, model.location[i], model.scale[i], model.table, x[i, : counts[i]])

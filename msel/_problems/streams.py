@@ -1,16 +1,16 @@
 """Random streams: Doty-Humphrey's SFC64, inlined, giving bit for bit what NumPy's SFC64 gives.
 
 The state travels as a tuple so that it stays in registers: `value, state = draw(state)`.
+Its parts are words, or lanes of words for eight streams at once.
 """
 
 import hashlib
 from typing import Any
 
 import numpy as np
-from numba import types
 
 from msel._arrays import Words
-from msel._jit import helper, inlined, kernel
+from msel._jit import helper, inlined
 
 State = tuple[Any, Any, Any, Any]
 
@@ -56,7 +56,7 @@ def uniform(state: State) -> tuple[float, State]:
 @helper
 def seeded(a: Any, b: Any, c: Any) -> State:
     """The state that three words start, as SFC64's author prescribes."""
-    state = (a, b, c, np.uint64(1))
+    state = (a, b, c, (a ^ a) + np.uint64(1))  # a counter of the same type as the words
     for _ in range(_WARM_UP_DRAWS):
         _, state = bits(state)
     return state
@@ -68,8 +68,3 @@ def scramble(word: Any) -> Any:
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
-
-
-@kernel(types.void(types.uint64[::1], types.uint64[::1]))
-def seed(stream: Words, words: Words) -> None:
-    save(stream, seeded(words[0], words[1], words[2]))

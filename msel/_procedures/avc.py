@@ -73,7 +73,7 @@ def compare_all_vectors(x: Floats, first: int, have: Ints, work: Work) -> int:
     draw_reach = work.constants[RANDOM_TIES] * _DRAW_REACH / math.sqrt(vectors)
     low, high, two_valued = avc_bounds.extremes(x, work.used)
     if two_valued:
-        avc_shares.sort_two_values(x, work, low, high)
+        avc_shares.sort_two_values(x, work, high)
     else:
         if not work.constants[REPORT_SCORES]:
             best = avc_bounds.certain_winner(x, work, low, high, rounding)

@@ -8,97 +8,118 @@ import math
 
 import numpy as np
 
+from msel import _lanes as lanes
 from msel._arrays import Floats, Ints
-from msel._jit import helper, reassociated
+from msel._jit import helper, inlined
+from msel._lanes import WIDTH, Lanes
 from msel._procedures.protocol import Scratch, Work
 
-# Leads shrink as 1/√n, so each round takes this many bins per √n.
-_COARSE, _FINE = 5, 40
-_LEAST_SIZE = 8  # smaller samples are sorted at once
+# Leads shrink as 1/√n, so the rounds take this many bins per √n.
+_DENSITIES = (8, 48, 400)
+_MOST_BINS = 16  # for each observation of a system; past that, sorting is cheaper
 _BATCH = 256
-_LOWER, _UPPER = range(2)
+_TWO_TO_52 = np.float64(2**52).view(np.uint64)  # plus a count, the bits of 2.0**52 plus the count
+_UPPER = 0  # a row of vectors
 
 
 def scratch(sizes: tuple[int, ...]) -> Scratch:
-    bins = int(_FINE * math.sqrt(max(sizes))) + 2
-    return Scratch(vectors=2, floats=(len(sizes) + 1) * bins, ints=_BATCH + bins)
+    n = max(sizes)
+    bins = int(min(_DENSITIES[-1] * math.sqrt(n), _MOST_BINS * n)) + 2 * WIDTH
+    return Scratch(vectors=1, floats=(len(sizes) + 1) * bins, ints=_BATCH + bins)
 
 
-@reassociated
+@inlined
+def _padded(x: Floats, i: int, j: int, size: int, filler: float) -> Lanes:
+    values = lanes.load_first(x, i * x.shape[1] + j, size - j)
+    return lanes.where(lanes.positions() < size - j, values, filler)
+
+
+@inlined
 def extremes(x: Floats, sizes: Ints) -> tuple[float, float, bool]:
     """The least and the greatest observation, and whether there is no other value."""
-    low = high = x[0, 0]
+    lows = highs = lanes.copies(x[0, 0])
     for i in range(len(sizes)):
-        row = x[i]
-        for j in range(sizes[i]):
-            low, high = min(low, row[j]), max(high, row[j])
+        for j in range(0, sizes[i], WIDTH):
+            values = _padded(x, i, j, sizes[i], x[0, 0])
+            lows, highs = min(lows, values), max(highs, values)
+    low, high = lanes.smallest(lows), lanes.largest(highs)
     for i in range(len(sizes)):
-        row, between = x[i], 0
-        for j in range(sizes[i]):
-            between += (low < row[j]) & (row[j] < high)
-        if between:
-            return low, high, False
+        for j in range(0, sizes[i], WIDTH):
+            values = _padded(x, i, j, sizes[i], low)
+            if lanes.as_bits((values > low) & (values < high)):
+                return low, high, False
     return low, high, True
 
 
-@helper
-def _cumulate(row: Floats, low: float, scale: float, ints: Ints, below: Floats) -> None:
-    """Set below[b] to the share of `row` that lies below bin b."""
-    places, counts = ints[:_BATCH], ints[_BATCH : _BATCH + len(below)]
-    counts[:] = 0
-    for start in range(0, len(row), _BATCH):
-        batch = row[start : start + _BATCH]
-        for j in range(len(batch)):
-            places[j] = np.int32((batch[j] - low) * scale)
-        for j in range(len(batch)):
-            counts[np.uint64(places[j])] += 1
-    total, each = 0, 1.0 / len(row)
-    for b in range(len(below)):
-        below[b] = total * each
-        total += counts[b]
+@inlined
+def _count(x: Floats, i: int, size: int, low: float, scale: float, ints: Ints) -> None:
+    """Add system i's observations to their bins, which follow a batch's room in `ints`."""
+    for start in range(0, size, _BATCH):
+        batch = min(_BATCH, size - start)
+        for j in range(0, batch, WIDTH):
+            values = lanes.load_first(x, i * x.shape[1] + start + j, batch - j)
+            # Adding 2**52 leaves the nearest whole number in the low bits.
+            rounded = lanes.reinterpreted((values - low) * scale + (2.0**52 + _BATCH))
+            lanes.store(ints, j, rounded & 0xFFFFFFFF)
+        for j in range(batch):
+            ints[np.uint64(ints[j])] += 1
 
 
-@reassociated
-def _bound(below: Floats, all_below: Floats) -> tuple[float, float]:
+@inlined
+def _cumulate(x: Floats, work: Work, low: float, high: float, bins: int) -> None:
+    """Row i of floats gets zeros, then system i's share up to each bin; row k, their product."""
+    k, stride, shares, ints = len(work.used), WIDTH + bins, work.floats, work.ints
+    for b in range(0, bins, WIDTH):
+        lanes.store(shares, k * stride + WIDTH + b, lanes.copies(1.0))
+        lanes.store(ints, _BATCH + b, lanes.copies(0))
+    for i in range(k):
+        _count(x, i, work.used[i], low, (bins - 1) / (high - low), ints)
+        own, product = i * stride + WIDTH, k * stride + WIDTH
+        shares[own - 1] = shares[own + bins] = 0.0
+        counts, each = lanes.copies(_TWO_TO_52), 1.0 / work.used[i]
+        for b in range(0, bins, WIDTH):
+            counts = lanes.running_total(lanes.load(ints, _BATCH + b), counts)
+            lanes.store(ints, _BATCH + b, lanes.copies(0))
+            through = (lanes.reinterpreted(counts) - 2.0**52) * each
+            lanes.store(shares, own + b, through)
+            lanes.store(shares, product + b, lanes.load(shares, product + b) * through)
+
+
+@inlined
+def _bounds(shares: Floats, own: int, product: int, bins: int) -> tuple[float, float]:
     """A system's share if it loses every contest within a bin, and if it wins every one."""
-    lower = upper = 0.0
-    under, through = below[:-1], below[1:]
-    all_under, all_through = all_below[:-1], all_below[1:]
-    for b in range(len(under)):
-        mass = through[b] - under[b]
-        lower += mass * all_under[b] / max(under[b], 1e-300)
-        upper += mass * all_through[b] / max(through[b], 1e-300)
-    return lower, upper
-
-
-@helper
-def _bound_all(x: Floats, work: Work, low: float, high: float, bins: int) -> None:
-    k, edges = len(work.used), bins + 1
-    all_below = work.floats[k * edges : (k + 1) * edges]
-    all_below[:] = 1.0
-    for i in range(k):
-        below = work.floats[i * edges : (i + 1) * edges]
-        _cumulate(x[i, : work.used[i]], low, (bins - 0.5) / (high - low), work.ints, below)
-        for b in range(edges):
-            all_below[b] *= below[b]
-    for i in range(k):
-        lower, upper = _bound(work.floats[i * edges : (i + 1) * edges], all_below)
-        work.vectors[_LOWER, i], work.vectors[_UPPER, i] = lower, upper
+    lower = upper = lanes.copies(0.0)
+    for b in range(0, bins, WIDTH):
+        through = lanes.load(shares, own + b)
+        others = lanes.load(shares, product + b) / through
+        upper += lanes.where(through > 0, others * (through - lanes.load(shares, own + b - 1)), 0)
+        # The 0 after the row drops out here, as does the system's lowest bin, to be safe.
+        following = lanes.load(shares, own + b + 1)
+        lower += lanes.where(through > 0, others * max(following - through, 0.0), 0)
+    return lanes.total(lower), lanes.total(upper)
 
 
 @helper
 def certain_winner(x: Floats, work: Work, low: float, high: float, rounding: float) -> int:
     """The system whose least share exceeds every other's greatest, or -1."""
-    n, lower, upper = work.used[0], work.vectors[_LOWER], work.vectors[_UPPER]
-    if n < _LEAST_SIZE or not 1e-290 < high - low < math.inf:
-        return -1
-    for density in (_COARSE, _FINE):
-        _bound_all(x, work, low, high, int(density * math.sqrt(n)))
-        best, rival = 0, 0.0
-        for i in range(len(lower)):
-            best = i if lower[i] > lower[best] else best
-        for i in range(len(lower)):
-            rival = max(rival, upper[i] * (i != best))
-        if lower[best] > rival + rounding + 1e-10:
+    k, n, uppers = len(work.used), work.used[0], work.vectors[_UPPER]
+    best, least, margin = 0, -math.inf, rounding + 1e-10
+    for i in range(k):
+        uppers[i] = 1.0
+    for density in _DENSITIES:
+        bins = int(density * math.sqrt(n))
+        if bins > _MOST_BINS * n or not 1e-290 < high - low < math.inf:
+            break
+        bins = (bins + WIDTH - 1) & -WIDTH
+        _cumulate(x, work, low, high, bins)
+        for i in range(k):
+            if uppers[i] + margin >= least:
+                own, product = i * (WIDTH + bins) + WIDTH, k * (WIDTH + bins) + WIDTH
+                lower, uppers[i] = _bounds(work.floats, own, product, bins)
+                best, least = i if lower > least else best, max(lower, least)
+        contenders = 0
+        for i in range(k):
+            contenders += uppers[i] + margin >= least
+        if contenders == 1:
             return best
     return -1

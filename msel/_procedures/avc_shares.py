@@ -20,6 +20,7 @@ _LEFT, _COPIES, _MEMBERS, _SIGNATURES, _LABELS = range(5)  # runs of k in ints
 # A tie is drawn set by set, unless more than this many of its systems also have lower values. Each
 # of those is then tied in over 1,000 vectors, and the draw comes from its normal limit.
 MAX_EXACT_TIE = 10
+_FURTHER_COPY = 2**20  # a label is a system, plus this for each further copy of the value
 
 
 def scratch(sizes: tuple[int, ...]) -> Scratch:
@@ -78,18 +79,22 @@ def sort(x: Floats, work: Work) -> None:
 
 
 @helper
-def sort_two_values(x: Floats, work: Work, low: float, high: float) -> None:
-    values, labels = _sorted(work, 0)
-    front, back = 0, len(values)
+def sort_two_values(x: Floats, work: Work, high: float) -> None:
+    """One entry for all of a system's high values, and one for all its low ones."""
+    (values, labels), highs, place = _sorted(work, 0), _per_system(work, _COPIES), 0
     for i in range(len(work.used)):
-        row, highs = x[i, : work.used[i]], 0
-        for j in range(len(row)):
-            highs += row[j] == high
-        labels[front : front + highs] = i
-        labels[back - (len(row) - highs) : back] = i
-        front, back = front + highs, back - (len(row) - highs)
-    values[:front] = high
-    values[front:] = low
+        count = 0
+        for value in x[i, : work.used[i]]:
+            count += value == high
+        highs[i] = count
+    for is_low in range(2):
+        for i in range(len(work.used)):
+            copies = work.used[i] - highs[i] if is_low else highs[i]
+            if copies:
+                values[place], labels[place] = -is_low, i + (copies - 1) * _FURTHER_COPY
+                place += 1
+    if place < len(values):
+        values[place] = math.nan  # equal to nothing, so the last run ends here
 
 
 @inlined
@@ -176,11 +181,12 @@ def _next_value(work: Work, values: Floats, labels: Ints, start: int) -> tuple[i
     copies, members = _per_system(work, _COPIES), _per_system(work, _MEMBERS)
     end, count = start, 0
     while end < len(values) and values[end] == values[start]:
-        i, begin = labels[end], end
-        while end < len(values) and labels[end] == i and values[end] == values[start]:
-            end += 1
+        i = labels[end] & (_FURTHER_COPY - 1)
         # The sort is stable, so each system's copies lie together.
-        copies[i], members[count], count = end - begin, i, count + 1
+        if count == 0 or members[count - 1] != i:
+            copies[i], members[count], count = 0, i, count + 1
+        copies[i] += 1 + labels[end] // _FURTHER_COPY
+        end += 1
     return end, members[:count]
 
 

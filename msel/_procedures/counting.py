@@ -2,14 +2,19 @@
 
 import math
 
+import numpy as np
+
+from msel import _lanes as lanes
 from msel._arrays import Floats, Ints
 from msel._design.truncation import STOP_TOLERANCE
 from msel._jit import inlined
+from msel._lanes import WIDTH
 from msel._procedures.declaration import Plan, Rule
-from msel._procedures.protocol import MORE, UNLIMITED, Work, advance, last_complete, rule
-from msel._procedures.ties import leader, top_two, winner
+from msel._procedures.protocol import MORE, UNLIMITED, Scratch, Work, advance, last_complete, rule
+from msel._procedures.ties import leader, top_two, winners
 
-_LOOKAHEAD = 20
+_LOOKAHEAD = 24
+_SCRATCH = Scratch(ints=WIDTH)  # the winners of the replications at hand
 _LIMIT, _STOPS_EARLY, _RATIO, _BOUND, _LEAST_LEAD = range(5)
 
 
@@ -32,13 +37,19 @@ def _count(x: Floats, first: int, have: Ints, work: Work, by_wins: bool) -> int:
     stage, end = work.used[0], min(limit, last_complete(first, have, work))
     stopped = False
     while stage < end and not stopped:
+        count = min(WIDTH, end - stage)
         if by_wins:
-            work.score[winner(x, stage - first, work.keys, stage)] += 1
-        else:
-            for i in range(len(have)):
-                work.score[i] += x[i, stage - first]
-        stage += 1
-        stopped = stops_early and _can_stop(work, limit - stage)
+            lanes.store(work.ints, 0, winners(x, stage - first, count, work.keys, stage))
+        for step in range(count):
+            if by_wins:
+                work.score[np.uint64(work.ints[step])] += 1
+            else:
+                for i in range(len(have)):
+                    work.score[i] += x[i, stage - first]
+            stage += 1
+            if stops_early and _can_stop(work, limit - stage):
+                stopped = True
+                break
     advance(work, stage, stage + 1 if stops_early else limit)
     return leader(work.score, work, 0.0) if stopped or stage >= limit else MORE
 
@@ -54,12 +65,14 @@ def count_successes(x: Floats, first: int, have: Ints, work: Work) -> int:
 
 
 def fixed(counter: Rule, n: int) -> Plan:
-    return Plan(counter, (n, False, 0, 0, math.inf), first_stage=n, size=n)
+    return Plan(counter, (n, False, 0, 0, math.inf), first_stage=n, size=n, scratch=_SCRATCH)
 
 
 def curtailed(counter: Rule, n: int) -> Plan:
     """Stop once second place can at best tie. A sweep draws all n, the parent's very data."""
-    return Plan(counter, (n, True, 0, 0, math.inf), first_stage=1, size=n, lookahead=n)
+    return Plan(
+        counter, (n, True, 0, 0, math.inf), first_stage=1, size=n, scratch=_SCRATCH, lookahead=n
+    )
 
 
 def sequential(counter: Rule, ratio: float, pstar: float, limit: int | None) -> Plan:
@@ -68,4 +81,6 @@ def sequential(counter: Rule, ratio: float, pstar: float, limit: int | None) -> 
     # Second place alone exceeds the bound at any smaller lead.
     least_lead = math.floor(-math.log(bound) / math.log(ratio))
     constants = (limit or UNLIMITED, True, 1 / ratio, bound, least_lead)
-    return Plan(counter, constants, first_stage=1, size=limit, lookahead=_LOOKAHEAD)
+    return Plan(
+        counter, constants, first_stage=1, size=limit, scratch=_SCRATCH, lookahead=_LOOKAHEAD
+    )

@@ -28,7 +28,7 @@ def _plan(settings: Settings) -> Plan:
         (settings.delta, beta, settings.option("c"), update_every or UNLIMITED),
         first_stage=n0,
         scratch=kn_rule.scratch(k),
-        lookahead=30,
+        lookahead=40,
         rough_size=(rough_h_squared / settings.delta**2, 2),
     )
 

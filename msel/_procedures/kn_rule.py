@@ -1,13 +1,19 @@
 """KN's elimination, on sums: i leaves when T_l - T_i > max(0, h²S²/(2cδ) - rδ/(2c)).
 
 Live systems are kept in the first places of every array. Stages come in chunks, and a pair is
-followed stage by stage only if its sums' range over the chunk could reach the boundary.
+followed stage by stage only if its sums' range over the chunk could reach the boundary. Lanes run
+across systems; those past the live ones hold leftovers, which masks keep out of every decision.
 """
 
 import math
 
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from msel import _lanes as lanes
 from msel._arrays import Floats, Ints
 from msel._jit import helper, inlined
+from msel._lanes import WIDTH
 from msel._procedures.protocol import (
     EPSILON,
     MORE,
@@ -28,22 +34,25 @@ _DELTA, _BETA, _C, _UPDATE_EVERY = range(4)
 _STAGE, _NEXT_UPDATE, _LIVE, _SCREENING = range(4)
 _LEVEL = 0  # in floats: the largest first-stage magnitude, which sets the size of rounding
 
-# Rows of `vectors`. Sums are of differences from the first live system, and squares are about the
-# first observations' differences, so that neither a shift nor common noise costs accuracy.
-_OFFSET, _HIGH, _LOW, _PATH = range(4)
-_CENTRED = _PATH + _CHUNK + 1
-_PAIRS = _CENTRED + _CHUNK
+# Rows of floats, after the remembered values. Sums are of differences from the first live system,
+# and squares are about the first observations' differences, so that neither a shift nor common
+# noise costs accuracy. Then come two lower triangles of k rows: sums of squared differences, and
+# where each boundary starts.
+_OFFSET, _PATH = range(2)
+_HIGH = _PATH + _CHUNK + 1
+_LOW = _HIGH + 1
+_CENTRED = _LOW + 1
+_SQUARES = _CENTRED + _CHUNK
 
 
 def scratch(k: int) -> Scratch:
-    return Scratch(vectors=_PAIRS + 2 * k, floats=_REMEMBERED, ints=2 * k + k * k)
+    rows, stride = _SQUARES + 2 * k, -(-k // WIDTH) * WIDTH
+    return Scratch(floats=_REMEMBERED + rows * stride, ints=2 * k + k * k)
 
 
 @inlined
-def _pair_tables(work: Work) -> tuple[Floats, Floats]:
-    """Lower triangles: sums of squared differences, and where each boundary starts."""
-    k = len(work.used)
-    return work.vectors[_PAIRS : _PAIRS + k], work.vectors[_PAIRS + k :]
+def _at(k: int, row: int, place: int) -> int:
+    return np.uint64(_REMEMBERED + row * ((k + WIDTH - 1) & -WIDTH) + place)
 
 
 @helper
@@ -82,106 +91,117 @@ def _h_squared(work: Work, freedom: int) -> float:
 
 @inlined
 def _start(x: Floats, work: Work) -> None:
-    k = len(work.used)
-    squares, _ = _pair_tables(work)
+    k, f = len(work.used), work.floats
     for a in range(k):
         work.ints[a] = a
-        work.vectors[_OFFSET, a], work.vectors[_PATH, a] = x[a, 0] - x[0, 0], 0.0
-        for b in range(a):
-            squares[a, b] = 0.0
-    work.floats[_LEVEL] = 0.0
+        f[_at(k, _OFFSET, a)], f[_at(k, _PATH, a)] = x[a, 0] - x[0, 0], 0.0
+        for b in range(0, a, WIDTH):
+            lanes.store(f, _at(k, _SQUARES + a, b), lanes.copies(0.0))
+    f[_LEVEL] = 0.0
     work.stage[_LIVE], work.stage[_NEXT_UPDATE] = k, work.first_stage[0]
 
 
 @inlined
-def _load(x: Floats, column: int, steps: int, work: Work, updating: bool) -> None:
+def _load(x: Floats, column: int, steps: int, work: Work) -> None:
     """Extend each live system's sums by `steps` stages."""
-    v, reference = work.vectors, x[work.ints[0], column:]
-    for a in range(work.stage[_LIVE]):
+    k, f, live = len(work.used), work.floats, work.stage[_LIVE]
+    for a in range(live):
         row = x[work.ints[a], column:]
-        total = high = low = v[_PATH, a]
         for t in range(steps):
-            total += row[t] - reference[t]
-            v[_PATH + 1 + t, a] = total
-            high, low = max(high, total), min(low, total)
-        v[_HIGH, a], v[_LOW, a] = high, low
-        if updating:
-            offset = v[_OFFSET, a]
-            for t in range(_CHUNK):
-                v[_CENTRED + t, a] = row[t] - reference[t] - offset if t < steps else 0.0
+            f[_at(k, _CENTRED + t, a)] = row[t]
         if not work.stage[_SCREENING]:
             for t in range(steps):
-                work.floats[_LEVEL] = max(work.floats[_LEVEL], abs(row[t]))
+                f[_LEVEL] = max(f[_LEVEL], abs(row[t]))
+    reference = x[work.ints[0], column:]
+    for a in range(0, live, WIDTH):
+        is_live, offset = lanes.positions() < live - a, lanes.load(f, _at(k, _OFFSET, a))
+        total = high = low = lanes.load(f, _at(k, _PATH, a))
+        for t in range(steps):
+            step = lanes.where(is_live, lanes.load(f, _at(k, _CENTRED + t, a)) - reference[t], 0.0)
+            total += step
+            high, low = max(high, total), min(low, total)
+            lanes.store(f, _at(k, _PATH + 1 + t, a), total)
+            lanes.store(f, _at(k, _CENTRED + t, a), step - offset)
+        lanes.store(f, _at(k, _HIGH, a), high)
+        lanes.store(f, _at(k, _LOW, a), low)
 
 
 @inlined
-def _add_squares(work: Work) -> None:
-    centred, (squares, _) = work.vectors[_CENTRED:], _pair_tables(work)
+def _add_squares(work: Work, steps: int) -> None:
+    k, f = len(work.used), work.floats
     for a in range(1, work.stage[_LIVE]):
-        for b in range(a):
-            total = 0.0
-            for t in range(_CHUNK):
-                total += (centred[t, a] - centred[t, b]) ** 2
-            squares[a, b] += total
+        for b in range(0, a, WIDTH):
+            total = lanes.load(f, _at(k, _SQUARES + a, b))
+            for t in range(steps):
+                gap = f[_at(k, _CENTRED + t, a)] - lanes.load(f, _at(k, _CENTRED + t, b))
+                total += gap * gap
+            lanes.store(f, _at(k, _SQUARES + a, b), total)
 
 
 @inlined
 def _update_boundaries(work: Work, stage: int) -> bool:
     """Set the boundaries from the variances so far, and say whether none of those is zero."""
-    (squares, starts), v = _pair_tables(work), work.vectors
+    k, f = len(work.used), work.floats
     factor = _h_squared(work, stage - 1) / (2 * work.constants[_C] * work.constants[_DELTA])
-    factor, per_stage, least = factor * _ON_THE_BOUNDARY / (stage - 1), 1.0 / stage, math.inf
+    factor, per_stage = factor * _ON_THE_BOUNDARY / (stage - 1), 1.0 / stage
+    noise, zeros = stage * (8 * EPSILON * f[_LEVEL]) ** 2, 0
     for a in range(1, work.stage[_LIVE]):
-        for b in range(a):
-            total = v[_PATH, a] - v[_PATH, b] - stage * (v[_OFFSET, a] - v[_OFFSET, b])
-            deviations = squares[a, b] - total * total * per_stage
-            starts[a, b] = factor * deviations
-            least = min(least, deviations)
-    return least > stage * (8 * EPSILON * work.floats[_LEVEL]) ** 2
+        for b in range(0, a, WIDTH):
+            total = f[_at(k, _PATH, a)] - lanes.load(f, _at(k, _PATH, b))
+            total -= stage * (f[_at(k, _OFFSET, a)] - lanes.load(f, _at(k, _OFFSET, b)))
+            deviations = lanes.load(f, _at(k, _SQUARES + a, b)) - total * total * per_stage
+            lanes.store(f, _at(k, _SQUARES + k + a, b), factor * deviations)
+            zeros |= ~lanes.as_bits(deviations > noise) & lanes.as_bits(lanes.positions() < a - b)
+    return zeros == 0
 
 
 @inlined
 def _find_crossings(work: Work, stage: int, last: int) -> int:
     """List (step, loser, winner) for each pair's first crossing in steps 0 to `last`."""
-    k, v, (_, starts) = len(work.used), work.vectors, _pair_tables(work)
+    k, f, count = len(work.used), work.floats, 0
     slope = work.constants[_DELTA] / (2 * work.constants[_C])
-    rounding = 8 * EPSILON * work.floats[_LEVEL] * stage
-    events, count = work.ints[2 * k :], 0
+    rounding = 8 * EPSILON * f[_LEVEL] * stage
     for a in range(1, work.stage[_LIVE]):
-        for b in range(a):
-            reach = max(v[_HIGH, a] - v[_LOW, b], v[_HIGH, b] - v[_LOW, a])
-            if reach <= starts[a, b] - slope * (stage + last):
-                continue
-            for t in range(last + 1):
-                gap = v[_PATH + t, a] - v[_PATH + t, b]
-                if abs(gap) > max(0.0, starts[a, b] - slope * (stage + t)) + rounding:
-                    loser, winner = (b, a) if gap > 0 else (a, b)
-                    events[count] = (t << 56) | (loser << 28) | winner
-                    count += 1
-                    break
+        for b in range(0, a, WIDTH):
+            starts = lanes.load(f, _at(k, _SQUARES + k + a, b))
+            ahead = f[_at(k, _HIGH, a)] - lanes.load(f, _at(k, _LOW, b))
+            reach = max(ahead, lanes.load(f, _at(k, _HIGH, b)) - f[_at(k, _LOW, a)])
+            near = (reach > starts - slope * (stage + last)) & (lanes.positions() < a - b)
+            open_pairs = lanes.as_bits(near)
+            for t in range(last + 1 if open_pairs else 0):
+                gaps = f[_at(k, _PATH + t, a)] - lanes.load(f, _at(k, _PATH + t, b))
+                boundary = max(starts - slope * (stage + t), 0.0) + rounding
+                crossed = lanes.as_bits(lanes.magnitude(gaps) > boundary) & open_pairs
+                open_pairs ^= crossed
+                while crossed:
+                    other = b + trailing_zeros(crossed)
+                    a_leads = f[_at(k, _PATH + t, a)] > f[_at(k, _PATH + t, other)]
+                    loser, winner = (other, a) if a_leads else (a, other)
+                    work.ints[2 * k + count] = (t << 56) | (loser << 28) | winner
+                    count, crossed = count + 1, crossed & (crossed - 1)
     return count
 
 
-@helper
+@inlined
 def _remove(work: Work, a: int) -> None:
     """Move the last live system into place a."""
-    last = work.stage[_LIVE] - 1
+    k, f, last = len(work.used), work.floats, work.stage[_LIVE] - 1
     work.ints[a] = work.ints[last]
-    for row in range(_PAIRS):
-        work.vectors[row, a] = work.vectors[row, last]
-    for table in _pair_tables(work):
+    for row in (_OFFSET, _PATH):
+        f[_at(k, row, a)] = f[_at(k, row, last)]
+    for table in (_SQUARES, _SQUARES + k):
         for b in range(last):
-            if b != a:
-                table[max(a, b), min(a, b)] = table[last, b]
+            f[_at(k, table + max(a, b), min(a, b))] = f[_at(k, table + last, b)]
     work.stage[_LIVE] = last
 
 
-@helper
+@inlined
 def _eliminate(work: Work, stage: int, last: int, count: int) -> int:
     """Apply the crossings in order of time. Returns the step of the last elimination."""
     k, live = len(work.used), work.stage[_LIVE]
     leaves_at, latest = work.ints[k : k + live], 0
-    leaves_at[:] = UNLIMITED
+    for a in range(live):
+        leaves_at[a] = UNLIMITED
     for t in range(last + 1):
         for event in work.ints[2 * k : 2 * k + count]:
             loser, winner = (event >> 28) & (2**28 - 1), event & (2**28 - 1)
@@ -215,20 +235,20 @@ def eliminate_by_means(x: Floats, first: int, have: Ints, work: Work) -> int:
         if steps == 0 and not unscreened:
             break
         screening = work.stage[_SCREENING] > 0
-        updating = update_every < UNLIMITED or not screening
         ends_at_update = stage + steps == work.stage[_NEXT_UPDATE]
-        _load(x, stage - first, steps, work, updating)
+        _load(x, stage - first, steps, work)
         last = steps - ends_at_update
         crossings = _find_crossings(work, stage, last) if screening else 0
+        if update_every < UNLIMITED or not screening:
+            _add_squares(work, steps)
+        for a in range(0, work.stage[_LIVE], WIDTH):
+            sums = lanes.load(work.floats, _at(len(have), _PATH + steps, a))
+            lanes.store(work.floats, _at(len(have), _PATH, a), sums)
         if crossings:
             latest = _eliminate(work, stage, last, crossings)
             if work.stage[_LIVE] == 1:
                 advance(work, stage + latest, stage + latest)
                 return work.ints[0]
-        if updating and steps > 0:
-            _add_squares(work)
-        for a in range(work.stage[_LIVE]):
-            work.vectors[_PATH, a] = work.vectors[_PATH + steps, a]
         stage += steps
         unscreened = ends_at_update and (_update_boundaries(work, stage) or screening)
         if ends_at_update:

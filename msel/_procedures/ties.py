@@ -1,38 +1,33 @@
 """Random tie-breaks that depend only on the systems' keys and the replication."""
 
-from typing import Any
-
 import numpy as np
 
+from msel import _lanes as lanes
 from msel._arrays import Floats, Words
 from msel._jit import helper, inlined
+from msel._lanes import Lanes
 from msel._problems.streams import scramble
 from msel._procedures.protocol import Work
 
-_FINAL = -1  # the replication number that breaks a tie for the final choice
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)  # SplitMix64's increment
 
 
 @inlined
-def _priority(key: Any, replication: int) -> Any:
-    return scramble(key + np.uint64(replication + 1) * _GOLDEN_GAMMA)
-
-
-@inlined
-def winner(x: Floats, column: int, keys: Words, replication: int) -> int:
-    """The system with the largest observation in one column of the window."""
-    top, best, tied = x[0, column], 0, False
+def winners(x: Floats, column: int, count: int, keys: Words, replication: int) -> Lanes:
+    """The system with the largest observation in each of `count` columns, eight at most."""
+    top, best, tied = lanes.load_first(x, column, count), lanes.copies(np.uint64(0)), 0
     for i in range(1, len(keys)):
-        value = x[i, column]
-        tied |= value == top
-        best = i if value > top else best
-        top = value if value > top else top
-    if tied:
-        highest = np.uint64(0)
+        values = lanes.load_first(x, i * x.shape[1] + column, count)
+        tied |= lanes.as_bits(values == top)
+        best, top = lanes.where(values > top, np.uint64(i), best), max(values, top)
+    if tied & ((1 << count) - 1):
+        steps = (lanes.positions() + (replication + 1)) * _GOLDEN_GAMMA
+        highest = lanes.copies(np.uint64(0))
         for i in range(len(keys)):
-            priority = _priority(keys[i], replication) * np.uint64(x[i, column] == top)
-            best = i if priority > highest else best
-            highest = max(highest, priority)
+            is_top = lanes.load_first(x, i * x.shape[1] + column, count) == top
+            priority = lanes.where(is_top, scramble(steps + keys[i]), 0)
+            best = lanes.where(priority > highest, np.uint64(i), best)
+            highest = max(priority, highest)
     return best
 
 
@@ -54,7 +49,7 @@ def leader(values: Floats, work: Work, tolerance: float) -> int:
     best, highest = 0, np.uint64(0)
     for i in range(len(work.alive)):
         if work.alive[i] and values[i] >= top - tolerance:
-            priority = _priority(work.keys[i], _FINAL)
+            priority = scramble(work.keys[i])
             if priority >= highest:
                 best, highest = i, priority
     return best

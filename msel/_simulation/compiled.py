@@ -9,7 +9,7 @@ from numba import types
 
 from msel._arrays import Floats, Ints, Words
 from msel._jit import inlined, kernel
-from msel._problems import streams
+from msel._problems import pool, streams
 from msel._problems.sampling import FILL_SIGNATURE, MODEL_TYPE, Model
 from msel._procedures import protocol
 from msel._procedures.declaration import Rule
@@ -31,15 +31,14 @@ class Bench(NamedTuple):
     means: Floats
     x: Floats
     counts: Ints
-    data_stream: Words
+    pool: Words
     tie_stream: Words  # apart, so that procedures of the same size see the same data
 
 
 def new_bench(correct: int, cap: int, lookahead: int, means: Floats, window: int) -> Bench:
     k = len(means)
-    data_stream, tie_stream = np.zeros((2, 4), np.uint64)
     x, counts = np.zeros((k + 1, window)), np.zeros(k, np.int64)
-    return Bench(correct, cap, lookahead, means, x, counts, data_stream, tie_stream)
+    return Bench(correct, cap, lookahead, means, x, counts, pool.new_pool(), np.zeros(4, np.uint64))
 
 
 @inlined
@@ -122,7 +121,7 @@ def run_blocks(
     for block in range(len(seeds)):
         sums, words = tallies[block], seeds[block]
         if sums[tally.RUNS] == 0:
-            streams.save(bench.data_stream, streams.seeded(words[0], words[1], words[2]))
+            pool.restart(bench.pool, words)
             streams.save(bench.tie_stream, streams.seeded(words[3], words[4], words[5]))
         while sums[tally.RUNS] < size:
             protocol.restart(work)
@@ -135,7 +134,7 @@ def run_blocks(
                 first = _next_window(bench, work)
                 if first < 0:
                     break
-                fill(model, bench.data_stream, bench.x, bench.counts)
+                fill(model, bench.pool, bench.x, bench.counts)
                 outcome = rule(bench.x, first, bench.counts, work)
             _record(outcome, bench, work, sums)
             if outcome == CLOSE:

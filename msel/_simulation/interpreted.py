@@ -3,7 +3,7 @@
 import numpy as np
 
 from msel._arrays import Floats, Words
-from msel._problems import streams
+from msel._problems import pool
 from msel._problems.sampling import Model, fill
 from msel._procedures.declaration import Plan
 from msel._procedures.protocol import MORE
@@ -20,8 +20,8 @@ def _extended(x: Floats, width: int, model: Model, stream: Words) -> Floats:
 
 
 def run_block(plan: Plan, model: Model, cap: int, words: Words, size: int) -> Floats:
-    k, stream, sums = len(model.location), np.zeros(4, np.uint64), np.zeros(len(tally.COLUMNS))
-    streams.seed(stream, words)
+    k, stream, sums = len(model.location), pool.new_pool(), np.zeros(len(tally.COLUMNS))
+    pool.seed(stream, words)
     for keys in np.random.default_rng(words[3:]).integers(2**64, size=(size, k), dtype=np.uint64):
         work, x = plan.work(k), np.empty((k + 1, 0))
         work.keys[:] = keys

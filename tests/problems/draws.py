@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msel._problems import distributions, sampling, streams
+from msel._problems import distributions, pool, sampling, streams
 from msel._problems.problem import Problem, solve
 
 Z = 4.5
@@ -25,8 +25,8 @@ def problem(law, k, **given):
 
 def observations(problem, counts, seed="1"):
     """A row for each system, with `counts` observations and then NaN."""
-    stream, counts = np.zeros(4, np.uint64), np.zeros(problem.k, np.int64) + counts
-    streams.seed(stream, streams.hashed_words(f"{seed} {problem.identity}", 3))
+    stream, counts = pool.new_pool(), np.zeros(problem.k, np.int64) + counts
+    pool.seed(stream, streams.hashed_words(f"{seed} {problem.identity}", 3))
     x = np.zeros((problem.k + 1, counts.max()))
     sampling.fill(solve(problem).model(), stream, x, counts)
     return np.where(np.arange(counts.max()) < counts[:, None], x[:-1], np.nan)

@@ -29,9 +29,10 @@ def binomials(stream, trials, p, count):
     return drawn
 
 
+@numba.njit
 def seeded(words):
     stream = np.zeros(4, np.uint64)
-    streams.seed(stream, words)
+    streams.save(stream, streams.seeded(words[0], words[1], words[2]))
     return stream
 
 
