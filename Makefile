@@ -4,7 +4,7 @@ CORES ?= all
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: run papers test lint bench env
+.PHONY: run papers test test-slow lint bench env
 
 run: $(READY)
 	$(BIN)/msel sweep config/config.yaml --cores $(CORES)
@@ -14,6 +14,9 @@ papers: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest -n 2 --dist loadfile
+
+test-slow: $(READY)
+	$(BIN)/pytest -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -30,6 +33,6 @@ env: $(READY)
 # uv installs in a tenth of pip's time. Without bytecode, every start is three times slower.
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt uv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e '.[dev]'
 	touch $@

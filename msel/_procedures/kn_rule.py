@@ -13,7 +13,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from msel import _lanes as lanes
 from msel._arrays import Floats, Ints
 from msel._jit import helper, inlined
-from msel._lanes import WIDTH
+from msel._lanes import WIDTH, Lanes
 from msel._procedures.protocol import (
     EPSILON,
     MORE,
@@ -32,13 +32,16 @@ _REMEMBERED = 4096  # h² is kept for this many degrees of freedom
 
 _DELTA, _BETA, _C, _UPDATE_EVERY = range(4)
 _STAGE, _NEXT_UPDATE, _LIVE, _SCREENING = range(4)
-_LEVEL = 0  # in floats: the largest first-stage magnitude, which sets the size of rounding
 
-# Rows of floats, after the remembered values. Sums are of differences from the first live system,
-# and squares are about the first observations' differences, so that neither a shift nor common
-# noise costs accuracy. Then come two lower triangles of k rows: sums of squared differences, and
-# where each boundary starts.
-_OFFSET, _PATH = range(2)
+# In floats, the remembered values come first, then a reference for each stage of the chunk: its
+# observation nearest to zero. Sums are of differences from that, and squares are about the first
+# such difference, so no shift, common noise or other system's outlier costs accuracy.
+_REFERENCES = _REMEMBERED
+_ROWS = _REFERENCES + 2 * WIDTH
+# Then rows, with a place for each system. The level is its largest first-stage magnitude, which
+# sets the size of rounding. Last come two lower triangles of k rows: sums of squared differences,
+# and where each boundary starts.
+_LEVEL, _OFFSET, _PATH = range(3)
 _HIGH = _PATH + _CHUNK + 1
 _LOW = _HIGH + 1
 _CENTRED = _LOW + 1
@@ -47,12 +50,12 @@ _SQUARES = _CENTRED + _CHUNK
 
 def scratch(k: int) -> Scratch:
     rows, stride = _SQUARES + 2 * k, -(-k // WIDTH) * WIDTH
-    return Scratch(floats=_REMEMBERED + rows * stride, ints=2 * k + k * k)
+    return Scratch(floats=_ROWS + rows * stride, ints=2 * k + k * k)
 
 
 @inlined
 def _at(k: int, row: int, place: int) -> int:
-    return np.uint64(_REMEMBERED + row * ((k + WIDTH - 1) & -WIDTH) + place)
+    return np.uint64(_ROWS + row * ((k + WIDTH - 1) & -WIDTH) + place)
 
 
 @helper
@@ -91,39 +94,60 @@ def _h_squared(work: Work, freedom: int) -> float:
 
 @inlined
 def _start(x: Floats, work: Work) -> None:
-    k, f = len(work.used), work.floats
+    k, f, reference = len(work.used), work.floats, math.inf
     for a in range(k):
-        work.ints[a] = a
-        f[_at(k, _OFFSET, a)], f[_at(k, _PATH, a)] = x[a, 0] - x[0, 0], 0.0
+        reference = x[a, 0] if abs(x[a, 0]) < abs(reference) else reference
+    for a in range(k):
+        work.ints[a], f[_at(k, _OFFSET, a)] = a, x[a, 0] - reference
+        f[_at(k, _LEVEL, a)] = f[_at(k, _PATH, a)] = 0.0
         for b in range(0, a, WIDTH):
             lanes.store(f, _at(k, _SQUARES + a, b), lanes.copies(0.0))
-    f[_LEVEL] = 0.0
     work.stage[_LIVE], work.stage[_NEXT_UPDATE] = k, work.first_stage[0]
 
 
 @inlined
-def _load(x: Floats, column: int, steps: int, work: Work) -> None:
-    """Extend each live system's sums by `steps` stages."""
-    k, f, live = len(work.used), work.floats, work.stage[_LIVE]
-    for a in range(live):
+def _transpose(x: Floats, column: int, steps: int, work: Work) -> None:
+    """Put the live systems' next observations into the centred rows, and find the references."""
+    k, f = len(work.used), work.floats
+    for t in range(0, steps, WIDTH):
+        nearest = lanes.copies(math.inf)
+        for a in range(work.stage[_LIVE]):
+            values = lanes.load_first(x, work.ints[a] * x.shape[1] + column + t, steps - t)
+            is_nearer = lanes.magnitude(values) < lanes.magnitude(nearest)
+            nearest = lanes.where(is_nearer, values, nearest)
+        lanes.store(f, _REFERENCES + t, nearest)
+    for a in range(work.stage[_LIVE]):
         row = x[work.ints[a], column:]
         for t in range(steps):
             f[_at(k, _CENTRED + t, a)] = row[t]
-        if not work.stage[_SCREENING]:
-            for t in range(steps):
-                f[_LEVEL] = max(f[_LEVEL], abs(row[t]))
-    reference = x[work.ints[0], column:]
+
+
+@inlined
+def _extend(work: Work, steps: int) -> None:
+    """Extend each live system's sums by `steps` stages, and centre its observations."""
+    k, f, live = len(work.used), work.floats, work.stage[_LIVE]
     for a in range(0, live, WIDTH):
         is_live, offset = lanes.positions() < live - a, lanes.load(f, _at(k, _OFFSET, a))
         total = high = low = lanes.load(f, _at(k, _PATH, a))
+        level = lanes.load(f, _at(k, _LEVEL, a))
         for t in range(steps):
-            step = lanes.where(is_live, lanes.load(f, _at(k, _CENTRED + t, a)) - reference[t], 0.0)
+            values = lanes.load(f, _at(k, _CENTRED + t, a))
+            level = max(level, lanes.magnitude(values))
+            step = lanes.where(is_live, values - f[_REFERENCES + t], 0.0)
             total += step
             high, low = max(high, total), min(low, total)
             lanes.store(f, _at(k, _PATH + 1 + t, a), total)
             lanes.store(f, _at(k, _CENTRED + t, a), step - offset)
         lanes.store(f, _at(k, _HIGH, a), high)
         lanes.store(f, _at(k, _LOW, a), low)
+        if not work.stage[_SCREENING]:
+            lanes.store(f, _at(k, _LEVEL, a), level)
+
+
+@inlined
+def _rounding(f: Floats, k: int, a: int, b: int) -> Lanes:
+    """A bound on the rounding in one difference of a from each system from b on."""
+    return 8 * EPSILON * max(lanes.load(f, _at(k, _LEVEL, b)), f[_at(k, _LEVEL, a)])
 
 
 @inlined
@@ -144,14 +168,16 @@ def _update_boundaries(work: Work, stage: int) -> bool:
     k, f = len(work.used), work.floats
     factor = _h_squared(work, stage - 1) / (2 * work.constants[_C] * work.constants[_DELTA])
     factor, per_stage = factor * _ON_THE_BOUNDARY / (stage - 1), 1.0 / stage
-    noise, zeros = stage * (8 * EPSILON * f[_LEVEL]) ** 2, 0
+    zeros = 0
     for a in range(1, work.stage[_LIVE]):
         for b in range(0, a, WIDTH):
             total = f[_at(k, _PATH, a)] - lanes.load(f, _at(k, _PATH, b))
             total -= stage * (f[_at(k, _OFFSET, a)] - lanes.load(f, _at(k, _OFFSET, b)))
             deviations = lanes.load(f, _at(k, _SQUARES + a, b)) - total * total * per_stage
             lanes.store(f, _at(k, _SQUARES + k + a, b), factor * deviations)
-            zeros |= ~lanes.as_bits(deviations > noise) & lanes.as_bits(lanes.positions() < a - b)
+            noise = _rounding(f, k, a, b)
+            varying = lanes.as_bits(deviations > stage * noise * noise)
+            zeros |= ~varying & lanes.as_bits(lanes.positions() < a - b)
     return zeros == 0
 
 
@@ -160,14 +186,13 @@ def _find_crossings(work: Work, stage: int, last: int) -> int:
     """List (step, loser, winner) for each pair's first crossing in steps 0 to `last`."""
     k, f, count = len(work.used), work.floats, 0
     slope = work.constants[_DELTA] / (2 * work.constants[_C])
-    rounding = 8 * EPSILON * f[_LEVEL] * stage
     for a in range(1, work.stage[_LIVE]):
         for b in range(0, a, WIDTH):
             starts = lanes.load(f, _at(k, _SQUARES + k + a, b))
             ahead = f[_at(k, _HIGH, a)] - lanes.load(f, _at(k, _LOW, b))
             reach = max(ahead, lanes.load(f, _at(k, _HIGH, b)) - f[_at(k, _LOW, a)])
             near = (reach > starts - slope * (stage + last)) & (lanes.positions() < a - b)
-            open_pairs = lanes.as_bits(near)
+            open_pairs, rounding = lanes.as_bits(near), stage * _rounding(f, k, a, b)
             for t in range(last + 1 if open_pairs else 0):
                 gaps = f[_at(k, _PATH + t, a)] - lanes.load(f, _at(k, _PATH + t, b))
                 boundary = max(starts - slope * (stage + t), 0.0) + rounding
@@ -187,7 +212,7 @@ def _remove(work: Work, a: int) -> None:
     """Move the last live system into place a."""
     k, f, last = len(work.used), work.floats, work.stage[_LIVE] - 1
     work.ints[a] = work.ints[last]
-    for row in (_OFFSET, _PATH):
+    for row in (_LEVEL, _OFFSET, _PATH):
         f[_at(k, row, a)] = f[_at(k, row, last)]
     for table in (_SQUARES, _SQUARES + k):
         for b in range(last):
@@ -236,7 +261,8 @@ def eliminate_by_means(x: Floats, first: int, have: Ints, work: Work) -> int:
             break
         screening = work.stage[_SCREENING] > 0
         ends_at_update = stage + steps == work.stage[_NEXT_UPDATE]
-        _load(x, stage - first, steps, work)
+        _transpose(x, stage - first, steps, work)
+        _extend(work, steps)
         last = steps - ends_at_update
         crossings = _find_crossings(work, stage, last) if screening else 0
         if update_every < UNLIMITED or not screening:

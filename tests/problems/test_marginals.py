@@ -44,8 +44,7 @@ def test_each_system_follows_its_law(law, rho):
 
 
 @pytest.mark.parametrize("law", ["normal", "exponential", "gamma"])
-def test_wedges_and_far_tails(law):
-    """A ziggurat's tail holds only 3 or 4 draws in 10,000, so this takes twenty million."""
+def test_far_tails(law):
     edges, given = tail_heavy_bins(2e-6), problem(law, 2, theta=2.0)
     cuts = FAMILIES[law].ppf(edges)
     counts = sum(np.histogram(standardised(given, 10**6, seed), cuts)[0] for seed in range(10))

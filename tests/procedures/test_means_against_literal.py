@@ -207,3 +207,18 @@ def test_a_huge_penalty_does_not_blur_the_other_means(name, told):
     for seed in range(8):
         result = driver.run(x, seed=seed)
         assert (result.alive if result.outcome == SUBSET else {result.outcome}) == {2}
+
+
+@pytest.mark.parametrize("name", ["kn", "kn++"])
+@pytest.mark.parametrize("system", [0, 2])
+def test_one_systems_penalty_leaves_kns_other_races_alone(name, system):
+    """Any penalty that drops the system at once must lead to the same end."""
+    x = np.random.default_rng(1).normal(0, 0.5, (4, 5000))
+    results = []
+    for penalty in (-1e4, -1e17, -1e90):
+        x[system, 12] = penalty
+        result = Driver(name, 4, delta=0.1, n0=10).run(x)
+        results.append((result.outcome, result.used))
+    assert results[0][0] >= 0
+    assert results[0][1][system] == 13
+    assert results[0] == results[1] == results[2]

@@ -41,7 +41,7 @@ def test_avc_reports_win_probabilities_for_unequal_sizes(theta):
     result = msel.select(data, "avc", theta=theta, ties="split")
     assert result.status == ("selected" if theta == 30 else "needs-more")
     assert result.win_probabilities == pytest.approx(wins)
-    assert result.leader == max(wins, key=wins.get)
+    assert wins[result.leader] == pytest.approx(max(wins.values()))
     assert result.used == {"a": 4, "b": 3, "c": 5}
 
 

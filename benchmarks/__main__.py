@@ -1,0 +1,34 @@
+"""`python -m benchmarks [PART...]` prints Markdown tables; docs/performance.md explains them."""
+
+import os
+import platform
+import sys
+
+import numba
+import numpy as np
+from llvmlite import binding
+
+from benchmarks import kernels, pipeline, rivals, scaling
+
+PARTS = {
+    "kernels": kernels.against_yardstick,
+    "growth": kernels.growth_of_avc,
+    "rivals": rivals.side_by_side,
+    "startup": pipeline.start_up,
+    "papers": pipeline.papers,
+    "cells": scaling.many_cells,
+    "cores": scaling.two_cores,
+    "tasks": scaling.task_rate,
+}
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or list(PARTS)
+    if unknown := set(chosen) - set(PARTS):
+        sys.exit(f"unknown part {unknown.pop()!r}. Choose from: {', '.join(PARTS)}")
+    print(
+        f"{os.cpu_count()} cores ({binding.get_host_cpu_name()}), Python "
+        f"{platform.python_version()}, NumPy {np.__version__}, Numba {numba.__version__}"
+    )
+    for part in chosen:
+        print(f"\n## {part}\n", flush=True)
+        PARTS[part]()

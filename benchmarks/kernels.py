@@ -1,0 +1,69 @@
+"""The cost of an observation, generation included, against NumPy's cost of drawing one."""
+
+import statistics
+import time
+from functools import partial
+
+import numpy as np
+
+from benchmarks.measuring import against, header, macroreps_for, row, time_cell
+
+_REPEATS = 5
+_OBSERVATIONS = 1e8  # in each repeat
+_BUFFER, _FILLS = 4096, 5000
+
+_SIZES = ((3, 264), (5, 748), (10, 100))
+_EXPONENTIAL = {"distribution": "exponential", "theta": 1.2}
+_NORMAL = {"distribution": "normal", "delta": 0.316}
+_BERNOULLI = {"distribution": "bernoulli", "p_best": 0.85, "delta": 0.03, "k": 4}
+CASES = [
+    *(("avc", _EXPONENTIAL | {"k": k, "n": n}, 2.5) for k, n in _SIZES),
+    *(("bem", _EXPONENTIAL | {"k": k, "n": n}, 1.25) for k, n in _SIZES),
+    ("avc", {"distribution": "gamma", "theta": 1.2, "rho": 0.5, "k": 5, "n": 200}, 1.5),
+    *(("kn++", _NORMAL | {"k": k}, target) for k, target in ((10, 1.25), (25, 2), (100, 4))),
+    ("kn", _NORMAL | {"k": 10}, 0.9),
+    *(("kn++", _BERNOULLI | {"rho": rho}, target) for rho, target in ((0, 4), (0.25, 7))),
+]
+
+
+def yardstick(distribution: str) -> float:
+    """Nanoseconds for each variate."""
+    rng, buffer = np.random.default_rng(1), np.empty(_BUFFER)
+    draw = {
+        "exponential": rng.standard_exponential,
+        "gamma": partial(rng.standard_gamma, 3.0),
+        "normal": rng.standard_normal,
+        "bernoulli": rng.random,
+    }[distribution]
+    started = time.perf_counter()
+    for _ in range(_FILLS):
+        draw(out=buffer)
+    return 1e9 * (time.perf_counter() - started) / (_BUFFER * _FILLS)
+
+
+def against_yardstick() -> None:
+    header("procedure", "problem", "ns", "yardstick, ns", "ratio", "target")
+    for procedure, grid, target in CASES:
+        macroreps = macroreps_for(procedure, grid, _OBSERVATIONS)
+        pairs = [
+            (time_cell(procedure, grid, macroreps).nanoseconds, yardstick(grid["distribution"]))
+            for _ in range(_REPEATS)
+        ]
+        ours, numpys = map(statistics.median, zip(*pairs, strict=True))
+        sizes = [f"{key} = {grid[key]}" for key in ("k", "n", "rho") if grid.get(key)]
+        problem, ratio = ", ".join([grid["distribution"], *sizes]), ours / numpys
+        figures = (f"{ours:.1f}", f"{numpys:.1f}", f"{ratio:.2f}")
+        row(f"`{procedure}`", problem, *figures, against(ratio, target))
+
+
+def growth_of_avc() -> None:
+    """At a near tie, which is the hardest case: the leader's margin shrinks as n grows."""
+    header("k", "n", "ns", "growth", "kn·log(kn) allows")
+    first = None
+    for k, n in ((5, 500), (5, 5000), (50, 500)):
+        grid = _EXPONENTIAL | {"k": k, "n": n, "theta": 1.001}
+        macroreps = macroreps_for("avc", grid, _OBSERVATIONS)
+        cost = statistics.median(time_cell("avc", grid, macroreps)[0] for _ in range(_REPEATS))
+        work = np.array([k * n * cost, k * n * np.log(k * n)])
+        first = work if first is None else first
+        row(k, f"{n:,}", f"{cost:.1f}", *(f"{ratio:.1f}" for ratio in work / first))

@@ -1,0 +1,56 @@
+"""How a sweep scales with cells, cores and workers."""
+
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import msel
+from benchmarks.measuring import header, row, workflow
+from msel._sweep import cells, clusters, config, scheduling, store
+from msel._sweep.tasks import Piece
+
+_TASKS = 5000
+
+
+def many_cells() -> None:
+    header("cells", "seconds", "ms for each", "peak memory, GB", "files")
+    for thetas in (10, 100):
+        grid = {
+            "k": {"from": 2, "to": 11},
+            "n": {"from": 1, "to": 25},
+            "theta": {"from": 1.01, "to": 1 + thetas / 100, "step": 0.01},
+            "distribution": ["exponential", "normal"],
+        }
+        sweep = {"procedures": ["bem", "avc"], "macroreps": 100, "grid": grid}
+        (run, files), count = workflow(sweep, 2, watch=True), 1000 * thetas
+        each, memory = 1e3 * run.seconds / count, run.peak_bytes / 1e9
+        row(f"{count:,}", f"{run.seconds:.0f}", f"{each:.2f}", f"{memory:.2f}", files)
+
+
+def two_cores() -> None:
+    grid = {"k": [3, 5, 10], "theta": 1.5, "distribution": ["normal", "gamma"], "rho": [0, 0.5]}
+    sweep = {"procedures": ["bem", "avc", "kn++"], "grid": grid}
+    msel.sweep(**sweep, macroreps=1)  # compiles
+    one, two = (workflow(sweep | {"macroreps": 600_000}, cores)[0] for cores in (1, 2))
+    header("one core, s", "two cores, s", "speed-up", "kernel time on two cores over that on one")
+    ratios = (one.seconds / two.seconds, two.kernel_seconds / one.kernel_seconds)
+    row(f"{one.seconds:.0f}", f"{two.seconds:.0f}", *(f"{ratio:.2f}" for ratio in ratios))
+
+
+def task_rate() -> None:
+    """Tasks with next to no work in them, each stored by itself: the most that a driver takes."""
+    sweep = {"procedures": ["bem"], "macroreps": 1, "grid": {"k": 2, "theta": 2, "n": 1}}
+    with tempfile.TemporaryDirectory() as folder:
+        parsed = config.parse({"output": folder, "sweeps": {"main": sweep}}, Path(folder))
+        (cell,) = cells.with_values(cells.expand(parsed.sweeps["main"], 1))
+        task = [Piece(cell.experiment, cell.spans()[0])]
+        keep = partial(store.append, parsed.layout.store)
+        with clusters.connect(parsed.cluster, 2, parsed.layout, lambda _: None) as pool:
+            for count in (100, _TASKS):  # the first round loads the kernels
+                started, driver = time.perf_counter(), time.process_time()
+                for future in [pool.submit(1, task) for _ in range(count)]:
+                    keep(future.result().results)
+            seconds, driver = time.perf_counter() - started, time.process_time() - driver
+    header("tasks a second", "the driver's processor time for each, ms", "the rate that msel keeps")
+    row(f"{_TASKS / seconds:.0f}", f"{1e3 * driver / _TASKS:.1f}", scheduling.TASKS_PER_SECOND)
