@@ -1,0 +1,54 @@
+"""Installed away from the checkout, msel runs the whole workflow in an empty folder."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+from tests.commands import ROOT, run
+
+UV = [str(Path(sys.executable).with_name("uv"))]
+SMALL = "sweeps: {small: {procedures: [bem], lsa: true, macroreps: 200, grid: {k: 3, theta: 2}}}"
+
+
+def source(kind, folder):
+    if kind == "git":
+        if not (ROOT / ".git").exists() or not shutil.which("git"):
+            pytest.skip("this is not a git checkout")
+        return f"git+{ROOT.as_uri()}"
+    run(UV, "build", "--wheel", "--out-dir", folder, ROOT, cwd=folder)
+    return next(folder.glob("*.whl"))
+
+
+def files(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["wheel", "git"])
+def test_init_then_sweep(kind, tmp_path, monkeypatch):
+    env, work = tmp_path / "env", tmp_path / "work"
+    work.mkdir()
+    run(UV, "venv", "--python", sys.executable, env, cwd=tmp_path)
+    options = ("--python", env / "bin" / "python", "--compile-bytecode", "--link-mode", "copy")
+    pins = ("--constraint", ROOT / "constraints.txt")
+    run(UV, "pip", "install", *options, *pins, source(kind, tmp_path), cwd=tmp_path)
+    (package,) = env.glob("lib/*/site-packages/msel")
+    assert (package / "py.typed").exists()
+    run(["chmod", "-R", "a-w", package], cwd=tmp_path)
+    before = files(package)  # root can write all the same, so look for changes too
+    monkeypatch.setenv("PATH", os.defpath)  # the environment is not activated
+    try:
+        run([env / "bin" / "msel"], "init", cwd=work)
+        assert "main" in run([env / "bin" / "msel"], "status", cwd=work).stdout
+        (work / "config" / "config.yaml").write_text(SMALL)
+        run([env / "bin" / "msel"], "sweep", cwd=work)
+        assert files(package) == before
+    finally:
+        run(["chmod", "-R", "u+w", package], cwd=tmp_path)
+    assert (xr.open_zarr(work / "results" / "small" / "cube.zarr").macroreps == 200).all()
+    for name in ("report.html", "small/summary.md", "small/lsa.csv", "small/performance.pdf"):
+        assert (work / "results" / name).stat().st_size > 0
