@@ -21,6 +21,16 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+def record(log: Path, message: str) -> None:
+    with suppress(OSError), log.open("a", encoding="utf-8") as file:  # the disk may be full
+        print(message, file=file)
+
+
+def say_and_record(log: Path, message: str) -> None:
+    say(message)
+    record(log, message)
+
+
 def interrupt_on_signals() -> None:
     """Treat SIGTERM and a hang-up as Ctrl-C, so that workers and queued jobs are cleaned up.
 

@@ -7,12 +7,13 @@ import threading
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import psutil
 
-from msel._cli.exits import interrupt_on_signals, say, without_traceback
+from msel._cli.exits import interrupt_on_signals, say_and_record, without_traceback
 from msel._cli.workflow_hooks import OWNERS
 from msel._sweep import config, pipeline
 
@@ -41,11 +42,7 @@ def _local_owners() -> list[int]:
 
 
 def simulate(raw: Mapping[str, Any], folder: Path, cores: int, log: Path) -> None:
-    def tell(message: str) -> None:
-        say(message)
-        with suppress(OSError), log.open("a", encoding="utf-8") as file:  # the disk may be full
-            print(message, file=file)
-
+    tell = partial(say_and_record, log)
     interrupt_on_signals()
     if owners := _local_owners():
         threading.Thread(target=_end_with, args=(owners,), daemon=True).start()

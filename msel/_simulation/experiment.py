@@ -95,8 +95,10 @@ class Experiment:
         }
         broken = [each.value for each in self.procedure.assumptions if not holds[each]]
         # Negative correlation can lower the true ratio of wins below the theta that was promised.
-        if self.procedure.goal == "wins" and problem.rho < 0 and not broken:
-            return ["no negative correlation"]
+        # So can the further ties among three or more Bernoulli systems that move together.
+        dilutes = problem.rho < 0 or (problem.rho > 0 and problem.k > 2 and self.truth.is_bernoulli)
+        if self.procedure.goal == "wins" and dilutes and not broken:
+            return ["theta under correlation"]
         return broken
 
     def compile(self) -> None:

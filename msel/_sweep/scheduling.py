@@ -12,7 +12,7 @@ from msel._sweep.progress import Progress
 from msel._sweep.tasks import Backlog, Outcome, Piece
 
 _TASK_SECONDS = (0.05, 1.0)
-_TASKS_PER_SECOND = 100  # well within what a Dask scheduler can take
+TASKS_PER_SECOND = 100  # well within what a Dask scheduler can take
 _POLL_SECONDS = 1.0
 _DRAIN_SECONDS = 10.0  # after a failure, how long to wait for the tasks that are under way
 
@@ -39,7 +39,7 @@ def missing_pieces(cells: list[Cell], ledger: Ledger) -> list[Piece]:
 def _task_seconds(backlog: Backlog, threads: int) -> float:
     """Shorter towards the end, so that the workers finish together."""
     shortest, longest = _TASK_SECONDS
-    longest = max(longest, threads / _TASKS_PER_SECOND)
+    longest = max(longest, threads / TASKS_PER_SECOND)
     return min(longest, max(shortest, backlog.seconds / (4 * max(1, threads))))
 
 

@@ -1,5 +1,6 @@
 """The report, in a real browser that may open nothing but the file itself."""
 
+import os
 import shutil
 
 import numpy as np
@@ -11,7 +12,9 @@ from tests.analysis.cubes import HOSTILE, empty_sweep, entry, hostile_sweep, swe
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 BROWSER = next(filter(None, map(shutil.which, BROWSERS)), None)
-pytestmark = pytest.mark.skipif(not BROWSER, reason="no Chromium or Chrome on PATH")
+pytestmark = pytest.mark.skipif(
+    not (BROWSER or os.environ.get("MSEL_REQUIRE_TOOLS")), reason="no Chromium or Chrome on PATH"
+)
 
 PUBLISHED = """paper,table,k,quantity,published,computed,se,z,agrees,caveat
 one,1,2,pcs,0.9,0.9001,0.001,0.1,true,

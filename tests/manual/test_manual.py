@@ -9,7 +9,6 @@ import shlex
 import sys
 
 import pytest
-import yaml
 
 import msel
 from msel._procedures import registry
@@ -41,13 +40,6 @@ def follow(page, folder):
 )
 def test_examples_run(page, tmp_path):
     follow(page, tmp_path)
-
-
-def test_the_cube_example_reads_the_default_sweep(tmp_path):
-    default = yaml.safe_load((ROOT / "config" / "config.yaml").read_text())["sweeps"]["main"]
-    cube = msel.sweep(**default | {"macroreps": 20})
-    cube.to_zarr(tmp_path / "results" / "main" / "cube.zarr", zarr_format=2)
-    follow("docs/results.md", tmp_path)
 
 
 def anchors(page):

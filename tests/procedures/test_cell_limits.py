@@ -89,7 +89,8 @@ def test_a_cell_without_meaning_says_why(name, grid, reason):
         ("nm", {"delta": 1, "rho": 0.5, "variances": "decreasing"}, "equal variances"),
         ("gupta", {"theta": 2, "distribution": "uniform"}, "normal outputs, equal variances"),
         ("bem", {"theta": 2, "rho": 0.5}, ""),
-        ("bem", {"theta": 2, "rho": -0.3}, "no negative correlation"),
+        ("bem", {"theta": 2, "rho": -0.3}, "theta under correlation"),
+        ("bem", {"theta": 2, "rho": 0.5, **BERNOULLI}, "theta under correlation"),
         ("avc", {"theta": 2, "rho": 0.5}, "independent systems"),
     ],
 )

@@ -14,4 +14,4 @@ if RUN.config.published:
         params:
             cubes=cubes(SWEEPS),
         script:
-            "../scripts/published.py"
+            "../scripts/analyse.py"
