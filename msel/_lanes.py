@@ -10,14 +10,16 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
 Lanes = Any  # in annotations
 
 _INT32 = ir.IntType(32)
+# Numba's own annotation would have callers pass the typing context.
+intrinsic: Any = extending.intrinsic
 
 
 class _LanesType(types.Type):

@@ -6,6 +6,7 @@ across systems; those past the live ones hold leftovers, which masks keep out of
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
@@ -54,7 +55,8 @@ def scratch(k: int) -> Scratch:
 
 
 @inlined
-def _at(k: int, row: int, place: int) -> int:
+def _at(k: int, row: int, place: int) -> Any:
+    """Unsigned, so that Numba adds no test for a negative index."""
     return np.uint64(_ROWS + row * ((k + WIDTH - 1) & -WIDTH) + place)
 
 
