@@ -81,13 +81,16 @@ def kernel(signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
     return lambda function: Kernel(function, signature)
 
 
+@cache
+def compiled_sources_digest() -> str:
+    package = Path(__file__).parent
+    sources = [path for pattern in _COMPILED_SOURCES for path in sorted(package.glob(pattern))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
+
+
 def _build_id() -> str:
     """Numba watches only a kernel's own file, and would serve stale code after a helper changed."""
-    digest = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_name()}".encode())
-    for pattern in _COMPILED_SOURCES:
-        for source in sorted(Path(__file__).parent.glob(pattern)):
-            digest.update(source.read_bytes())
-    return digest.hexdigest()[:16]
+    return f"{compiled_sources_digest()}-{numba.__version__}-{binding.get_host_cpu_name()}"
 
 
 @cache

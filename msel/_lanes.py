@@ -9,6 +9,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
@@ -20,6 +21,13 @@ Lanes = Any  # in annotations
 _INT32 = ir.IntType(32)
 # Numba's own annotation would have callers pass the typing context.
 intrinsic: Any = extending.intrinsic
+
+
+def aligned_zeros(count: int, dtype: type) -> Any:
+    """Starts on a cache line: lanes that straddle two take much longer to store and load again."""
+    spare = np.zeros(count + WIDTH, dtype)
+    start = -spare.ctypes.data // spare.itemsize % WIDTH
+    return spare[start : start + count]
 
 
 class _LanesType(types.Type):
@@ -157,6 +165,12 @@ def as_bits(typing: Any, mask: Any) -> Any:
         return builder.zext(builder.bitcast(value, ir.IntType(WIDTH)), ir.IntType(64))
 
     return _primitive(types.int64, (mask,), emit)
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """The first lane that is set in a nonzero result of `as_bits`."""
+    return _primitive(types.int64, (bits,), lambda b, value: b.cttz(value, cgutils.true_bit))
 
 
 @intrinsic

@@ -29,7 +29,7 @@ _COSINE = tuple((-1) ** term / math.factorial(2 * term) for term in range(9))
 
 
 def new_pool() -> Words:
-    return np.zeros(END + WIDTH, np.uint64)  # the last lanes are read past the end
+    return lanes.aligned_zeros(END + WIDTH, np.uint64)  # the last lanes are read past the end
 
 
 @inlined

@@ -1,7 +1,7 @@
 """Fill a window of observations from a model, in compiled code."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -56,7 +56,7 @@ def _draw(pool: Words, kind: int, recipe: _Recipe, x: Floats, row: int, count: i
     while count > 0:
         if pool[pools.CURSOR] == pools.END:
             pools.refill(pool, kind)
-        cursor = np.int64(pool[pools.CURSOR])
+        cursor: Any = np.int64(pool[pools.CURSOR])
         run = min(count, pools.END - cursor)
         for j in range(0, run, WIDTH):
             values = recipe.shift + recipe.own * lanes.reinterpreted(lanes.load(pool, cursor + j))

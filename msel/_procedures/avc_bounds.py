@@ -16,7 +16,7 @@ from msel._procedures.protocol import Scratch, Work
 
 # Leads shrink as 1/√n, so the rounds take this many bins per √n.
 _DENSITIES = (8, 48, 400)
-_MOST_BINS = 16  # for each observation of a system; past that, sorting is cheaper
+_MOST_BINS = 32  # for each observation of a system; past that, sorting is cheaper
 _BATCH = 256
 _TWO_TO_52 = np.float64(2**52).view(np.uint64)  # plus a count, the bits of 2.0**52 plus the count
 _UPPER = 0  # a row of vectors
@@ -103,14 +103,13 @@ def _bounds(shares: Floats, own: int, product: int, bins: int) -> tuple[float, f
 def certain_winner(x: Floats, work: Work, low: float, high: float, rounding: float) -> int:
     """The system whose least share exceeds every other's greatest, or -1."""
     k, n, uppers = len(work.used), work.used[0], work.vectors[_UPPER]
+    if not 1e-290 < high - low < math.inf:
+        return -1
     best, least, margin = 0, -math.inf, rounding + 1e-10
     for i in range(k):
         uppers[i] = 1.0
     for density in _DENSITIES:
-        bins = int(density * math.sqrt(n))
-        if bins > _MOST_BINS * n or not 1e-290 < high - low < math.inf:
-            break
-        bins = (bins + WIDTH - 1) & -WIDTH
+        bins = (min(int(density * math.sqrt(n)), _MOST_BINS * n) + WIDTH - 1) & -WIDTH
         _cumulate(x, work, low, high, bins)
         for i in range(k):
             if uppers[i] + margin >= least:

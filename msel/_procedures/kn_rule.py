@@ -1,15 +1,14 @@
 """KN's elimination, on sums: i leaves when T_l - T_i > max(0, h²S²/(2cδ) - rδ/(2c)).
 
-Live systems are kept in the first places of every array. Stages come in chunks, and a pair is
-followed stage by stage only if its sums' range over the chunk could reach the boundary. Lanes run
-across systems; those past the live ones hold leftovers, which masks keep out of every decision.
+Live systems are kept in the first places of every array, and lanes run across them; the lanes past
+the live ones hold leftovers, which masks keep out of every decision. Stages come in chunks. A short
+chunk is padded, so that the loops over stages have a fixed length and compile to straight code.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from msel import _lanes as lanes
 from msel._arrays import Floats, Ints
@@ -23,6 +22,7 @@ from msel._procedures.protocol import (
     Scratch,
     Work,
     advance,
+    last_complete,
     rule,
 )
 
@@ -39,25 +39,31 @@ _STAGE, _NEXT_UPDATE, _LIVE, _SCREENING = range(4)
 # such difference, so no shift, common noise or other system's outlier costs accuracy.
 _REFERENCES = _REMEMBERED
 _ROWS = _REFERENCES + 2 * WIDTH
-# Then rows, with a place for each system. The level is its largest first-stage magnitude, which
-# sets the size of rounding. Last come two lower triangles of k rows: sums of squared differences,
-# and where each boundary starts.
+# Then, for each eight systems, these rows of lanes. The level is a system's largest first-stage
+# magnitude, which sets the size of rounding.
 _LEVEL, _OFFSET, _PATH = range(3)
-_HIGH = _PATH + _CHUNK + 1
-_LOW = _HIGH + 1
-_CENTRED = _LOW + 1
-_SQUARES = _CENTRED + _CHUNK
+_CENTRED = _PATH + _CHUNK + 1
+_ROW_COUNT = _CENTRED + _CHUNK
+# Last, for each system and each eight below it: sums of squared differences, and where each
+# boundary starts.
+_SQUARES, _STARTS = range(2)
 
 
 def scratch(k: int) -> Scratch:
-    rows, stride = _SQUARES + 2 * k, -(-k // WIDTH) * WIDTH
-    return Scratch(floats=_ROWS + rows * stride, ints=2 * k + k * k)
+    places = -(-k // WIDTH) * WIDTH
+    return Scratch(floats=_ROWS + (_ROW_COUNT + 2 * k) * places, ints=2 * k + k * k)
 
 
 @inlined
-def _at(k: int, row: int, place: int) -> Any:
+def _at(row: int, a: int) -> Any:
     """Unsigned, so that Numba adds no test for a negative index."""
-    return np.uint64(_ROWS + row * ((k + WIDTH - 1) & -WIDTH) + place)
+    return np.uint64(_ROWS + (a & -WIDTH) * _ROW_COUNT + row * WIDTH + (a & (WIDTH - 1)))
+
+
+@inlined
+def _pair(k: int, table: int, a: int, b: int) -> Any:
+    row = (_ROW_COUNT + 2 * a) * ((k + WIDTH - 1) & -WIDTH)
+    return np.uint64(_ROWS + row + 2 * (b & -WIDTH) + table * WIDTH + (b & (WIDTH - 1)))
 
 
 @helper
@@ -100,68 +106,66 @@ def _start(x: Floats, work: Work) -> None:
     for a in range(k):
         reference = x[a, 0] if abs(x[a, 0]) < abs(reference) else reference
     for a in range(k):
-        work.ints[a], f[_at(k, _OFFSET, a)] = a, x[a, 0] - reference
-        f[_at(k, _LEVEL, a)] = f[_at(k, _PATH, a)] = 0.0
+        work.ints[a], f[_at(_OFFSET, a)] = a, x[a, 0] - reference
+        f[_at(_LEVEL, a)] = f[_at(_PATH, a)] = 0.0
         for b in range(0, a, WIDTH):
-            lanes.store(f, _at(k, _SQUARES + a, b), lanes.copies(0.0))
+            lanes.store(f, _pair(k, _SQUARES, a, b), lanes.copies(0.0))
     work.stage[_LIVE], work.stage[_NEXT_UPDATE] = k, work.first_stage[0]
 
 
 @inlined
 def _transpose(x: Floats, column: int, steps: int, work: Work) -> None:
     """Put the live systems' next observations into the centred rows, and find the references."""
-    k, f = len(work.used), work.floats
-    for t in range(0, steps, WIDTH):
-        nearest = lanes.copies(math.inf)
-        for a in range(work.stage[_LIVE]):
-            values = lanes.load_first(x, work.ints[a] * x.shape[1] + column + t, steps - t)
-            is_nearer = lanes.magnitude(values) < lanes.magnitude(nearest)
-            nearest = lanes.where(is_nearer, values, nearest)
-        lanes.store(f, _REFERENCES + t, nearest)
+    f = work.floats
+    early = late = lanes.copies(math.inf)
     for a in range(work.stage[_LIVE]):
-        row = x[work.ints[a], column:]
-        for t in range(steps):
-            f[_at(k, _CENTRED + t, a)] = row[t]
+        row = np.uint64(work.ints[a])
+        start = work.ints[a] * x.shape[1] + column
+        values = lanes.load_first(x, start, steps)
+        early = lanes.where(lanes.magnitude(values) < lanes.magnitude(early), values, early)
+        values = lanes.load_first(x, start + WIDTH, steps - WIDTH)
+        late = lanes.where(lanes.magnitude(values) < lanes.magnitude(late), values, late)
+        for t in range(_CHUNK):
+            f[_at(_CENTRED + t, a)] = x[row, np.uint64(column + min(t, steps - 1))]
+    lanes.store(f, _REFERENCES, early)
+    lanes.store(f, _REFERENCES + WIDTH, late)
 
 
 @inlined
 def _extend(work: Work, steps: int) -> None:
     """Extend each live system's sums by `steps` stages, and centre its observations."""
-    k, f, live = len(work.used), work.floats, work.stage[_LIVE]
+    f, live = work.floats, work.stage[_LIVE]
     for a in range(0, live, WIDTH):
-        is_live, offset = lanes.positions() < live - a, lanes.load(f, _at(k, _OFFSET, a))
-        total = high = low = lanes.load(f, _at(k, _PATH, a))
-        level = lanes.load(f, _at(k, _LEVEL, a))
-        for t in range(steps):
-            values = lanes.load(f, _at(k, _CENTRED + t, a))
-            level = max(level, lanes.magnitude(values))
-            step = lanes.where(is_live, values - f[_REFERENCES + t], 0.0)
-            total += step
-            high, low = max(high, total), min(low, total)
-            lanes.store(f, _at(k, _PATH + 1 + t, a), total)
-            lanes.store(f, _at(k, _CENTRED + t, a), step - offset)
-        lanes.store(f, _at(k, _HIGH, a), high)
-        lanes.store(f, _at(k, _LOW, a), low)
+        total, offset = lanes.load(f, _at(_PATH, a)), lanes.load(f, _at(_OFFSET, a))
         if not work.stage[_SCREENING]:
-            lanes.store(f, _at(k, _LEVEL, a), level)
+            level = lanes.load(f, _at(_LEVEL, a))
+            for t in range(_CHUNK if steps else 0):
+                level = max(level, lanes.magnitude(lanes.load(f, _at(_CENTRED + t, a))))
+            lanes.store(f, _at(_LEVEL, a), level)
+        for t in range(_CHUNK):
+            counts = lanes.positions() < (live - a) * (t < steps)
+            step = lanes.load(f, _at(_CENTRED + t, a)) - f[_REFERENCES + t]
+            total += lanes.where(counts, step, 0.0)
+            lanes.store(f, _at(_PATH + 1 + t, a), total)
+            lanes.store(f, _at(_CENTRED + t, a), lanes.where(counts, step - offset, 0.0))
 
 
 @inlined
-def _rounding(f: Floats, k: int, a: int, b: int) -> Lanes:
+def _rounding(f: Floats, a: int, b: int) -> Lanes:
     """A bound on the rounding in one difference of a from each system from b on."""
-    return 8 * EPSILON * max(lanes.load(f, _at(k, _LEVEL, b)), f[_at(k, _LEVEL, a)])
+    return 8 * EPSILON * max(lanes.load(f, _at(_LEVEL, b)), f[_at(_LEVEL, a)])
 
 
 @inlined
-def _add_squares(work: Work, steps: int) -> None:
-    k, f = len(work.used), work.floats
-    for a in range(1, work.stage[_LIVE]):
-        for b in range(0, a, WIDTH):
-            total = lanes.load(f, _at(k, _SQUARES + a, b))
-            for t in range(steps):
-                gap = f[_at(k, _CENTRED + t, a)] - lanes.load(f, _at(k, _CENTRED + t, b))
+def _add_squares(work: Work) -> None:
+    k, f, live = len(work.used), work.floats, work.stage[_LIVE]
+    for b in range(0, live - 1, WIDTH):
+        for a in range(b + 1, live):
+            total = lanes.load(f, _pair(k, _SQUARES, a, b))
+            for t in range(_CHUNK):
+                gap = f[_at(_CENTRED + t, a)] - lanes.load(f, _at(_CENTRED + t, b))
                 total += gap * gap
-            lanes.store(f, _at(k, _SQUARES + a, b), total)
+            lanes.store(f, _pair(k, _SQUARES, a, b), total)
 
 
 @inlined
@@ -171,13 +175,13 @@ def _update_boundaries(work: Work, stage: int) -> bool:
     factor = _h_squared(work, stage - 1) / (2 * work.constants[_C] * work.constants[_DELTA])
     factor, per_stage = factor * _ON_THE_BOUNDARY / (stage - 1), 1.0 / stage
     zeros = 0
-    for a in range(1, work.stage[_LIVE]):
-        for b in range(0, a, WIDTH):
-            total = f[_at(k, _PATH, a)] - lanes.load(f, _at(k, _PATH, b))
-            total -= stage * (f[_at(k, _OFFSET, a)] - lanes.load(f, _at(k, _OFFSET, b)))
-            deviations = lanes.load(f, _at(k, _SQUARES + a, b)) - total * total * per_stage
-            lanes.store(f, _at(k, _SQUARES + k + a, b), factor * deviations)
-            noise = _rounding(f, k, a, b)
+    for b in range(0, work.stage[_LIVE] - 1, WIDTH):
+        for a in range(b + 1, work.stage[_LIVE]):
+            total = f[_at(_PATH, a)] - lanes.load(f, _at(_PATH, b))
+            total -= stage * (f[_at(_OFFSET, a)] - lanes.load(f, _at(_OFFSET, b)))
+            deviations = lanes.load(f, _pair(k, _SQUARES, a, b)) - total * total * per_stage
+            lanes.store(f, _pair(k, _STARTS, a, b), factor * deviations)
+            noise = _rounding(f, a, b)
             varying = lanes.as_bits(deviations > stage * noise * noise)
             zeros |= ~varying & lanes.as_bits(lanes.positions() < a - b)
     return zeros == 0
@@ -188,21 +192,24 @@ def _find_crossings(work: Work, stage: int, last: int) -> int:
     """List (step, loser, winner) for each pair's first crossing in steps 0 to `last`."""
     k, f, count = len(work.used), work.floats, 0
     slope = work.constants[_DELTA] / (2 * work.constants[_C])
-    for a in range(1, work.stage[_LIVE]):
-        for b in range(0, a, WIDTH):
-            starts = lanes.load(f, _at(k, _SQUARES + k + a, b))
-            ahead = f[_at(k, _HIGH, a)] - lanes.load(f, _at(k, _LOW, b))
-            reach = max(ahead, lanes.load(f, _at(k, _HIGH, b)) - f[_at(k, _LOW, a)])
-            near = (reach > starts - slope * (stage + last)) & (lanes.positions() < a - b)
-            open_pairs, rounding = lanes.as_bits(near), stage * _rounding(f, k, a, b)
+    for b in range(0, work.stage[_LIVE] - 1, WIDTH):
+        for a in range(b + 1, work.stage[_LIVE]):
+            starts = lanes.load(f, _pair(k, _STARTS, a, b))
+            reach = lanes.copies(0.0)
+            for t in range(_CHUNK + 1):
+                gaps = f[_at(_PATH + t, a)] - lanes.load(f, _at(_PATH + t, b))
+                reach = max(reach, lanes.magnitude(gaps) + slope * min(t, last))
+            # A first look, with no branches. Its margin covers its own rounding.
+            near = reach * _ON_THE_BOUNDARY + slope * (stage + 1e-3) > starts
+            open_pairs = lanes.as_bits(near & (lanes.positions() < a - b))
             for t in range(last + 1 if open_pairs else 0):
-                gaps = f[_at(k, _PATH + t, a)] - lanes.load(f, _at(k, _PATH + t, b))
-                boundary = max(starts - slope * (stage + t), 0.0) + rounding
+                gaps = f[_at(_PATH + t, a)] - lanes.load(f, _at(_PATH + t, b))
+                boundary = max(starts - slope * (stage + t), 0.0) + stage * _rounding(f, a, b)
                 crossed = lanes.as_bits(lanes.magnitude(gaps) > boundary) & open_pairs
                 open_pairs ^= crossed
                 while crossed:
-                    other = b + trailing_zeros(crossed)
-                    a_leads = f[_at(k, _PATH + t, a)] > f[_at(k, _PATH + t, other)]
+                    other = b + lanes.lowest_bit(crossed)
+                    a_leads = f[_at(_PATH + t, a)] > f[_at(_PATH + t, other)]
                     loser, winner = (other, a) if a_leads else (a, other)
                     work.ints[2 * k + count] = (t << 56) | (loser << 28) | winner
                     count, crossed = count + 1, crossed & (crossed - 1)
@@ -215,10 +222,10 @@ def _remove(work: Work, a: int) -> None:
     k, f, last = len(work.used), work.floats, work.stage[_LIVE] - 1
     work.ints[a] = work.ints[last]
     for row in (_LEVEL, _OFFSET, _PATH):
-        f[_at(k, row, a)] = f[_at(k, row, last)]
-    for table in (_SQUARES, _SQUARES + k):
+        f[_at(row, a)] = f[_at(row, last)]
+    for table in (_SQUARES, _STARTS):
         for b in range(last):
-            f[_at(k, table + max(a, b), min(a, b))] = f[_at(k, table + last, b)]
+            f[_pair(k, table, max(a, b), min(a, b))] = f[_pair(k, table, last, b)]
     work.stage[_LIVE] = last
 
 
@@ -243,35 +250,31 @@ def _eliminate(work: Work, stage: int, last: int, count: int) -> int:
     return latest
 
 
-@inlined
-def _available(first: int, have: Ints, work: Work, stage: int) -> int:
-    steps = min(_CHUNK, work.stage[_NEXT_UPDATE] - stage)
-    for a in range(work.stage[_LIVE]):
-        steps = min(steps, first + have[work.ints[a]] - stage)
-    return steps
-
-
 @rule
 def eliminate_by_means(x: Floats, first: int, have: Ints, work: Work) -> int:
     stage, update_every = work.stage[_STAGE], int(work.constants[_UPDATE_EVERY])
     if stage == 0:
         _start(x, work)
     unscreened = False  # the current stage, under boundaries that were just updated
+    end = stage
     while True:
-        steps = _available(first, have, work, stage)
+        if stage == end:  # a system that held the others back may have left
+            end = last_complete(first, have, work)
+        steps = min(_CHUNK, work.stage[_NEXT_UPDATE] - stage, end - stage)
         if steps == 0 and not unscreened:
             break
         screening = work.stage[_SCREENING] > 0
         ends_at_update = stage + steps == work.stage[_NEXT_UPDATE]
-        _transpose(x, stage - first, steps, work)
+        if steps:
+            _transpose(x, stage - first, steps, work)
         _extend(work, steps)
         last = steps - ends_at_update
         crossings = _find_crossings(work, stage, last) if screening else 0
-        if update_every < UNLIMITED or not screening:
-            _add_squares(work, steps)
+        if steps and (update_every < UNLIMITED or not screening):
+            _add_squares(work)
         for a in range(0, work.stage[_LIVE], WIDTH):
-            sums = lanes.load(work.floats, _at(len(have), _PATH + steps, a))
-            lanes.store(work.floats, _at(len(have), _PATH, a), sums)
+            sums = lanes.load(work.floats, _at(_PATH + steps, a))
+            lanes.store(work.floats, _at(_PATH, a), sums)
         if crossings:
             latest = _eliminate(work, stage, last, crossings)
             if work.stage[_LIVE] == 1:

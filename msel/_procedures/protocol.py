@@ -13,6 +13,7 @@ from numba import types
 
 from msel._arrays import Floats, Ints, Mask, Words
 from msel._jit import inlined, kernel
+from msel._lanes import aligned_zeros
 
 MORE = -1  # system i must reach `work.target[i]` observations
 STALLED = -2  # the same, because some variance is still zero
@@ -66,8 +67,8 @@ def new_work(constants: Floats, first_stage: Ints, scratch: Scratch) -> Work:
         stage=np.zeros(8, np.int64),
         intervals=np.zeros((scratch.intervals, 4)),
         vectors=np.zeros((scratch.vectors, k)),
-        floats=np.zeros(scratch.floats),
-        ints=np.zeros(scratch.ints, np.int64),
+        floats=aligned_zeros(scratch.floats, np.float64),
+        ints=aligned_zeros(scratch.ints, np.int64),
     )
 
 

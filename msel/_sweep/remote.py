@@ -1,27 +1,16 @@
 """Tasks on their way to another process, which must hold the same code as this one."""
 
-import hashlib
 import pickle
 import socket
-from pathlib import Path
 
 import cloudpickle
 
+from msel._jit import compiled_sources_digest
 from msel._sweep.tasks import Outcome, Piece, run_pieces
 from msel._version import __version__
 
-_SIMULATING_SOURCES = ("_problems/*.py", "_procedures/*.py", "_simulation/*.py")
-
-
-def _describe_code() -> str:
-    """The version alone would not tell two checkouts apart."""
-    package = Path(__file__).parent.parent
-    sources = [path for pattern in _SIMULATING_SOURCES for path in sorted(package.glob(pattern))]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-    return f"msel {__version__} (code {digest[:12]})"
-
-
-CODE = _describe_code()
+# The version alone would not tell two checkouts apart.
+CODE = f"msel {__version__} (code {compiled_sources_digest()})"
 
 
 def pack(pieces: list[Piece]) -> bytes:
