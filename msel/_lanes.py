@@ -25,7 +25,7 @@ intrinsic: Any = extending.intrinsic
 
 def aligned_zeros(count: int, dtype: type) -> Any:
     """Starts on a cache line: lanes that straddle two take much longer to store and load again."""
-    spare = np.zeros(count + WIDTH, dtype)
+    spare: Any = np.zeros(count + WIDTH, dtype)
     start = -spare.ctypes.data // spare.itemsize % WIDTH
     return spare[start : start + count]
 
