@@ -22,7 +22,7 @@ def experiments():
         for name, each in registry.built_in().items()
     }
     for name in ("bem", "avc", "kn++"):
-        for law in LAWS if name == "kn++" else ("exponential", "bernoulli"):
+        for law in LAWS if name == "bem" else ("exponential", "bernoulli"):
             for rho in (0.0, 0.3, -0.2):
                 given = problem(law, 3, theta=1.5, rho=rho)
                 cases[f"{name}, {law}, rho {rho}"] = registry.find(name), given
