@@ -11,6 +11,7 @@ from msel._sweep import cells, clusters, config, scheduling, store
 from msel._sweep.tasks import Piece
 
 _TASKS = 5000
+_SPEED_UP = 1.8
 
 
 def many_cells() -> None:
@@ -28,14 +29,29 @@ def many_cells() -> None:
         row(f"{count:,}", f"{run.seconds:.0f}", f"{each:.2f}", f"{memory:.2f}", files)
 
 
+def _in_memory(sweep: dict, cores: int) -> float:
+    started = time.perf_counter()
+    msel.sweep(**sweep, cores=cores)
+    return time.perf_counter() - started
+
+
+def _through_snakemake(sweep: dict, cores: int) -> float:
+    return workflow(sweep, cores)[0].seconds
+
+
 def two_cores() -> None:
     grid = {"k": [3, 5, 10], "theta": 1.5, "distribution": ["normal", "gamma"], "rho": [0, 0.5]}
     sweep = {"procedures": ["bem", "avc", "kn++"], "grid": grid}
     msel.sweep(**sweep, macroreps=1)  # compiles
-    one, two = (workflow(sweep | {"macroreps": 600_000}, cores)[0] for cores in (1, 2))
-    header("one core, s", "two cores, s", "speed-up", "kernel time on two cores over that on one")
-    ratios = (one.seconds / two.seconds, two.kernel_seconds / one.kernel_seconds)
-    row(f"{one.seconds:.0f}", f"{two.seconds:.0f}", *(f"{ratio:.2f}" for ratio in ratios))
+    header("through", "one core, s", "two cores, s", "speed-up", "target")
+    for name, seconds, macroreps in (
+        ("`msel.sweep`", _in_memory, 200_000),
+        ("`msel sweep`", _through_snakemake, 200_000),
+        ("`msel sweep`", _through_snakemake, 800_000),
+    ):
+        one, two = (seconds(sweep | {"macroreps": macroreps}, cores) for cores in (1, 2))
+        verdict = "met" if one >= _SPEED_UP * two else "MISSED"
+        row(name, f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}", f"{_SPEED_UP}, {verdict}")
 
 
 def task_rate() -> None:

@@ -36,7 +36,13 @@ def follow(page, folder):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", *(f"docs/{n}.md" for n in ("first-sweep", "selecting", "plugins"))]
+    "page",
+    [
+        "README.md",
+        "docs/selecting.md",
+        "docs/plugins.md",
+        pytest.param("docs/first-sweep.md", marks=pytest.mark.slow),
+    ],
 )
 def test_examples_run(page, tmp_path):
     follow(page, tmp_path)
