@@ -115,6 +115,9 @@ class _Locator(caching.InTreeCacheLocator):
     def get_cache_path(self) -> str:
         return str(_cache_folder())
 
+    def get_source_stamp(self) -> str:
+        return compiled_sources_digest()  # not the file's time, which differs between installs
+
 
 class _CacheImpl(caching.CompileResultCacheImpl):
     _locator_classes = [_Locator]  # noqa: RUF012

@@ -49,7 +49,7 @@ def test_a_live_run_is_on_loopback_refuses_a_second_and_survives_a_killed_worker
     ("number", "whole_group", "status"),
     [
         pytest.param(signal.SIGINT, True, 130, id="Ctrl-C"),
-        pytest.param(signal.SIGTERM, False, 130, id="SIGTERM"),
+        pytest.param(signal.SIGTERM, False, 130, id="SIGTERM", marks=pytest.mark.slow),
         pytest.param(signal.SIGTERM, True, 130, id="SIGTERM to all", marks=pytest.mark.slow),
         pytest.param(signal.SIGHUP, True, 130, id="hang-up", marks=pytest.mark.slow),
         pytest.param(signal.SIGKILL, False, -9, id="SIGKILL to msel", marks=pytest.mark.slow),
