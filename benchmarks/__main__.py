@@ -6,6 +6,7 @@ import sys
 
 import numba
 import numpy as np
+import psutil
 from llvmlite import binding
 
 from benchmarks import kernels, pipeline, rivals, scaling
@@ -31,4 +32,8 @@ if __name__ == "__main__":
     )
     for part in chosen:
         print(f"\n## {part}\n", flush=True)
+        before = psutil.cpu_times()
         PARTS[part]()
+        spent = dict(zip(before._fields, np.subtract(psutil.cpu_times(), before), strict=True))
+        if (stolen := spent.get("steal", 0) / sum(spent.values())) > 0.01:
+            print(f"\nOther virtual machines took {stolen:.0%} of the processors' time.")

@@ -51,6 +51,18 @@ def _outcome(future: Future[Outcome], pieces: list[Piece]) -> Outcome:
         return Outcome([], [], f"the task that starts with the cell {cell} was lost: {cause}")
 
 
+def _share_out_compiling(pieces: list[Piece], seed: int, pool: Pool, progress: Progress) -> None:
+    """A task for each rule, so that workers with one cache do not all compile them all.
+
+    Whatever fails here fails again in the real tasks, which report it.
+    """
+    by_rule = {id(p.experiment.plan.rule): p for p in pieces if p.experiment.slowness == 1}
+    empty = [p._replace(span=p.span._replace(stop=p.span.start)) for p in by_rule.values()]
+    futures = [pool.submit(seed, [piece]) for piece in empty] if len(empty) > 1 else []
+    while wait(futures, _POLL_SECONDS).not_done:
+        progress.advance(0.0, 0.0, pool.threads())
+
+
 def _work_off(backlog: Backlog, seed: int, pool: Pool, keep: Keep, progress: Progress) -> float:
     running: dict[Future[Outcome], list[Piece]] = {}
     failure, give_up_at, count_at, threads, busy = None, float("inf"), 0.0, 0, 0.0
@@ -96,8 +108,11 @@ def complete(
 
     busy = 0.0
     try:
-        while backlog := Backlog(missing_pieces(cells, ledger)):
+        while pieces := missing_pieces(cells, ledger):
+            backlog = Backlog(pieces)
             progress.expect(backlog.seconds)
+            if busy == 0:
+                _share_out_compiling(pieces, seed, pool, progress)
             busy += _work_off(backlog, seed, pool, record, progress)
             cells = [cell for cell in cells if cell.target_se is not None]
     finally:

@@ -42,6 +42,8 @@ def run_pieces(seed: int, pieces: list[Piece]) -> Outcome:
     for experiment, span in pieces:
         try:
             experiment.compile()
+            if span.runs == 0:  # sent only to be compiled
+                continue
             started = time.perf_counter()
             tallies = experiment.simulate(seed, range(span.start, span.stop), span.size)
         except (Exception, SystemExit) as error:
