@@ -1,6 +1,7 @@
 """`msel init`: a folder with a config to edit."""
 
 import argparse
+import re
 import shlex
 from pathlib import Path
 
@@ -8,16 +9,21 @@ from msel import _bundle
 from msel._errors import InputError
 
 
+def _content(source: Path) -> bytes:
+    """The manual does not come along, so links into it become text."""
+    return re.sub(rb"\[([^]]*)]\(\.\./([^)#]*)[^)]*\)", rb"\1 (msel's \2)", source.read_bytes())
+
+
 def main(arguments: argparse.Namespace) -> int:
     folder = Path(arguments.folder)
     targets = {source: folder / "config" / source.name for source in _bundle.CONFIGS.glob("*.*")}
     for source, target in targets.items():
-        if target.exists() and (target.is_dir() or target.read_bytes() != source.read_bytes()):
+        if target.exists() and (target.is_dir() or target.read_bytes() != _content(source)):
             raise InputError(f"{target} already exists, and msel init overwrites nothing")
     try:
         (folder / "config").mkdir(parents=True, exist_ok=True)
         for source, target in targets.items():
-            target.write_bytes(source.read_bytes())  # not its mode: the install may be read-only
+            target.write_bytes(_content(source))  # not its mode: the install may be read-only
     except OSError as error:
         raise InputError(f"cannot write {error.filename}: {error.strerror}") from None
     enter = "" if folder == Path() else f"cd {shlex.quote(str(folder))} && "

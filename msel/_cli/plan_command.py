@@ -7,7 +7,7 @@ from msel._design.checks import between, require_informative, whole
 from msel._errors import InputError, UndefinedError
 from msel._procedures import registry
 from msel._procedures.declaration import DEFAULT_N0, MAX_K, Procedure
-from msel._selection import planning
+from msel._selection import guarantee, planning
 from msel._selection.question import checked_parameters
 from msel._simulation.experiment import Request
 
@@ -24,7 +24,7 @@ def _row(procedure: Procedure, setting: planning.Setting, request: Request) -> l
         figures = [_amount(total / setting.problem.k), f"{most:,}" if most else "", _amount(total)]
     except UndefinedError as reason:
         figures, basis = ["", "", ""], f"not available: {reason}"
-    assumed = ", ".join(assumption.value for assumption in procedure.assumptions)
+    assumed = ", ".join(guarantee.assumed(procedure, crn=False))
     return [procedure.name, *figures, basis, procedure.guarantee, assumed]
 
 
@@ -50,6 +50,13 @@ def main(arguments: argparse.Namespace) -> int:
         raise InputError("give the gap that matters: --theta, --delta or --odds-ratio")
     if arguments.procedure:
         settings = _only([registry.find(name) for name in arguments.procedure], settings)
+    taken = {need for setting in settings for each in setting.procedures for need in each.needs}
+    taken |= (
+        {"sigma", "p_best"} if "delta" in given else {"p_best"} if "odds_ratio" in given else set()
+    )
+    flags = [name for name in ("sigma", "n0", "p_best") if getattr(arguments, name) is not None]
+    if idle := [f"--{name.replace('_', '-')}" for name in flags if name not in taken]:
+        print(f"Note: these procedures do not use {guarantee.listed(idle)}.\n")
     request = Request(pstar, given.get("n0", DEFAULT_N0))
     for setting in settings:
         print(f"{setting.description}; k = {k:,}, P* = {pstar:.15g}\n", flush=True)

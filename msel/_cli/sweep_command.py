@@ -57,6 +57,8 @@ def _command(path: Path, cores: int | None, profile: str | None) -> list[str]:
         *("--snakefile", str(_bundle.SNAKEFILE), "--config", f"{FILE_KEY}={quote(str(path))}"),
         # msel's own lock, unlike Snakemake's, goes when its owner dies.
         *("--nolock", "--rerun-incomplete"),
+        # A handful of jobs needs no integer programme, whose solver some installs lack.
+        *("--scheduler", "greedy"),
         *(("--profile", profile) if profile else ()),
         # This machine's cores say nothing about those of a batch job.
         *(("--cores", str(cores or "all")) if cores or not profile else ()),

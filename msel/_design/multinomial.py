@@ -23,15 +23,9 @@ def _pcs(best: float, rivals: Groups, n: int) -> float:
     return pcs_near(best, rivals, n)[n] if rivals else 1.0
 
 
-def slippage(k: int, theta: float) -> tuple[float, ...]:
-    """The least favourable win probabilities: the first is theta times each of the others."""
-    best, ((other, cells),) = _slippage_groups(k, theta)
-    return (best,) + (other,) * cells
-
-
 @lru_cache(maxsize=2**18)
 def bem_pcs(k: int, n: int, theta: float) -> float:
-    """The PCS of n >= 1 vectors at `slippage(k, theta)`."""
+    """The PCS of n >= 1 vectors when the best wins theta times as often as each other."""
     return _pcs(*_slippage_groups(k, theta), n)
 
 

@@ -2,6 +2,7 @@
 
 import numbers
 import re
+from collections.abc import Hashable
 from decimal import Decimal
 
 import numpy as np
@@ -24,6 +25,17 @@ def frame_table(frame: pd.DataFrame) -> Table:
     names = [_name(name) for name, _ in parts]
     columns = [repr(name) if name else f"number {i + 1}" for i, name in enumerate(names)]
     return Table("the DataFrame", cells, index.to_numpy(object), columns, names)
+
+
+def own_labels(frame: pd.DataFrame, names: list[str]) -> list[Hashable]:
+    """Systems are read as text, but a label such as 3 or 0.5 should come back as it went in."""
+    levels = map(frame.index.get_level_values, range(frame.index.nlevels))
+    named_levels = [level for level in levels if level.name or level.dtype.kind == "O"]
+    for candidate in (frame.columns, *named_levels, *(column for _, column in frame.items())):
+        labels = {_name(label): label for label in candidate.unique().tolist()}
+        if labels.keys() >= set(names):
+            return [labels[name] for name in names]
+    return list(names)
 
 
 def _name(label: object) -> str:

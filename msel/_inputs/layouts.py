@@ -174,8 +174,9 @@ def _is_tally(table: Table, column: int, names: Cells, values: Floats) -> bool:
                 f"not {quoted(table.cells[row, column])}"
             )
         return True
-    is_measure = words.is_one_of(table.names[column], words.VALUE)
-    return not is_measure and len(set(names)) == len(names) and _are_counts(values)
+    # A cost or a percentage is no count, and taken for one it would earn a false guarantee.
+    may_count = not table.names[column] or words.is_one_of(table.names[column], words.NUMBER)
+    return may_count and len(set(names)) == len(names) and _are_counts(values)
 
 
 def _group(

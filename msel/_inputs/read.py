@@ -69,13 +69,13 @@ def read_files(
 
 
 def read_frame(
-    frame: pd.DataFrame, *, metric: str | None = None, paired: bool = False
+    frame: pd.DataFrame, *, metric: str | None = None, paired: bool = False, counts: bool = False
 ) -> Observations:
     """As `read_files`, for a DataFrame. NaN at the end of a column makes it shorter."""
     table = frame_table(frame)
     _note_blank_rows(table, trimming.drop_blanks(table), paired=paired)
     trimming.drop_other_rows(table)
-    layout = read_layout(table, metric=metric, counts=False, by_column=False)
+    layout = read_layout(table, metric=metric, counts=counts and len(frame) > 1, by_column=False)
     return _gather([table], [layout], paired)
 
 

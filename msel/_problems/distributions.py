@@ -20,6 +20,7 @@ KNOT_WEIGHTS = np.exp(-(KNOTS**2) / 2) / np.exp(-(KNOTS**2) / 2).sum()
 GAMMA_SHAPE = 3.0
 # A quantile function may fail beyond this many latent standard deviations (a mass of 2e-9).
 _TRUSTED_REACH = 6.0
+_FAR_FROM_ZERO = 1000  # ranges; much further out, rounding swallows the spread of resampled values
 
 
 @dataclass(frozen=True)
@@ -172,6 +173,8 @@ def from_data(name: str, values: Floats, calibrate: object) -> Distribution:
         raise InputError(f"resampling {name!r} needs finite numbers that are not all the same")
     digest = hashlib.sha256(data.astype("<f8").tobytes()).hexdigest()
     calibration = _calibration(name, calibrate, data[0], "location")
+    if calibration == "location" and abs(data[0]) > _FAR_FROM_ZERO * np.ptp(data):
+        data -= data[0]
     return Distribution(name, f"resample {digest}", sampling.RESAMPLED, calibration, data=data)
 
 

@@ -6,7 +6,13 @@ from msel._arrays import Floats, Ints
 from msel._design.normal import bechhofer_pcs, bechhofer_size
 from msel._problems.distributions import NORMAL
 from msel._problems.problem import Truth
-from msel._procedures.declaration import SELECTS_BY_DELTA, Assumption, Plan, Procedure, Settings
+from msel._procedures.declaration import (
+    CLASSICAL,
+    SELECTS_BY_DELTA,
+    Plan,
+    Procedure,
+    Settings,
+)
 from msel._procedures.protocol import MORE, Scratch, Work, rule
 from msel._procedures.sample_means import VECTORS, gather, rounding
 from msel._procedures.ties import leader
@@ -43,7 +49,7 @@ BECHHOFER = Procedure(
     citation="Bechhofer (1954)",
     needs=("delta", "sigma", "n"),
     plan=_plan,
-    assumptions=tuple(Assumption),
+    assumptions=CLASSICAL,
     paired=False,
     exact_pcs=_exact_pcs,
 )

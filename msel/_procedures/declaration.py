@@ -30,6 +30,10 @@ class Assumption(Enum):
     NORMAL = "normal outputs"
     INDEPENDENT = "independent systems"
     EQUAL_VARIANCES = "equal variances"
+    SPHERICITY = "one variance for all differences"
+
+
+CLASSICAL = (Assumption.NORMAL, Assumption.INDEPENDENT, Assumption.EQUAL_VARIANCES)
 
 
 @dataclass(frozen=True)

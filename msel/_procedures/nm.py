@@ -44,9 +44,9 @@ NM = Procedure(
     summary="two stages, sized by the variance of differences",
     goal="mean",
     guarantee="exact",
-    promise=WITH_MCB + ", if every difference of two systems has the same variance",
+    promise=WITH_MCB,
     citation="Nelson and Matejcik (1995)",
     needs=("delta", "n0"),
     plan=_plan,
-    assumptions=(Assumption.NORMAL, Assumption.EQUAL_VARIANCES),
+    assumptions=(Assumption.NORMAL, Assumption.SPHERICITY),
 )

@@ -7,7 +7,7 @@ from msel._arrays import Floats, Ints
 from msel._design.normal import equicoordinate_point, student_point
 from msel._errors import UndefinedError
 from msel._procedures import sample_means
-from msel._procedures.declaration import Assumption, Plan, Procedure, Rule, Settings
+from msel._procedures.declaration import CLASSICAL, Assumption, Plan, Procedure, Rule, Settings
 from msel._procedures.protocol import MORE, SUBSET, Scratch, Work, rule
 from msel._procedures.ties import top_two
 
@@ -78,5 +78,5 @@ GUPTA = replace(
     citation="Gupta (1965)",
     needs=("n0", "n"),
     plan=_plan_gupta,
-    assumptions=tuple(Assumption),
+    assumptions=CLASSICAL,
 )

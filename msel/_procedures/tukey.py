@@ -4,7 +4,7 @@ import math
 
 from msel._arrays import Floats, Ints
 from msel._design.normal import tukey_point
-from msel._procedures.declaration import Assumption, Plan, Procedure, Settings
+from msel._procedures.declaration import CLASSICAL, Plan, Procedure, Settings
 from msel._procedures.protocol import INTERVALS, MORE, Work, add_interval, rule
 from msel._procedures.sample_means import gather, pooled_variance
 from msel._procedures.screening import sample_sizes, single_stage
@@ -40,6 +40,6 @@ TUKEY = Procedure(
     needs=("n0", "n", "sizes"),
     plan=_plan,
     output="intervals",
-    assumptions=tuple(Assumption),
+    assumptions=CLASSICAL,
     paired=False,
 )

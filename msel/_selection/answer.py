@@ -85,7 +85,7 @@ def answer(contest: Contest, notes: list[str], *, counts: bool = False) -> Selec
     question, names = contest.question, contest.roster.names
     index = {name: i for i, name in enumerate(names)}
     order = {name: index[name] for name in contest.roster.listed}
-    samples = [np.empty(0) if counts else contest.sample(i).copy() for i in range(len(names))]
+    samples = [np.empty(0) if counts else contest.sample(i) for i in range(len(names))]
     used, wins, lacking = _used(contest), _win_probabilities(contest), contest.lacking
     means = _means(contest, samples, used)
     leader = _leader(contest, means, wins)
@@ -111,5 +111,5 @@ def answer(contest: Contest, notes: list[str], *, counts: bool = False) -> Selec
         intervals=_intervals(contest),
         guarantee=sentence,
         notes=[*notes, *filter(None, _notes(contest, used_samples))],
-        observations={name: samples[i] for name, i in order.items()},
+        observations={} if counts else contest.observations(),
     )

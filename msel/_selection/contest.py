@@ -1,6 +1,6 @@
 """One procedure's rule, driven over the observations that have come in so far."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -61,6 +61,11 @@ class Contest:
 
     def sample(self, system: int) -> Floats:
         return self._turned(self._x[system, : self.have[system]])
+
+    def observations(self) -> dict[Hashable, Floats]:
+        """As `select` takes them: in the user's order, without a standard that is only a mean."""
+        sampled = {name: self.sample(i).copy() for i, name in enumerate(self.roster.names)}
+        return {name: sampled[name] for name in self.roster.given}
 
     def add(self, new: Sequence[Sequence[float] | Floats]) -> None:
         """Append observations to each system's, without looking at them."""

@@ -21,11 +21,17 @@ def listed(items: list[str]) -> str:
     return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
 
 
+def assumed(procedure: Procedure, crn: bool) -> list[str]:
+    """A procedure that can allow for common random numbers does so only when told of them."""
+    untold = [Assumption.INDEPENDENT] if "crn" in procedure.needs and not crn else []
+    return [assumption.value for assumption in (*procedure.assumptions, *untold)]
+
+
 def promise(procedure: Procedure, settings: Settings) -> str:
     if procedure.guarantee == "none":
         return f"{procedure.name} comes with no guarantee."
-    assumed = [assumption.value for assumption in procedure.assumptions]
-    proviso = f" (assuming {listed(assumed)})" if assumed else ""
+    assumptions = assumed(procedure, settings.crn)
+    proviso = f" (assuming {listed(assumptions)})" if assumptions else ""
     return f"{procedure.promise.format(**vars(settings))}{proviso}."
 
 
@@ -50,13 +56,13 @@ def _against_sigma(used: Used, sigma: float) -> Iterator[str]:
             yield f"sigma = {sigma:g}, but {name} has a standard deviation of {ratio * sigma:.3g}"
 
 
-def _against_equal_variances(used: Used) -> Iterator[str]:
+def _against_one_variance(used: Used, assumption: Assumption) -> Iterator[str]:
     ordered = sorted(_spreads(used).items(), key=lambda item: item[1])
     if len(ordered) > 1:
         (calm, (least, calm_freedom)), (wild, (most, wild_freedom)) = ordered[0], ordered[-1]
         chance = special.fdtrc(wild_freedom, calm_freedom, most / least) if least else 1.0
         if chance < _FALSE_ALARM / len(used) ** 2:
-            yield f"equal variances, but that of {wild} is {most / least:.3g} times that of {calm}"
+            yield f"{assumption.value}, but {wild} has {most / least:.3g} times the variance of {calm}"
 
 
 def _contradictions(question: Question, used: Used) -> Iterator[str]:
@@ -69,7 +75,12 @@ def _contradictions(question: Question, used: Used) -> Iterator[str]:
         # Variances below the stated one, equal or not, leave the choice on the safe side.
         yield from _against_sigma(used, question.parameters["sigma"])
     elif Assumption.EQUAL_VARIANCES in assumptions:
-        yield from _against_equal_variances(used)
+        yield from _against_one_variance(used, Assumption.EQUAL_VARIANCES)
+    if Assumption.SPHERICITY in assumptions:
+        names = list(used)
+        ring = zip(names, [*names[1:], names[0]], strict=True)
+        differences: Used = {f"{a} minus {b}": used[a] - used[b] for a, b in ring}
+        yield from _against_one_variance(differences, Assumption.SPHERICITY)
 
 
 def guarantee(question: Question, settings: Settings, used: Used) -> str:
@@ -81,8 +92,7 @@ def guarantee(question: Question, settings: Settings, used: Used) -> str:
 
 def hint_of_common_numbers(question: Question, used: Used) -> str | None:
     """A note, if rows are plainly correlated although the procedure takes them as independent."""
-    procedure = question.procedure
-    matters = Assumption.INDEPENDENT in procedure.assumptions or "crn" in procedure.needs
+    matters = Assumption.INDEPENDENT.value in assumed(question.procedure, question.crn)
     samples = [x for x in used.values() if len(x)]
     n = min(map(len, samples), default=0)
     if question.crn or not matters or n < _ENOUGH_TO_SEE_REPEATS:

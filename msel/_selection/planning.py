@@ -5,18 +5,20 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from msel._design.multinomial import bem_size
 from msel._errors import InputError, UndefinedError
 from msel._problems.distributions import BERNOULLI, EXPONENTIAL, NORMAL
 from msel._problems.problem import DEFAULT_P_BEST, Problem
 from msel._procedures import registry
 from msel._procedures.declaration import Assumption, Procedure
 from msel._simulation import tally
-from msel._simulation.experiment import Experiment, Request, prepare
+from msel._simulation.experiment import Experiment, Request, design
 
 _SEED = 1
 _OBSERVATIONS = 10**7  # for one procedure's simulation
 _FEWEST_RUNS, _MOST_RUNS = 10, 2000
 _TOO_LARGE = 3 * 10**7  # observations in one run
+_MOST_STAGES = 20_000  # for a truncation that has to be found by simulating paths
 
 
 class Setting(NamedTuple):
@@ -77,17 +79,25 @@ def settings(k: int, given: Mapping[str, Any], p_best: float | None) -> Iterator
 def _simulated(experiment: Experiment) -> tuple[float, str]:
     if experiment.observations > _TOO_LARGE:
         raise UndefinedError(f"too large to simulate quickly: around {experiment.observations:.0e}")
+    experiment.plan.require_room(experiment.settings.k, experiment.window)
     runs = int(min(_MOST_RUNS, max(_FEWEST_RUNS, _OBSERVATIONS / experiment.observations)))
     (sums,) = experiment.simulate(_SEED, range(1), runs)
+    if sums[tally.TRUNCATED]:
+        raise UndefinedError(
+            f"{sums[tally.TRUNCATED]:,.0f} of {runs:,} simulated runs had not ended after "
+            f"{experiment.cap:,} observations"
+        )
     mean = sums[tally.OBSERVATIONS] / runs
     error = math.sqrt(max(0, sums[tally.OBSERVATIONS_SQUARED] / runs - mean**2) / (runs - 1))
-    cut = f", {sums[tally.TRUNCATED]:.0f} cut short" if sums[tally.TRUNCATED] else ""
-    return mean, f"simulated (se {error:,.1f}; {runs:,} runs{cut})"
+    return mean, f"simulated (se {error:,.1f} in all; {runs:,} runs)"
 
 
 def need(procedure: Procedure, problem: Problem, request: Request) -> Need:
     """Raises UndefinedError where the procedure has no answer."""
-    experiment = prepare(procedure, procedure.resolve({}), problem, request)
+    is_truncated = problem.theta is not None and "n" not in procedure.needs
+    if is_truncated and bem_size(problem.k, request.pstar, problem.theta) > _MOST_STAGES:
+        raise UndefinedError("too large to work out quickly")
+    experiment = design(procedure, procedure.resolve({}), problem, request)
     plan = experiment.plan
     each = float(plan.size or 0) if plan.is_fixed else math.nan
     if math.isnan(each) and procedure.exact_size:

@@ -20,7 +20,8 @@ _ADDRESS = re.compile(r" at 0x[0-9a-f]+")
 
 @dataclass(frozen=True)
 class Roster:
-    listed: list[Hashable]  # in the user's order
+    given: list[Hashable]  # in the user's order
+    listed: list[Hashable]  # the same, after a standard that is only a mean
     names: list[Hashable]  # in the rule's order
     labels: list[str]  # of `names`; they seed tie-breaks and streams
     standard: int
@@ -64,4 +65,4 @@ def enrol(given: Sequence[Hashable], question: Question) -> Roster:
     order = sorted(range(len(listed)), key=labels.__getitem__)
     names = [listed[i] for i in order]
     place = 0 if standard is None else names.index(standard)
-    return Roster(listed, names, [labels[i] for i in order], place)
+    return Roster(list(given), listed, names, [labels[i] for i in order], place)

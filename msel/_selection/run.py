@@ -72,8 +72,8 @@ def run(
     question = ask(procedure, parameters, options, pstar=pstar, minimize=minimize, crn=crn, rng=rng)
     if not callable(simulate):
         raise InputError(f"simulate must be a function of a system and an rng, not {simulate!r}")
-    if client is not None and not hasattr(client, "nthreads"):
-        raise InputError(f"client must be a distributed.Client, not {client!r}")
+    if client is not None and getattr(client, "status", None) != "running":
+        raise InputError(f"client must be a running distributed.Client, not {client!r}")
     pairs = _named(systems)
     roster, by_name = enrol([name for name, _ in pairs], question), dict(pairs)
     contest = Contest(question, roster, settings_for(question, roster))
@@ -86,7 +86,11 @@ def run(
     budget = _usual_budget(contest) if budget is None else whole("budget", budget, 1, 2**62)
     hidden = None if progress is None else not progress
     with tqdm(desc=question.procedure.name, unit=" observations", disable=hidden) as bar:
-        _drive(contest, simulator, budget, client, bar)
+        try:
+            _drive(contest, simulator, budget, client, bar)
+        except (RunError, InputError, KeyboardInterrupt) as error:
+            error.observations = contest.observations()  # type: ignore[union-attr]
+            raise
     result = answer(contest, [])
     if not contest.is_open:
         return result
@@ -95,9 +99,10 @@ def run(
 
 
 def _named(systems: Any) -> list[tuple[Hashable, Any]]:
-    if isinstance(systems, Mapping):
-        return list(systems.items())
-    if isinstance(systems, str | bytes) or not np.iterable(systems):
+    is_series_of_names = hasattr(systems, "iloc") and systems.index.dtype.kind in "iu"
+    if hasattr(systems, "items") and not hasattr(systems, "columns") and not is_series_of_names:
+        return samples.named(systems)
+    if isinstance(systems, str | bytes) or hasattr(systems, "columns") or not np.iterable(systems):
         raise InputError(f"systems must be a list, or a mapping of names, not {systems!r}")
     listed = systems.tolist() if hasattr(systems, "tolist") else list(systems)
     try:
@@ -139,14 +144,15 @@ def _drive(contest: Contest, simulator: Simulator, budget: int, client: Any, bar
 
 def _observe(contest: Contest, results: Iterable[tuple[Call, object]], bar: tqdm) -> None:
     new: list[list[float]] = [[] for _ in contest.have]
-    for call, returned in results:
-        if fault := _fault(contest.question.procedure, returned):
-            contest.add(new)
-            cause = returned if isinstance(returned, Exception) else None
-            raise _failure(contest, call, fault) from cause
-        new[call.system].append(samples.as_number(returned))
-        bar.update()
-    contest.add(new)
+    try:
+        for call, returned in results:
+            if fault := _fault(contest.question.procedure, returned):
+                cause = returned if isinstance(returned, Exception) else None
+                raise _failure(contest, call, fault) from cause
+            new[call.system].append(samples.as_number(returned))
+            bar.update()
+    finally:
+        contest.add(new)
 
 
 def _fault(procedure: Procedure, returned: object) -> str | None:
@@ -166,6 +172,4 @@ def _failure(contest: Contest, call: Call, fault: str) -> SimulatorError:
         "The observations so far are in this error's `observations`."
     )
     error.system, error.replication = names[call.system], replication
-    sampled = {name: contest.sample(system).copy() for system, name in enumerate(names)}
-    error.observations = {name: sampled[name] for name in contest.roster.listed}
     return error

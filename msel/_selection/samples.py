@@ -56,22 +56,19 @@ def from_observations(read: "Observations") -> Samples:
 
 
 def _from_frame(frame: Any, question: Question, metric: str | None) -> Samples:
-    from msel._inputs.read import read_frame  # pandas is slow to import
+    # These import pandas, which is slow.
+    from msel._inputs.frames import own_labels
+    from msel._inputs.read import read_frame
 
-    read = read_frame(frame, metric=metric, paired=question.paired)
-    # Readers name systems by text, but labels such as 3 should come back as they went in.
-    candidates = [frame.columns, frame.index, *(column for _, column in frame.items())]
-    labels: dict[str, Hashable] = {}
-    for candidate in candidates:
-        labels = {str(label).strip(): label for label in candidate.unique().tolist()}
-        if labels.keys() >= read.values.keys():
-            break
-    else:
-        labels = {name: name for name in read.values}
+    counts = question.procedure.takes_counts
+    read = read_frame(frame, metric=metric, paired=question.paired, counts=counts)
+    labels = own_labels(frame, list(read.values))
+    names = dict(zip(labels, read.values, strict=True))
     return Samples(
-        {labels[name]: values for name, values in read.values.items()},
-        locate=lambda label, index: read.locate(str(label).strip(), index),
-        notes=[read.summary] if "Skipped" in read.summary else [],
+        {label: read.values[name] for label, name in names.items()},
+        read.counts,
+        lambda label, index: read.locate(names[label], index),
+        [read.summary] if "Skipped" in read.summary else [],
     )
 
 
@@ -102,6 +99,12 @@ def as_number(value: Any) -> float:
         raise TypeError from None
 
 
+def named(mapping: Any) -> list[tuple[Hashable, Any]]:
+    """Its items, with NumPy's numbers and texts among the names as Python's, which JSON takes."""
+    plain = (np.number, np.str_, np.bool_)
+    return [(key.item() if isinstance(key, plain) else key, item) for key, item in mapping.items()]
+
+
 def _from_mapping(pairs: list[tuple[Hashable, Any]], procedure: Procedure) -> Samples:
     if len(dict(pairs)) < len(pairs):
         raise InputError("the data name a system twice")
@@ -123,4 +126,4 @@ def gather(data: Any, question: Question, metric: str | None) -> Samples:
         )
     if metric is not None:
         raise InputError("metric picks a column of a DataFrame, and a mapping has none")
-    return _from_mapping(list(data.items()), question.procedure)
+    return _from_mapping(named(data), question.procedure)

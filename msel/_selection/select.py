@@ -62,7 +62,10 @@ def decide(data: samples.Samples, question: Question) -> Selection:
     contest, notes = Contest(question, roster, settings), list(data.notes)
     if data.counts:
         contest.add_counts(np.concatenate(values))
-        notes.append("With counts, 'used' and 'more' are responses in all, over every category.")
+        notes.append(
+            "The numbers were taken as counts of wins, not as observations. So 'used' and 'more' "
+            "are responses in all, over every category."
+        )
     else:
         contest.add(values)
     contest.decide()

@@ -1,11 +1,15 @@
 """Calls to a user's simulator, here or on Dask workers. Where they run never changes a value."""
 
+import pickle
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
 
+from msel._errors import InputError
 from msel._problems.streams import hashed_words
 
 _TASKS_PER_THREAD = 8
@@ -37,23 +41,31 @@ def stream_numbers(labels: Sequence[str], crn: bool) -> list[int]:
     return [0 if crn else int(hashed_words(label, 1)[0]) for label in labels]
 
 
-def _batch(simulator: Simulator, calls: list[Call]) -> list[object]:
-    returned = []
+def _portable(error: Exception) -> Exception:
+    """One that cannot be unpickled would lose its whole batch, and be blamed on the first call."""
+    try:
+        return pickle.loads(cloudpickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")
+
+
+def _batch(packed: bytes, calls: list[Call]) -> list[object]:
+    simulator = pickle.loads(packed)
+    returned: list[object] = []
     for call in calls:
-        returned.append(simulator(call))
-        if isinstance(returned[-1], Exception):
-            break
+        value = simulator(call)
+        if isinstance(value, Exception):
+            return [*returned, _portable(value)]
+        returned.append(value)
     return returned
 
 
-class _Task:
-    """Opaque to Dask, which would otherwise search the systems for keys and collections."""
-
-    def __init__(self, simulator: Simulator, calls: list[Call]) -> None:
-        self._simulator, self._calls = simulator, calls
-
-    def __call__(self) -> list[object]:
-        return _batch(self._simulator, self._calls)
+def _pack(simulator: Simulator) -> bytes:
+    """As bytes, which Dask does not search for keys and collections."""
+    try:
+        return cloudpickle.dumps(simulator)
+    except Exception as error:
+        raise InputError(f"the simulator or a system cannot be sent to workers: {error}") from None
 
 
 def on_workers(simulator: Simulator, calls: list[Call], client: Any) -> Iterator[object]:
@@ -61,7 +73,8 @@ def on_workers(simulator: Simulator, calls: list[Call], client: Any) -> Iterator
     tasks = _TASKS_PER_THREAD * max(1, sum(client.nthreads().values()))
     size = -(-len(calls) // tasks)
     batches = [calls[start : start + size] for start in range(0, len(calls), size)]
-    futures = [client.submit(_Task(simulator, batch), pure=False) for batch in batches]
+    packed = _pack(simulator)
+    futures = [client.submit(partial(_batch, packed, batch), pure=False) for batch in batches]
     try:
         for future in futures:
             try:

@@ -92,6 +92,7 @@ class Experiment:
             Assumption.NORMAL: problem.distribution == NORMAL,
             Assumption.INDEPENDENT: problem.rho == 0,
             Assumption.EQUAL_VARIANCES: self.truth.equal_variances,
+            Assumption.SPHERICITY: self.truth.equal_variances or problem.k == 2,
         }
         broken = [each.value for each in self.procedure.assumptions if not holds[each]]
         # Negative correlation can lower the true ratio of wins below the theta that was promised.
@@ -178,10 +179,10 @@ def _rough_observations(plan: Plan, truth: Truth, settings: Settings) -> float:
     return settings.k * max(float(np.max(plan.first_stage)), factor * sigma**power)
 
 
-def prepare(
+def design(
     procedure: Procedure, options: Options, problem: Problem, request: Request
 ) -> Experiment:
-    """The experiment of one cell, or an UndefinedError that says why there is none."""
+    """As `prepare`, but the experiment may be too large to simulate."""
     require_informative(problem.k, request.pstar)
     study = procedure.study(problem, options) if procedure.study else Study(problem)
     simulated = solve(study.problem)
@@ -190,13 +191,21 @@ def prepare(
     settings = _settings(procedure, options, truth, simulated, request)
     plan = _planned(procedure.plan, settings)
     observations = _rough_observations(plan, simulated, settings)
-    if observations > MAX_OBSERVATIONS:
+    magnitude = math.log10(_CAP_FACTOR * min(observations, MAX_OBSERVATIONS))
+    own_cap = max(_LEAST_CAP, 10 ** math.ceil(magnitude))
+    cap = UNLIMITED if plan.is_fixed else request.cap or own_cap
+    return Experiment(procedure, settings, plan, simulated, study.correct, observations, cap)
+
+
+def prepare(
+    procedure: Procedure, options: Options, problem: Problem, request: Request
+) -> Experiment:
+    """The experiment of one cell, or an UndefinedError that says why there is none."""
+    experiment = design(procedure, options, problem, request)
+    if experiment.observations > MAX_OBSERVATIONS:
         raise UndefinedError(
-            f"one macroreplication needs about {observations:.1e} observations; "
+            f"one macroreplication needs about {experiment.observations:.1e} observations; "
             f"the limit is {MAX_OBSERVATIONS:.0e}"
         )
-    own_cap = max(_LEAST_CAP, 10 ** math.ceil(math.log10(_CAP_FACTOR * observations)))
-    cap = UNLIMITED if plan.is_fixed else request.cap or own_cap
-    experiment = Experiment(procedure, settings, plan, simulated, study.correct, observations, cap)
-    plan.require_room(problem.k, experiment.window)
+    experiment.plan.require_room(problem.k, experiment.window)
     return experiment

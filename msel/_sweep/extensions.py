@@ -1,12 +1,14 @@
 """What a config can name beyond the built-in: plug-in files, SciPy families, resampled data."""
 
 import runpy
+import sys
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from msel._design.checks import between
@@ -16,6 +18,22 @@ from msel._problems.distributions import Distribution
 from msel._procedures import registry
 from msel._procedures.declaration import Procedure
 from msel._sweep import values
+
+
+def _run_beside_its_modules(path: Path) -> dict[str, Any]:
+    """What the file imports from its own folder travels to the workers by value, as it does."""
+    before, folder = set(sys.modules), path.parent
+    sys.path.append(str(folder))
+    try:
+        namespace = runpy.run_path(str(path))
+    finally:
+        sys.path.remove(str(folder))
+    for name in set(sys.modules) - before:
+        file = getattr(sys.modules[name], "__file__", None) or ""
+        home = folder / name.partition(".")[0]
+        if file == f"{home}.py" or (file.endswith(".py") and Path(file).is_relative_to(home)):
+            cloudpickle.register_pickle_by_value(sys.modules[name])
+    return namespace
 
 
 @dataclass
@@ -36,7 +54,7 @@ class Extensions:
         """Run a plug-in file, and adopt what it declares at its top level."""
         path = self.locate(name)
         try:
-            namespace = runpy.run_path(str(path))
+            namespace = _run_beside_its_modules(path)
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
             lines = [frame.lineno for frame in frames if frame.filename == str(path)]

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from msel._design.lsa import asymptotic_pcs, lsa_size, theta_avc, theta_bem
-from msel._design.multinomial import bem_pcs, bem_pcs_at, bem_size, slippage
+from msel._design.multinomial import bem_pcs, bem_pcs_at, bem_size
 from msel._errors import UndefinedError
 
 
@@ -54,7 +54,6 @@ def test_pcs_equals_enumeration(rivals, lead, n):
 
 
 def test_worked_examples():
-    assert slippage(3, 2.0) == (0.5, 0.25, 0.25)
     assert bem_pcs_at((1 / 2, 1 / 3, 1 / 6), 5) == pytest.approx(0.604167, abs=5e-7)
     assert bem_size(3, 0.95, 1.4) == 185
 

@@ -197,7 +197,14 @@ def test_category_counts(write, content):
 
 @pytest.mark.parametrize(
     "content",
-    ["A,B\n1.5,2\n", "A,B\n-1,2\n", "rep,A,B\n1,3,4\n", "system,value\nA,1\nB,2\n"],
+    [
+        "A,B\n1.5,2\n",
+        "A,B\n-1,2\n",
+        "rep,A,B\n1,3,4\n",
+        "system,value\nA,1\nB,2\n",
+        "system,cost\nA,120\nB,95\n",
+        "category,percent\nA,60\nB,40\n",
+    ],
 )
 def test_one_replication_is_not_counts(write, content):
     assert not read_files([write(content)], counts=True).counts

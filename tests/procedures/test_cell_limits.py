@@ -86,7 +86,11 @@ def test_a_cell_without_meaning_says_why(name, grid, reason):
         ("paulson", {"delta": 0.2, "rho": 0.3, **BERNOULLI}, "independent systems"),
         ("kn", {"delta": 1, "rho": 0.5}, ""),
         ("kn++", {"delta": 0.2, **BERNOULLI}, ""),
-        ("nm", {"delta": 1, "rho": 0.5, "variances": "decreasing"}, "equal variances"),
+        (
+            "nm",
+            {"delta": 1, "rho": 0.5, "variances": "decreasing"},
+            "one variance for all differences",
+        ),
         ("gupta", {"theta": 2, "distribution": "uniform"}, "normal outputs, equal variances"),
         ("bem", {"theta": 2, "rho": 0.5}, ""),
         ("bem", {"theta": 2, "rho": -0.3}, "theta under correlation"),

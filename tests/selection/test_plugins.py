@@ -1,10 +1,14 @@
 import math
+import sys
 
+import cloudpickle
 import numpy as np
 import pytest
 from scipy import special
 
 import msel
+from msel._sweep.extensions import Extensions
+from tests.commands import run
 from tests.selection.cases import NAMES, recorded, replaying
 
 
@@ -73,7 +77,38 @@ def test_users_distributions_are_calibrated():
         {"name": "t", "df": 3},
         {"name": "weibull_min", "c": 0.7},
         {"name": "resample", "values": [3, 1, 4, 1, 5, 9, 2, 6]},
+        {"name": "resample", "values": [1e9, 1e9 + 1, 1e9 + 3], "label": "far"},
     ]
     grid = {"k": 3, "theta": 2, "n": 1, "distribution": laws}
     cube = msel.sweep(["bem"], grid, macroreps=40_000)
     assert (abs(cube.pcs - 0.5) < 4.5 * cube.pcs_se).all()
+
+
+@pytest.mark.parametrize(
+    "source",
+    ["from helper import SIZE", "def late():\n    import helper", "from package import part"],
+)
+def test_a_plugins_version_follows_the_modules_that_it_imports(source, tmp_path):
+    (tmp_path / "package").mkdir()
+    (tmp_path / "package" / "part.py").write_text("from helper import *")
+    (tmp_path / "mine.py").write_text(f"{source}\n")
+    function, versions = eval("lambda samples: 0", {"__file__": str(tmp_path / "mine.py")}), []
+    for size in (1, 2, 1):
+        (tmp_path / "helper.py").write_text(f"SIZE = {size}")
+        versions.append(msel.procedure(function).version)
+    assert versions[0] == versions[2] != versions[1]
+
+
+def test_modules_beside_a_plugin_travel_with_it(tmp_path):
+    (tmp_path / "plugin_neighbour.py").write_text("def size():\n    return 7")
+    (tmp_path / "mine.py").write_text(
+        "import msel\nfrom plugin_neighbour import size\n"
+        "mine = msel.procedure(lambda samples: [size()] * 2, name='mine')"
+    )
+    extensions = Extensions(tmp_path)
+    extensions.load("mine.py")
+    (tmp_path / "sent").write_bytes(cloudpickle.dumps(extensions.procedures["mine"]))
+    (tmp_path / "plugin_neighbour.py").unlink()
+    code = "print(msel.select({1: [], 2: []}, pickle.load(open('sent', 'rb'))).more)"
+    printed = run([sys.executable, "-c", f"import msel, pickle; {code}"], cwd=tmp_path).stdout
+    assert printed.strip() == "{1: 7, 2: 7}"

@@ -1,6 +1,7 @@
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client
 
@@ -73,6 +74,41 @@ def test_a_failure_names_its_place_and_keeps_the_observations(outcome, on_worker
     assert isinstance(error.__cause__, ZeroDivisionError) == (outcome == "raise")
     for name, size in {"a": 5, "b": 4, "c": 4}.items():
         assert error.observations[name].tolist() == sound[name][:size].tolist()
+
+
+def test_an_exception_that_cannot_be_unpickled_is_still_placed(client):
+    class OddError(Exception):
+        def __init__(self, first, second):
+            super().__init__(f"{first} and {second}")
+
+    bad = msel.run(noisy, MEANS, "subset", n0=90, rng=3).observations["c"][41]
+
+    def failing(mean, rng):
+        if (value := noisy(mean, rng)) == bad:
+            raise OddError(1, 2)
+        return value
+
+    with pytest.raises(msel.SimulatorError, match=r"'c', replication 42.*OddError: 1 and 2"):
+        msel.run(failing, MEANS, "subset", n0=90, rng=3, client=client)
+
+
+def test_an_interrupted_run_keeps_its_observations():
+    values = iter([1.0, 2.0, 3.0])
+
+    def stopped(system, rng):
+        for value in values:
+            return value
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        msel.run(stopped, ["a", "b"], "subset")
+    assert {n: x.tolist() for n, x in caught.value.observations.items()} == {"a": [1, 3], "b": [2]}
+
+
+def test_observations_go_back_into_select_beside_a_known_standard():
+    ran = msel.run(noisy, pd.Series(MEANS), "standard", standard_mean=0, delta=1, rng=1)
+    assert list(ran.observations) == list(MEANS)
+    assert msel.select(ran.observations, "standard", standard_mean=0, delta=1, rng=1) == ran
 
 
 def test_progress_is_shown_on_request(capsys):

@@ -75,6 +75,17 @@ def test_plan_by_delta_labels_what_it_simulates(command):
     assert abs(float(total.replace(",", "")) - expected) < 4.5 * error
 
 
+def test_plan_gives_exact_sizes_that_are_too_large_to_simulate(command):
+    rows = planned(command("plan", "--k=3", "--theta=1.001", "--procedure=avc", "--procedure=bg"))
+    assert rows["avc"][0] == f"{msel.sample_size('bem', k=3, pstar=0.95, theta=1.001):,}"
+    assert rows["bg"][0].startswith("not available")
+
+
+def test_plan_shows_no_figure_for_runs_that_never_end(command):
+    printed = command("plan", "--k=3", "--delta=0.5", "--p-best=0.5", "--procedure=kn++")
+    assert "had not ended" in planned(printed)["kn++"][0]
+
+
 def test_plan_for_bernoulli_data(command):
     assert planned(command("plan", "--k=4", "--delta=0.1"))["sobel-huyett"][0] == "212"
     rows = planned(command("plan", "--k=2", "--odds-ratio=2", "--procedure=bks"))

@@ -1,4 +1,5 @@
 import itertools
+import json
 import math
 
 import numpy as np
@@ -53,6 +54,14 @@ def test_bem_takes_counts():
     assert enough.win_probabilities == {"b": 0.5, "a": 0.25, "c": 0.25}
 
 
+def test_a_frame_holds_counts_only_if_it_says_so():
+    votes = pd.Series(list("abbc" * 50), name="party").value_counts().reset_index()
+    assert msel.select(votes, "bem", theta=1.4).selected == "b"
+    costs = votes.set_axis(["system", "cost"], axis=1)
+    for frame in (costs, pd.DataFrame({"a": [500], "b": [900], "c": [1]})):
+        assert set(msel.select(frame, "bem", theta=1.4).more.values()) == {184}
+
+
 def test_ties_are_broken_evenly_over_seeds():
     picks = [msel.select({"a": 9, "b": 9}, "bem", theta=9, rng=s).selected for s in range(400)]
     assert abs(picks.count("a") - 200) < 4.5 * 10
@@ -77,6 +86,24 @@ def test_frames_keep_their_labels():
         assert result.used == msel.select(wide.to_dict("list"), "kn", delta=0.5).used
 
 
+def test_labels_of_other_kinds_come_back_too():
+    wide = pd.DataFrame(dict(zip((0.5, 1.0, 1.5), NORMAL.values(), strict=True)))
+    stacked = wide.rename_axis(index="replication", columns="system").unstack().to_frame("value")
+    for data in (wide, stacked, dict(zip(np.arange(3), NORMAL.values(), strict=True))):
+        result = msel.select(data, "subset")
+        assert json.loads(json.dumps(result.to_dict()))["subset"] == result.subset == [1]
+
+
+def test_kn_assumes_independence_unless_told_of_common_numbers():
+    assert "independent" in msel.select(NORMAL, "kn++", delta=0.5).guarantee
+    assert "independent" not in msel.select(NORMAL, "kn++", delta=0.5, crn=True).guarantee
+
+
+def test_nm_needs_no_equal_variances_of_two_systems():
+    data = {"calm": NORMAL["y"] / 50, "wild": NORMAL["z"]}
+    assert "at least 0.95" in msel.select(data, "nm", delta=0.3).guarantee
+
+
 def test_no_data_yet_need_the_first_stage():
     result = msel.select({"a": [], "b": []}, "kn", delta=1)
     assert (result.more, result.leader) == ({"a": 10, "b": 10}, None)
@@ -95,6 +122,7 @@ def test_a_guarantee_states_its_numbers_and_assumptions():
         (NORMAL, "bechhofer", {"delta": 1, "sigma": 0.5}, "standard deviation"),
         (NORMAL | {"w": NORMAL["z"] * 9}, "gupta", {}, "equal variances"),
         ({n: x > 1 for n, x in NORMAL.items()}, "subset", {}, "only two values"),
+        (NORMAL | {"w": NORMAL["x"] + NORMAL["y"] / 50}, "nm", {"delta": 1}, "all differences"),
         (NORMAL | {"w": [1] * 400}, "rinott", {"delta": 1}, "never vary"),
     ],
 )

@@ -123,6 +123,7 @@ def test_init_writes_a_config_that_is_found_and_overwrites_nothing(tmp_path, mon
     assert main(["init"]) == 0
     path = tmp_path / "config" / "config.yaml"
     assert "main" in workflow_hooks.read([path], {}).config.sweeps
+    assert "](../" not in path.with_name("README.md").read_text()
     path.write_text(one_sweep())
     with pytest.raises(SystemExit, match="2"):
         main(["init"])
