@@ -14,9 +14,9 @@ _LIBRARIES = [Path(sysconfig.get_path(key)).resolve() for key in ("stdlib", "pur
 _PACKAGE = Path(__file__).resolve().parent
 
 
-def _imports(file: Path) -> Iterator[tuple[list[Path], list[str]]]:
+def _imports(file: Path, home: Path) -> Iterator[tuple[list[Path], list[str]]]:
     """Each dotted name that the file may import, anywhere in it, with the folders to look in."""
-    path = [file.parent, *map(Path, sys.path)]
+    path = [home, *map(Path, sys.path)]
     with suppress(SyntaxError, ValueError):  # not Python source, as for a compiled module
         for node in ast.walk(ast.parse(file.read_bytes())):
             if isinstance(node, ast.Import):
@@ -46,7 +46,8 @@ def source_digest(function: Callable[..., Any]) -> str:
     home = getattr(inspect.unwrap(function), "__globals__", {}).get("__file__")
     files = [Path(home).resolve()] if home and Path(home).is_file() else []
     for file in files:  # grows as it goes
-        found = {each.resolve() for name in _imports(file) for each in _candidates(*name)}
+        names = _imports(file, files[0].parent)
+        found = {each.resolve() for name in names for each in _candidates(*name)}
         files += filter(_is_users, found.difference(files))
     digests = sorted(hashlib.sha256(file.read_bytes()).hexdigest() for file in files)
     return hashlib.sha256(" ".join(digests).encode()).hexdigest()[:16]

@@ -62,7 +62,8 @@ def _against_one_variance(used: Used, assumption: Assumption) -> Iterator[str]:
         (calm, (least, calm_freedom)), (wild, (most, wild_freedom)) = ordered[0], ordered[-1]
         chance = special.fdtrc(wild_freedom, calm_freedom, most / least) if least else 1.0
         if chance < _FALSE_ALARM / len(used) ** 2:
-            yield f"{assumption.value}, but {wild} has {most / least:.3g} times the variance of {calm}"
+            ratio = f"{most / least:.3g} times the variance"
+            yield f"{assumption.value}, but {wild} has {ratio} of {calm}"
 
 
 def _contradictions(question: Question, used: Used) -> Iterator[str]:
