@@ -6,8 +6,10 @@ import os
 import shutil
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
+from zarr.storage import LocalStore  # given a plain path, xarray may read it as a URL
 
 from msel._sweep.cube_format import FORMAT_VERSION
 from msel._sweep.store import require_known_format, sync, writing
@@ -25,7 +27,8 @@ def require_readable(path: Path) -> None:
 
 def read(path: Path) -> xr.Dataset:
     require_readable(path)
-    return xr.load_dataset(path, engine="zarr", zarr_format=2)
+    store: Any = LocalStore(path, read_only=True)
+    return xr.load_dataset(store, engine="zarr", zarr_format=2)
 
 
 def _exchange(first: Path, second: Path) -> bool:
@@ -42,7 +45,7 @@ def write(cube: xr.Dataset, path: Path) -> None:
             shutil.rmtree(leftover, ignore_errors=True)
         # One chunk for each variable, written even if it is all zeros: few files, none implied.
         encoding = {name: {"chunks": cube[name].shape} for name in cube.variables}
-        cube.to_zarr(new, zarr_format=2, encoding=encoding, write_empty_chunks=True)
+        cube.to_zarr(LocalStore(new), zarr_format=2, encoding=encoding, write_empty_chunks=True)
         for part in new.rglob("*"):
             sync(part)
         if not _exchange(new, path):

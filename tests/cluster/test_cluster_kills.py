@@ -29,6 +29,7 @@ def wait_for_more_work(live, folder):
     live.wait_until(lambda: stored_bytes(folder) > before)
 
 
+@pytest.mark.slow
 def test_killed_process_groups_lose_nothing(tmp_path):
     write_patient_config(tmp_path, LONG)
     moments, in_assembly = random.Random(1), max(1, KILLS // 4)

@@ -5,6 +5,7 @@ import re
 import xarray as xr
 import yaml
 from distributed import LocalCluster
+from zarr.storage import LocalStore
 
 import msel
 from msel._cli import workflow_hooks
@@ -47,7 +48,9 @@ def reuse(said):
 
 
 def cube_in(folder):
-    return xr.open_zarr(folder / "out" / "main" / "cube.zarr").load()
+    path = folder / "out" / "main" / "cube.zarr"
+    # zarr 3.4 cuts a plain path at a #.
+    return xr.open_zarr(LocalStore(path) if "#" in str(path) else path).load()
 
 
 def store_in(folder):
