@@ -8,6 +8,7 @@ from msel._analysis import phrases, tables, verdicts
 from msel._analysis.phrases import count
 from msel._analysis.results import Entry, Results, with_value
 from msel._analysis.tables import Table
+from msel._prose import listing
 from msel._sweep.cube_format import OK
 
 _MOST_LEVELS = 3  # named in a sentence
@@ -33,7 +34,7 @@ def _where(results: Results, cells: pd.DataFrame, holds: pd.Series) -> str:
     for axis, share in shares.items():
         present = share[share["sum"] > 0]
         if len(present) < len(share) and len(present) <= _MOST_LEVELS:
-            levels = phrases.listing(map(phrases.level, present.index), "or")
+            levels = listing(map(phrases.level, present.index), "or")
             clauses.append(
                 (2 - present["size"].sum() / len(cells), f", only where {axis} = {levels}")
             )

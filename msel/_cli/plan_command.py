@@ -7,6 +7,7 @@ from msel._design.checks import between, require_informative, whole
 from msel._errors import InputError, UndefinedError
 from msel._procedures import registry
 from msel._procedures.declaration import DEFAULT_N0, MAX_K, Procedure
+from msel._prose import listing
 from msel._selection import guarantee, planning
 from msel._selection.question import checked_parameters
 from msel._simulation.experiment import Request
@@ -56,7 +57,7 @@ def main(arguments: argparse.Namespace) -> int:
     )
     flags = [name for name in ("sigma", "n0", "p_best") if getattr(arguments, name) is not None]
     if idle := [f"--{name.replace('_', '-')}" for name in flags if name not in taken]:
-        print(f"Note: these procedures do not use {guarantee.listed(idle)}.\n")
+        print(f"Note: these procedures do not use {listing(idle)}.\n")
     request = Request(pstar, given.get("n0", DEFAULT_N0))
     for setting in settings:
         print(f"{setting.description}; k = {k:,}, P* = {pstar:.15g}\n", flush=True)

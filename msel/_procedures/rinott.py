@@ -1,10 +1,9 @@
 """Rinott's two-stage procedure, alone and after a screening of the first stage."""
 
-import math
 from dataclasses import replace
 
 from msel._arrays import Floats, Ints
-from msel._design.normal import student_point
+from msel._design.normal import independent_point
 from msel._design.rinott import rinott_constant
 from msel._procedures import sample_means
 from msel._procedures.declaration import (
@@ -53,7 +52,7 @@ def _plan_rinott(settings: Settings) -> Plan:
 
 def _plan_nsgs(settings: Settings) -> Plan:
     each_step = (1 + settings.pstar) / 2
-    t = student_point(-math.expm1(math.log(each_step) / (settings.k - 1)), settings.n0 - 1)
+    t = independent_point(settings.k - 1, each_step, settings.n0 - 1)
     h = rinott_constant(settings.k, each_step, settings.n0)
     return two_stage(screen_then_sample, settings, h, t)
 

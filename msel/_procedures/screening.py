@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from msel._arrays import Floats, Ints
-from msel._design.normal import equicoordinate_point, student_point
+from msel._design.normal import equicoordinate_point, independent_point
 from msel._errors import UndefinedError
 from msel._procedures import sample_means
 from msel._procedures.declaration import CLASSICAL, Assumption, Plan, Procedure, Rule, Settings
@@ -46,8 +46,8 @@ def screen_by_pooled_variance(x: Floats, first: int, have: Ints, work: Work) -> 
 
 def _plan_subset(settings: Settings) -> Plan:
     """Unequal samples each bring their own t quantile (Boesel, Nelson and Kim 2003)."""
-    tail = -math.expm1(math.log(settings.pstar) / (settings.k - 1))
-    points = [student_point(tail, n - 1) for n in sample_sizes(settings)]
+    others, pstar = settings.k - 1, settings.pstar
+    points = [independent_point(others, pstar, n - 1) for n in sample_sizes(settings)]
     return single_stage(screen_by_own_variances, settings, *points)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from msel._arrays import Floats, Ints
 from msel._procedures.protocol import BEST_OTHER, INTERVALS, STALLED, SUBSET
+from msel._prose import listing
 from msel._selection import guarantee
 from msel._selection.contest import Contest
 from msel._selection.result import Interval, Selection, Status
@@ -57,7 +58,7 @@ def _intervals(contest: Contest) -> list[Interval]:
 def _notes(contest: Contest, used: dict[Hashable, Floats]) -> Iterator[str | None]:
     question, name = contest.question, contest.question.procedure.name
     if question.ignored:
-        yield f"{name} does not use {guarantee.listed(question.ignored)}."
+        yield f"{name} does not use {listing(question.ignored)}."
     if contest.plan.note:
         yield f"{name}: {contest.plan.note}."
     if contest.outcome == STALLED:

@@ -8,6 +8,7 @@ from scipy import special
 
 from msel._arrays import Floats
 from msel._procedures.declaration import Assumption, Procedure, Settings
+from msel._prose import listing
 from msel._selection.question import Question
 
 # The chance that data which meet an assumption are taken to contradict it.
@@ -15,10 +16,6 @@ _FALSE_ALARM = 1e-6
 _ENOUGH_TO_SEE_REPEATS = 5
 
 Used = Mapping[Hashable, Floats]
-
-
-def listed(items: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
 
 
 def assumed(procedure: Procedure, crn: bool) -> list[str]:
@@ -31,7 +28,7 @@ def promise(procedure: Procedure, settings: Settings) -> str:
     if procedure.guarantee == "none":
         return f"{procedure.name} comes with no guarantee."
     assumptions = assumed(procedure, settings.crn)
-    proviso = f" (assuming {listed(assumptions)})" if assumptions else ""
+    proviso = f" (assuming {listing(assumptions)})" if assumptions else ""
     return f"{procedure.promise.format(**vars(settings))}{proviso}."
 
 
