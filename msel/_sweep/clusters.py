@@ -45,6 +45,7 @@ def connect(
                 from msel._sweep import fleet, job_queues  # importing them writes to ~/.config
 
                 cluster = stack.enter_context(job_queues.start_scheduler(spec, layout))
+                stack.callback(job_queues.close_key_files, cluster)
                 jobs = fleet.Fleet(cluster, spec, layout.worker_logs, say)
                 check = stack.enter_context(jobs).check
             client = _client(spec, cluster)

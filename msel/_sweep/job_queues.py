@@ -99,3 +99,10 @@ def start_scheduler(spec: ClusterSpec, layout: Layout) -> Any:
         silence_logs="critical",
         **options,
     )
+
+
+def close_key_files(cluster: Any) -> None:
+    """dask-jobqueue leaves the workers' keys open, and so on disk, until it is collected."""
+    for key in ("ca_file", "cert", "key"):
+        if file := getattr(cluster, f"_job_{key}", None):
+            file.close()
