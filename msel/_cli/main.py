@@ -97,6 +97,8 @@ def _add_reading(parser: argparse.ArgumentParser, title: str = "reading the file
     add("--replication", metavar="COL", help="the column that orders and pairs the observations")
     add("--where", action="append", metavar="COL=VALUE", help="use only these rows; repeatable")
     add("--ignore", action="append", metavar="COL", help="pool over this column; repeatable")
+    add("--average", action="store_true", help="average the rows of each system and replication")
+    add("--per", metavar="COL", help="divide the measure by this column, such as a batch's size")
     add("--systems-in", choices=("rows", "columns"), help="each row, or column, is a system")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, if ambiguous")
     add("--encoding", help="the text encoding, if the guess is wrong")

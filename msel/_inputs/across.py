@@ -8,7 +8,7 @@ from msel._base.errors import InputError
 from msel._base.prose import abridged
 from msel._inputs import numerals, patterns, trimming, words
 from msel._inputs.columns import Columns
-from msel._inputs.reading import UnclearError
+from msel._inputs.reading import NoMetricError, UnclearError
 from msel._inputs.series import ACROSS, BY_FILE, Layout, Series
 from msel._inputs.table import quoted
 
@@ -73,7 +73,7 @@ def read_across(columns: Columns) -> Layout | None:
     metric, families = None if columns.picked else reading.metric, _families(columns)
     if metric or (not headings and _averaged(columns, columns.numeric)):
         if not families:
-            raise InputError(
+            raise NoMetricError(
                 f"{table.source} has a row per system, and no metric {metric!r} to pick"
             )
         metric = words.pick(metric, list(families), table.source)

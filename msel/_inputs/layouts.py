@@ -9,7 +9,7 @@ from msel._inputs import numerals, patterns, trimming, words
 from msel._inputs.across import ask_if_across, read_across, refuse_summaries
 from msel._inputs.columns import Columns, unnamed
 from msel._inputs.numerals import Cells
-from msel._inputs.reading import Reading, UnclearError
+from msel._inputs.reading import NoMetricError, Reading, UnclearError
 from msel._inputs.roles import guess_roles
 from msel._inputs.series import BY_FILE, COUNTS, LONG, WIDE, Layout, Series
 from msel._inputs.table import Table, quoted
@@ -82,7 +82,7 @@ def _check_wide(columns: Columns) -> None:
     if metric is not None and not columns.picked:
         if not doubts or not columns.metric:
             ask_if_across(columns)
-            raise InputError(
+            raise NoMetricError(
                 f"{table.source} has a column per system, so there is no metric {metric!r} to "
                 "pick. Leave it out, or name the column of systems with --system"
             )

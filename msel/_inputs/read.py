@@ -38,6 +38,7 @@ class Observations:
     values: dict[str, Floats]  # in replication order; with `counts`, one count each
     counts: bool
     summary: str  # one line: what was read, and what was skipped
+    has_skipped: bool
     flaws: list[str]  # what the files show that rules out a guarantee
     _series: Mapping[str, Series] = field(repr=False)
 
@@ -191,7 +192,7 @@ def _gather(tables: list[Table], found: list[Layout], paired: bool) -> Observati
         summary += f" Skipped: {'; '.join(skipped)}."
     series = {system.name: system for system in systems}
     values, flaws = {s.name: s.values for s in systems}, [f for t in tables for f in t.flaws]
-    return Observations(values, counts, summary, flaws, series)
+    return Observations(values, counts, summary, bool(skipped), flaws, series)
 
 
 def _extent(systems: list[Series], counts: bool) -> str:

@@ -21,6 +21,10 @@ class Reading:
     counts: bool = False  # plain category counts will do
 
 
+class NoMetricError(InputError):
+    """A metric was named, but the table holds one measure, which has no name."""
+
+
 class UnclearError(InputError):
     """A table has several readings."""
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from msel._base.arrays import Ints
 from msel._base.errors import InputError, unknown
+from msel._inputs.reading import NoMetricError
 from msel._rules import allocation
 from msel._rules.declaration import Procedure, Settings
 from msel._running.simulator import Call
@@ -16,14 +17,10 @@ from msel._selection.system_names import SystemNames
 
 def read(reader: Callable[[str | None], samples.Samples], metric: str | None) -> samples.Samples:
     """`metric` names the simulator's measure, and a pilot with a column per system has no other."""
-    from msel._inputs.series import WIDE  # pandas is slow to import
-
     try:
         return reader(metric)
-    except InputError as error:
-        if metric is None or f"has {WIDE}, so there is no metric" not in str(error):
-            raise
-    return reader(None)
+    except NoMetricError:
+        return reader(None)
 
 
 def calls(

@@ -143,7 +143,7 @@ def _pilot(start: Any, question: Question, metric: str | None) -> samples.Sample
         return logged[0]
     read = read_files(path, metric=metric, paired=question.paired)
     pilot = samples.from_observations(read)
-    pilot.notes.extend([read.summary] if "Skipped" in read.summary else [])
+    pilot.notes.extend([read.summary] if read.has_skipped else [])
     return pilot
 
 

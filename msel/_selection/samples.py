@@ -75,7 +75,7 @@ def _from_frame(frame: Any, question: Question, told: asking.Told) -> Samples:
         {label: read.values[name] for label, name in names.items()},
         read.counts,
         lambda label, index: read.locate(names[label], index),
-        [read.summary] if "Skipped" in read.summary else [],
+        [read.summary] if read.has_skipped else [],
         read.flaws,
     )
 
