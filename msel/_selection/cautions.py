@@ -7,12 +7,15 @@ import numpy as np
 from scipy import special
 
 from msel._base.arrays import Floats
+from msel._base.prose import abridged
 
 Data = Mapping[Hashable, Floats]
 
 _SKEW_LEVEL, _CONTRADICTION_LEVEL = 0.01, 1e-3
 _ROWS_PER_SQUARED_SKEW = 25  # Cochran's rule, for a mean to be nearly normal
 _FEWEST, _MOSTLY, _ENOUGH_EVENTS = 5, 0.8, 5
+_AT_LIMIT = 0.001  # a run that is stopped at a time limit overshoots it a little
+_FEWEST_AT_LIMIT, _NEIGHBOURS = 3, 10
 
 
 def _skewness(x: Floats) -> float:
@@ -46,6 +49,40 @@ def short_first_stage(data: Data, first_stage: int) -> str | None:
             f"raise n0 to about {enough:,}, or average batches of replications."
         )
     return None
+
+
+def _count_at_limit(x: Floats, limit: float) -> int:
+    """How many values pile up at `limit`, the largest of all; 0 if no more than is usual."""
+    width = _AT_LIMIT * min(abs(limit), 2 * (limit / 2 - x.min() / 2))
+    is_at_limit = x >= limit - width
+    count, below = int(is_at_limit.sum()), x[~is_at_limit]
+    if count < _FEWEST_AT_LIMIT or (below >= limit - _NEIGHBOURS * width).sum() >= count:
+        return 0
+    # Counts and grades repeat at every level, so the limit must stand out from the next levels.
+    repeats = np.unique(below, return_counts=True)[1][-_NEIGHBOURS:]
+    is_pile = len(repeats) >= _FEWEST and count >= _FEWEST_AT_LIMIT * repeats.mean()
+    return count if is_pile else 0
+
+
+def about_values(data: Data, minimize: bool) -> list[str]:
+    """Notes on values that pile up at a cap, or at a floor that would flatter a system."""
+    notes = []
+    for sign, end, bias in [(1, "largest", "low"), (-1, "smallest", "high")][: 2 - minimize]:
+        turned = {name: sign * x for name, x in data.items() if len(x)}
+        limit = max((float(x.max()) for x in turned.values()), default=0.0)
+        if limit == 0:  # a natural bound, as of a wait or a loss
+            continue
+        piles = [
+            f"{count:,} of the {len(x):,} values of {name}"
+            for name, x in turned.items()
+            if (count := _count_at_limit(x, limit))
+        ]
+        if piles:
+            notes.append(
+                f"{abridged(piles)} are at the {end} value, {sign * limit:.4g}. If runs were cut "
+                f"off at that limit, the mean is too {bias}."
+            )
+    return notes
 
 
 def _chance_by_means(own: Floats, rival: Floats, paired: bool) -> float:

@@ -15,6 +15,9 @@ Data = Mapping[Hashable, Floats]
 # The chances with which honest data set off each check. Together they stay well under 1 in 1,000.
 _REPEATS_ALARM, _DEPENDENCE_ALARM, _DEPENDENCE_NOTE = 1e-4, 1e-6, 0.01
 _FEWEST_FOR_DEPENDENCE, _MOSTLY = 10, 0.8
+# Rounding errors relative to a value: in one operation, and in long sums or single precision.
+_LAST_BITS, _ROUNDING = 1e-15, 1e-6
+_ROUNDING_OF_GAP = 1e-4  # the most that they may be of the difference between systems
 _OPENING = 100  # values of a long run, which cannot come again by chance if most are distinct
 _FOR_LONG_RUNS = (
     "If each system's rows are one long run, use kn++ with an estimator, kn+ or rinott+, which "
@@ -79,21 +82,40 @@ def _rows_repeat(rows: Ints, columns: list[Ints], *, crn: bool, independent: boo
     return log_chance < math.log(_REPEATS_ALARM)
 
 
+def _constant_systems(data: Data) -> dict[Hashable, Floats]:
+    """The distinct values of each system that has only one, but for rounding errors."""
+    ends = {name: (float(x.min()), float(x.max())) for name, x in data.items() if len(x) > 1}
+    lows = [low for low, _ in ends.values()]
+    # Small noise on a large offset is no rounding error if the systems are about as close.
+    between = _ROUNDING_OF_GAP * (max(lows, default=0) - min(lows, default=0))
+    return {
+        name: np.unique(data[name])
+        for name, (low, high) in ends.items()
+        if high - low <= max(_LAST_BITS * abs(low), min(_ROUNDING * abs(low), between))
+    }
+
+
+def _is_round(value: float) -> bool:
+    return float(Fraction(value).limit_denominator(1000)) == value
+
+
 def _never_varying(data: Data) -> Iterator[Sign]:
     """Round numbers can repeat by chance for a while, and 0 or 1 for ever."""
-    fixed = {name: float(x[0]) for name, x in data.items() if len(x) > 1 and np.ptp(x) == 0}
+    fixed = _constant_systems(data)
     if not fixed:
         return
     advice = "Give each replication its own seed; under msel.run, draw from the rng that is passed."
-    fewest, levels = min(len(data[name]) for name in fixed), set(fixed.values())
-    odd = [name for name, x in fixed.items() if float(Fraction(x).limit_denominator(1000)) != x]
+    fewest, levels = min(len(data[name]) for name in fixed), {x[0] for x in fixed.values()}
+    odd = [name for name, x in fixed.items() if len(x) > 2 or not any(map(_is_round, x.tolist()))]
+    rounding = " but for rounding" if any(len(x) > 1 for x in fixed.values()) else ""
+    evidence = f"repeats one value{rounding}, as it would with one seed"
     if len(fixed) == sum(len(x) > 0 for x in data.values()):
-        is_coarse = all(2 * level % 1 == 0 for level in levels)
+        is_coarse = all(level % 0.5 == 0 for level in levels)
         is_long = fewest >= 5 if is_coarse else len(fixed) * (fewest - 1) >= 6
         is_plain = bool(odd) or (is_long and len(levels) > 1 and not levels <= {0, 1})
-        yield Sign("every system repeats one value, as it would with one seed", is_plain, advice)
+        yield Sign(f"every system {evidence}", is_plain, advice)
     elif odd and fewest >= 5:
-        yield Sign(f"{odd[0]} repeats one value, as it would with one seed", True, advice)
+        yield Sign(f"{odd[0]} {evidence}", True, advice)
 
 
 def _repeats(data: Data, *, crn: bool, independent: bool) -> Iterator[Sign]:
