@@ -99,8 +99,7 @@ def _guarantee(
         return "none"
     shared = {"pstar": wishes.pstar, "minimize": False, "crn": wishes.crn, "rng": None}
     question = ask(procedure, tried.parameters, tried.options, **shared)
-    sentence = guarantee.guarantee(question, tried.trial.hard.settings, data, flaw)
-    return "none" if sentence.startswith("No guarantee") else procedure.guarantee
+    return "none" if flaw or guarantee.reason_to_withhold(question, data) else procedure.guarantee
 
 
 def candidates(

@@ -1,6 +1,8 @@
-"""Several items as part of a sentence."""
+"""Values and lists as part of a sentence."""
 
 from collections.abc import Iterable, Sequence
+
+_LONGEST_VALUE = 100  # characters
 
 
 def listing(items: Iterable[str], last: str = "and") -> str:
@@ -15,3 +17,15 @@ def abridged(items: Sequence[object], limit: int = 3) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def brief(value: object) -> str:
+    """A user's value for an error message: its repr, or if that is long, its type and size."""
+    text = repr(value)
+    if len(text) <= _LONGEST_VALUE and "\n" not in text:
+        return text
+    if shape := getattr(value, "shape", None):
+        return f"an array of shape {shape}"
+    if isinstance(value, list | tuple | set | dict):
+        return f"a {type(value).__name__} of {counted(len(value), 'item')}"
+    return f"{' '.join(text.split())[:_LONGEST_VALUE]}…"

@@ -2,15 +2,23 @@
 
 import argparse
 import json
+from dataclasses import replace
 
 from msel._advice import advise
-from msel._cli.select_command import read_samples
+from msel._cli.select_command import logs_among, metric_of, read_samples, report_logged_settings
+from msel._running import logged_run
 
 
 def main(arguments: argparse.Namespace) -> int:
     aims = {name: getattr(arguments, name) for name in ("delta", "theta", "budget")}
-    others = (getattr(arguments, n) for n in ("pstar", "stages", "proved", "n0", "minimize", "crn"))
-    wishes = advise.wish(aims, *others)
-    advice = advise.from_pilot(read_samples(arguments, advise.for_reading(wishes)), wishes)
+    given = {"minimize": arguments.minimize, "crn": arguments.crn, "metric": metric_of(arguments)}
+    logs = logs_among(arguments.files)
+    completed = logged_run.complete({name: each for name, each in given.items() if each}, logs)
+    others = (getattr(arguments, name) for name in ("pstar", "stages", "proved", "n0"))
+    flags = (completed.settings.get(name, False) for name in ("minimize", "crn"))
+    wishes = advise.wish(aims, *others, *flags)
+    pilot = read_samples(arguments, advise.for_reading(wishes), logs)
+    report_logged_settings(completed, arguments)
+    advice = advise.from_pilot(replace(pilot, notes=[*completed.notes, *pilot.notes]), wishes)
     print(json.dumps(advice.to_dict(), indent=2) if arguments.json else f"\n{advice}")
     return 0

@@ -41,10 +41,10 @@ def _add_plan(parser: argparse.ArgumentParser) -> None:
     _add_promise(parser, type=float)
 
 
-def _add_question(parser: argparse.ArgumentParser) -> None:
+def _add_question(parser: argparse.ArgumentParser, *, from_log: bool = False) -> None:
     """What `select` and `run` share."""
     add = parser.add_argument
-    add("--procedure", required=True, help="see --list")
+    add("--procedure", required=not from_log, help="see --list")
     add("--list", action=_ListProcedures, nargs=0, help="list the procedures, and exit")
     add("--minimize", action="store_true", help="smaller is better")
     add("--crn", action="store_true", help="the systems share common random numbers")
@@ -64,7 +64,9 @@ def _add_select(parser: argparse.ArgumentParser) -> None:
     add("--budget", type=int, help="the observations to spend in all, for a fixed-budget procedure")
     add("--warmup", metavar="N|auto", help="delete the first N observations of each system")
     add("--seed", type=int, help="breaks ties (0)")
-    _add_question(parser)
+    parser.epilog = "If FILE is a run's log, it supplies every setting that you leave out."
+    _add_question(parser, from_log=True)
+    parser.set_defaults(pstar=None)
     _add_reading(parser)
 
 
@@ -84,6 +86,12 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add("--jobs", type=int, default=1, metavar="N", help="the calls to make at once (1)")
     add("--timeout", type=float, metavar="SECONDS", help="a call that takes longer has failed")
     add("--retries", type=int, default=0, metavar="N", help="repeats of a call that fails (0)")
+    add(
+        "--on-failure",
+        choices=("stop", "drop", "reseed"),
+        default="stop",
+        help="once the retries are spent: stop, drop the system, or try another seed (stop)",
+    )
     add("--budget", type=int, help="the most calls; a fixed-budget procedure spends it")
     add("--seed", type=int, help="fixes the calls' seeds, and breaks ties")
     _add_question(parser)

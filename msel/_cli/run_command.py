@@ -10,6 +10,7 @@ from msel._cli.exits import interrupt_on_signals, say
 from msel._exact.checks import between, whole
 from msel._running import pilots
 from msel._running.driving import Arrangements, drive
+from msel._running.logged_run import LoggedRun
 from msel._running.program import Program
 from msel._running.workers import Threads
 from msel._selection import asking, samples
@@ -38,7 +39,9 @@ def _jobs(given: int) -> int:
     return given
 
 
-def _pilot(arguments: argparse.Namespace, question: Question) -> samples.Samples | None:
+def _pilot(
+    arguments: argparse.Namespace, question: Question, logs: list[LoggedRun]
+) -> samples.Samples | None:
     if not arguments.start:
         for name in (*asking.KEYWORDS, *asking.FORM_KEYWORDS):
             if name != "metric" and getattr(arguments, name):
@@ -49,7 +52,7 @@ def _pilot(arguments: argparse.Namespace, question: Question) -> samples.Samples
     def read(metric: str | None) -> samples.Samples:
         reading = vars(arguments) | {"files": arguments.start, "metric": metric and [metric]}
         return select_command.read_samples(
-            argparse.Namespace(**reading), question, select_command.reading_flags
+            argparse.Namespace(**reading), question, logs, select_command.reading_flags
         )
 
     return pilots.read(read, select_command.metric_of(arguments))
@@ -68,8 +71,18 @@ def main(arguments: argparse.Namespace) -> int:
     )
     select_command.require_plottable(arguments.plot)
     log = None if arguments.log is None else Path(arguments.log)
-    pilot, metric = _pilot(arguments, question), select_command.metric_of(arguments)
-    arrangements = Arrangements(say, _IF_UNLOGGED, arguments.budget, log, pilot, metric)
+    logs = select_command.logs_among(arguments.start or ())
+    pilot, metric = _pilot(arguments, question, logs), select_command.metric_of(arguments)
+    arrangements = Arrangements(
+        say,
+        _IF_UNLOGGED,
+        arguments.budget,
+        log,
+        pilot,
+        metric,
+        on_failure=arguments.on_failure,
+        log_of_pilot=next(iter(logs), None),
+    )
     interrupt_on_signals()
     result = drive(question, systems, Threads(program, jobs), arrangements)
     select_command.show(result, arguments)

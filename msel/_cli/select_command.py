@@ -5,8 +5,9 @@ import csv
 import io
 import json
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,9 +20,10 @@ from msel._cli.exits import say
 from msel._config.extensions import Extensions
 from msel._rules import registry
 from msel._rules.declaration import DEFAULT_PSTAR, Procedure
-from msel._running import log
+from msel._running import logged_run
+from msel._running.logged_run import Completed, LoggedRun
 from msel._selection import asking, samples
-from msel._selection.question import PARAMETERS, Question, arguments_of, ask
+from msel._selection.question import OPTION, PARAMETERS, Question, arguments_of, ask
 from msel._selection.result import Selection
 from msel._selection.select import decide
 
@@ -39,11 +41,11 @@ def list_procedures() -> str:
     return columns(rows)
 
 
-def _procedure(arguments: argparse.Namespace) -> Procedure:
+def _procedure_finder(arguments: argparse.Namespace) -> Callable[[str], Procedure]:
     extensions = Extensions(Path())
     for file in arguments.plugin or ():
         extensions.load(file)
-    return registry.find(arguments.procedure, extensions.procedures)
+    return partial(registry.find, plugged_in=extensions.procedures)
 
 
 def _pairs(flag: str, form: str, given: list[str] | None) -> list[tuple[str, str]]:
@@ -87,17 +89,31 @@ def _sigma(text: str | None) -> object:
     return sigmas
 
 
-def question_of(arguments: argparse.Namespace) -> Question:
+def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those that the command gives, under the names that logs use."""
+    names = ("procedure", "pstar", *PARAMETERS, "minimize", "crn", "seed")
+    given = {name: getattr(arguments, name) for name in names}
+    given |= {"sigma": _sigma(arguments.sigma), "metric": metric_of(arguments)}
+    given |= {"warmup": values.number(getattr(arguments, "warmup", None))}
+    given = {name: each for name, each in given.items() if each is not None and each is not False}
+    return given | {OPTION + name: each for name, each in _options(arguments.option).items()}
+
+
+def _question(settings: dict[str, Any], procedure: Procedure) -> Question:
+    options = {n.removeprefix(OPTION): settings[n] for n in settings if n.startswith(OPTION)}
     return ask(
-        _procedure(arguments),
-        {name: getattr(arguments, name) for name in PARAMETERS}
-        | {"sigma": _sigma(arguments.sigma)},
-        _options(arguments.option),
-        pstar=arguments.pstar,
-        minimize=arguments.minimize,
-        crn=arguments.crn,
-        rng=arguments.seed,
+        procedure,
+        {name: settings.get(name) for name in PARAMETERS},
+        ({"n": settings["n"]} if "n" in settings else {}) | options,
+        pstar=settings.get("pstar", DEFAULT_PSTAR),
+        minimize=settings.get("minimize", False),
+        crn=settings.get("crn", False),
+        rng=settings.get("seed"),
     )
+
+
+def question_of(arguments: argparse.Namespace) -> Question:
+    return _question(_settings(arguments), _procedure_finder(arguments)(arguments.procedure))
 
 
 def metric_of(arguments: argparse.Namespace) -> str | None:
@@ -134,30 +150,52 @@ def reading_flags(told: asking.Told) -> str:
 def _command(arguments: argparse.Namespace, told: asking.Told) -> str:
     """The user's command, with another reading."""
     given = {n: v for n, v in vars(arguments).items() if n not in (*asking.KEYWORDS, "command")}
-    if given["pstar"] == DEFAULT_PSTAR:
+    if given["pstar"] == DEFAULT_PSTAR and arguments.command != "select":
         del given["pstar"]
     words = ["msel", arguments.command, *given.pop("files"), *_flags(given)]
     return f"{shlex.join(words)} {reading_flags(told)}".rstrip()
 
 
+def logs_among(files: Sequence[str]) -> list[LoggedRun]:
+    return list(filter(None, (logged_run.from_file(Path(file)) for file in files)))
+
+
 def read_samples(
     arguments: argparse.Namespace,
     question: Question,
+    logs: Sequence[LoggedRun],
     offer: Callable[[asking.Told], str] | None = None,
 ) -> samples.Samples:
     """`offer` writes a reading for the user to choose; by default, as the whole command."""
     form, told = {name: getattr(arguments, name) for name in asking.FORM_KEYWORDS}, _told(arguments)
     is_plain = len(arguments.files) == 1 and told.keys() <= {"metric"} and not any(form.values())
-    if is_plain and (logged := log.read_samples(Path(arguments.files[0]), told.get("metric"))):
+    if is_plain and logs and (logged := logs[0].samples(told.get("metric"))):
         data, summary = logged
     else:
         from msel._inputs.read import read_files  # pandas is slow to import
 
+        if logs and (heading := logs[0].heading(told.get("metric"))):
+            told["metric"] = heading
         reader = partial(read_files, arguments.files, **form, **question.reading)
         read = asking.read_or_ask(reader, told, offer or partial(_command, arguments))
         data, summary = samples.from_observations(read), read.summary
+        for log in logs:
+            data = log.restore(data)
     (say if arguments.json else print)(summary)
     return data
+
+
+def report_logged_settings(completed: Completed, arguments: argparse.Namespace) -> None:
+    supplied = {name: each for name, each in completed.supplied.items() if name != "metric"}
+    if isinstance(sigma := supplied.get("sigma"), dict):
+        supplied["sigma"] = ",".join(f"{name}={each}" for name, each in sigma.items())
+    options = [name for name in supplied if name.startswith(OPTION) or name == "n"]
+    texts = {name.removeprefix(OPTION): supplied.pop(name) for name in options}
+    supplied["option"] = [
+        f"{name}={json.dumps(each).strip(chr(34))}" for name, each in texts.items()
+    ]
+    if flags := _flags(supplied):
+        (say if arguments.json else print)(f"Settings from the log: {shlex.join(flags)}")
 
 
 def require_plottable(file: str | None) -> None:
@@ -182,8 +220,18 @@ def show(result: Selection, arguments: argparse.Namespace) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    question = question_of(arguments)
+    logs, find = logs_among(arguments.files), _procedure_finder(arguments)
+    completed = logged_run.complete(_settings(arguments), logs, find)
+    settings = completed.settings
+    if "procedure" not in settings:
+        raise InputError("give --procedure, which only a run's log can supply: see --list")
+    question = _question(settings, find(settings["procedure"]))
     require_plottable(arguments.plot)
-    data = read_samples(arguments, question)
-    show(decide(data, question, values.number(arguments.warmup)), arguments)
+    data = read_samples(arguments, question, logs)
+    report_logged_settings(completed, arguments)
+    data = replace(data, notes=[*completed.notes, *data.notes])
+    result = decide(data, question, settings.get("warmup"))
+    for log in logs:
+        result = log.history.qualify(result, {}, log.settings.get("warmup", 0))
+    show(result, arguments)
     return 0

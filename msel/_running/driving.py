@@ -13,14 +13,18 @@ from tqdm import tqdm
 
 from msel._base.arrays import Floats, Ints
 from msel._base.errors import InputError, RunError
+from msel._base.prose import listing
 from msel._exact.checks import whole
-from msel._rules.declaration import Held
 from msel._running import pilots
 from msel._running.fetching import FailedCallError, Fetcher
+from msel._running.history import RESEEDED, History
+from msel._running.identity import data_digest
 from msel._running.log import Log
-from msel._running.simulator import Call, CallError, digest
+from msel._running.log_format import Key
+from msel._running.logged_run import LoggedRun
+from msel._running.simulator import Call, CallError, LostCallError
 from msel._running.workers import Workers
-from msel._selection import warm_up
+from msel._selection import forecast, guarantee, warm_up
 from msel._selection.answer import answer
 from msel._selection.question import Question
 from msel._selection.result import Selection
@@ -29,6 +33,10 @@ from msel._selection.samples import Samples
 from msel._selection.system_names import SystemNames
 
 _LEAST_BUDGET, _BUDGET_PER_SYSTEM = 1_000_000, 10_000
+ON_FAILURE = ("stop", "drop", "reseed")
+_MOST_RESEEDS = 20  # even a system that fails half the time uses them up once in two million calls
+_LONGEST_FAULT = 200  # characters, in a log
+_LONG_RUN = 50_000  # observations
 _CALLS_AT_ONCE = 100_000  # bounds the memory for calls that wait
 _TASKS_AHEAD, _CALLS_IN_A_TASK_AHEAD = 2, 2  # for each worker: enough to ride out a slow call
 
@@ -59,6 +67,8 @@ class Arrangements:
     metric: str | None = None
     warmup: int = 0
     progress: bool | None = None
+    on_failure: str = "stop"
+    log_of_pilot: LoggedRun | None = None
 
 
 def _usual_budget(running: RunningRule) -> int:
@@ -74,125 +84,250 @@ def _affordable(lacking: Ints, room: int) -> Ints:
     return np.minimum(lacking, room // np.count_nonzero(lacking))
 
 
-def _calls(first: Ints, counts: Ints) -> list[Call]:
+def _fault(error: Exception) -> str:
+    return str(error) if isinstance(error, CallError) else f"raised {type(error).__name__}: {error}"
+
+
+def _calls(systems: Ints, first: Ints, counts: Ints) -> list[Call]:
     """Replication by replication."""
-    systems = counts.nonzero()[0]
-    spans = zip(systems.tolist(), first[systems].tolist(), counts[systems].tolist(), strict=True)
+    wanted = counts.nonzero()[0]
+    spans = zip(*(each[wanted].tolist() for each in (systems, first, counts)), strict=True)
     steps = [(step, i, start + step) for i, start, count in spans for step in range(count)]
     return [Call(system, replication) for _, system, replication in sorted(steps)]
 
 
 class _Run:
+    """Calls number the systems as `systems` does. The rule's numbers skip any that were dropped."""
+
     def __init__(
         self, question: Question, systems: SystemNames, workers: Workers, told: Arrangements
     ) -> None:
-        self._workers, self._told = workers, told
+        self._question, self._systems, self._workers, self._told = question, systems, workers, told
         self._log: Log | None = None
+        self._history = History()
         self._lacks_batch = "batch" in question.procedure.options.keys() - dict(question.options)
+        self._has_announced = self._has_forecast = False
         self._pilot = pilots.calls(told.pilot, question, systems)
         sizes = np.bincount([call.system for call in self._pilot], minlength=len(systems.names))
         self._in_pilot = np.maximum(sizes - told.warmup, 0)
-        settings = pilots.settings_after(self._in_pilot, question, systems)
-        self._running = RunningRule(question, systems, settings)
+        self._start_rule(question, systems, self._in_pilot)
         usual = _usual_budget(self._running)
         self._budget = usual if told.budget is None else whole("budget", told.budget, 1, 2**62)
+        self._spent_on_dropped = 0
         workers.simulator.entropy = np.random.SeedSequence(question.seed).entropy  # type: ignore[assignment]
 
-    def _settings(self) -> dict[str, Any]:
-        """All that the calls' values, or the decision, depend on."""
-        question, systems, told = self._running.question, self._running.systems, self._told
-        labels = dict(zip(systems.names, systems.labels, strict=True))
+    def _start_rule(self, question: Question, systems: SystemNames, in_hand: Ints) -> None:
+        settings = pilots.settings_after(in_hand, question, systems)
+        self._running = RunningRule(question, systems, settings)
+        self._places = np.flatnonzero(np.isin(self._systems.labels, systems.labels))
+
+    def _key(self, call: Call) -> Key:
+        return self._systems.labels[call.system], call.replication
+
+    def _settings(self, labels: list[str]) -> dict[str, Any]:
+        """All that the calls' values, or the decision, depend on, with only these systems."""
+        question, systems, told, kept = self._question, self._systems, self._told, set(labels)
+        places = [i for i, label in enumerate(systems.labels) if label in kept]
+        label_of = dict(zip(systems.names, systems.labels, strict=True))
+        number = {place: n for n, place in enumerate(places)}
+        pilot = sorted(((number.get(i, -1), n), x) for (i, n, _), x in self._pilot.items())
         given = {
-            "systems": [labels[name] for name in systems.given],
-            "procedure": question.procedure.name,
-            "pstar": question.pstar,
-            **question.parameters,
-            **{
-                f"option {name}": each.data if isinstance(each, Held) else each
-                for name, each in question.options
-            },
-            "minimize": question.minimize,
-            "crn": question.crn,
-            "seed": question.seed,
+            "systems": [label_of[name] for name in systems.given if label_of[name] in kept],
+            **question.as_data(),
             "metric": told.metric,
             "warmup": told.warmup or None,
-            "pilot": digest(sorted(self._pilot.items())) if self._pilot else None,
-            "flaws of the pilot": (told.pilot and told.pilot.flaws) or None,
-            **self._workers.simulator.identity,
+            "pilot": data_digest(pilot) if pilot else None,
+            "flaws of the pilot": self._flaws_of_pilot() or None,
+            **self._workers.simulator.identity(places),
         }
         if isinstance(sigma := given.get("sigma"), dict):
-            given["sigma"] = {str(name): each for name, each in sigma.items()}
+            others = {str(name) for name, label in label_of.items() if label not in kept}
+            given["sigma"] = {name: each for name, each in sigma.items() if name not in others}
         if "standard" in question.parameters:
             given["standard"] = systems.labels[systems.standard]
         return json.loads(json.dumps({k: v for k, v in given.items() if v is not None}))
 
+    def _flaws_of_pilot(self) -> list[str]:
+        pilot, log = self._told.pilot, self._told.log_of_pilot
+        return [
+            *(pilot.flaws if pilot else ()),
+            *[RESEEDED] * bool(log and log.history.has_reseeds),
+        ]
+
     def _open_log(self, path: Path, stack: ExitStack) -> dict[Call, float]:
-        simulator = self._workers.simulator
-        log = self._log = Log(
-            path, self._running.systems.labels, self._settings(), simulator.entropy
-        )
+        simulator, labels, told = self._workers.simulator, self._systems.labels, self._told
+        digests = {label: simulator.digest(i) for i, label in enumerate(labels)}
+        log = self._log = Log(path, self._settings, digests, simulator.entropy)
         stack.callback(log.close)
-        log.open(self._told.say)
-        log.add_pilot(self._pilot)
+        log.open(told.say)
+        others = told.log_of_pilot.other_outputs(told.metric) if told.log_of_pilot else {}
+        log.add_pilot({self._key(call): value for call, value in self._pilot.items()}, others)
+        notes = {key: row.note for key, row in log.contents.rows.items() if row.note}
+        if told.on_failure != "drop":  # the failed calls are made again
+            notes = {key: note for key, note in notes.items() if "failed" not in note}
+        self._history = History(notes, log.added)
+        places = {label: i for i, label in enumerate(labels)}
+        logged = log.contents.values(told.metric) if log.contents.rows else {}
+        known = {Call(places[label], n): value for (label, n), value in logged.items()}
         simulator.entropy = log.entropy
-        simulator.carry_on(log.known, self._told.metric)
-        return log.known
+        simulator.resume(known, told.metric, [places[label] for label in log.added])
+        return known
+
+    def _note_on(self, call: Call) -> dict[str, Any]:
+        counts = {"retries": self._workers.simulator.retries(call), "reseeds": call.reseeds}
+        return {name: count for name, count in counts.items() if count}
 
     def _keep(self, call: Call, returned: object) -> None:
+        note = self._note_on(call)
         if self._log:
-            self._log.append(call, self._workers.simulator.seed(call), returned)
+            self._log.append(self._key(call), self._workers.simulator.seed(call), returned, note)
+        if note:
+            self._history.calls[self._key(call)] = note
         self._bar.update()
 
     def to_the_end(self) -> Selection:
-        told, procedure = self._told, self._running.question.procedure
+        told, procedure = self._told, self._question.procedure
         with ExitStack() as stack:
             known = (self._open_log(told.log, stack) if told.log else {}) | self._pilot
+            self._warn_of_no_guarantee()
             hidden = None if told.progress is None else not told.progress
             bar = tqdm(
                 desc=procedure.name, unit=" observations", initial=len(known), disable=hidden
             )
             self._bar = stack.enter_context(bar)
-            self._fetcher = Fetcher(self._workers, procedure, told.metric, known, self._keep)
+            reseeds = _MOST_RESEEDS if told.on_failure == "reseed" else 0
+            self._fetcher = Fetcher(
+                self._workers, procedure, told.metric, known, self._keep, reseeds
+            )
+            for label, n in self._history.dropped.items():
+                cause = CallError(self._history.calls[label, n]["failed"])
+                self._fetcher.failed[Call(self._systems.labels.index(label), n)] = cause
             try:
-                self._drive()
+                result = self._drive()
             except (RunError, InputError, KeyboardInterrupt) as error:
                 error.observations, error.later = self._finished()  # type: ignore[union-attr]
                 raise
-        return self._result()
+        labels = dict(zip(self._systems.names, self._systems.labels, strict=True))
+        return self._history.qualify(result, labels, told.warmup)
 
-    def _drive(self) -> None:
+    def _drive(self) -> Selection:
+        # A logged failure counts only if this run comes to need that call.
+        recorded = {key: self._history.calls.pop(key) for key in self._history.dropped.items()}
+        in_hand, is_warm = self._in_pilot, set[int]()
         try:
-            self._warm_up()
-            self._take(self._in_pilot)
-            while (counts := self._next_counts()).any():
-                self._warn_of_idle_workers(counts)
-                self._take(counts)
+            while True:
+                try:
+                    self._warm_up(is_warm)
+                    self._take(in_hand)
+                    while (counts := self._next_counts()).any():
+                        self._take(counts)
+                    break
+                except FailedCallError as failed:
+                    in_hand = self._drop(failed, recorded)
             self._fetcher.finish()
             if self._log:
-                self._log.flush_pilot()
-        except FailedCallError as failed:
-            cause = None if isinstance(failed.error, CallError) else failed.error
-            raise self._failure(failed.call, failed.error) from cause
+                self._log.flush()
         finally:
             self._fetcher.close()
+        return self._result()
 
-    def _warm_up(self) -> None:
-        systems, count = self._running.systems, self._told.warmup
+    def _drop(self, failed: FailedCallError, recorded: dict[Key, dict[str, Any]]) -> Ints:
+        """Start the rule again without the failed system. Returns the others' rows in hand."""
+        running, call, warmup = self._running, failed.call, self._told.warmup
+        name, question = self._systems.names[call.system], running.question
+        hint = ""
+        if "standard" in question.parameters and call.system == self._systems.standard:
+            hint = "The standard cannot be dropped. "
+        elif len(running.systems.names) == 2:
+            others = [each for each in running.systems.names if each != name]
+            hint = f"Without it, only {others[0]!r} is left, and there is nothing to compare. "
+        if self._told.on_failure != "drop" or hint or isinstance(failed.error, LostCallError):
+            cause = None if isinstance(failed.error, CallError) else failed.error
+            raise self._failure(failed, hint * (self._told.on_failure == "drop")) from cause
+        key, fault = self._key(call), _fault(failed.error).splitlines()[0]
+        note = self._note_on(call) | {
+            "failed": fault.removesuffix(". The command was:")[:_LONGEST_FAULT]
+        }
+        self._history.calls[key] = recorded.get(key, note)
+        if self._log and key not in recorded:
+            self._log.append_failure(key, self._workers.simulator.seed(call), note)
+        self._told.say(f"Dropping {name}, which failed in replication {call.replication + 1:,}.")
+        rows = max(0, call.replication - warmup)
+        self._spent_on_dropped += max(0, rows - int(self._in_pilot[call.system]))
+        is_left = self._places != call.system
+        for row, place in enumerate(self._places.tolist()):
+            taken = running.sample(row).tolist() if is_left[row] else []
+            self._fetcher.waiting |= {Call(place, warmup + n): x for n, x in enumerate(taken)}
+        in_hand = np.maximum(running.have, self._in_pilot[self._places])[is_left]
+        self._start_rule(question.without(name, rows), running.systems.without(name), in_hand)
+        return in_hand
+
+    def _warm_up(self, is_warm: set[int]) -> None:
+        systems, count = self._systems, self._told.warmup
         given = set(systems.given)
-        for system in [i for i, name in enumerate(systems.names) if count and name in given]:
-            for first in range(0, count, _CALLS_AT_ONCE):
-                last = min(first + _CALLS_AT_ONCE, count)
-                self._fetcher.take([Call(system, each) for each in range(first, last)])
+        for system in self._places.tolist() if count else ():
+            if systems.names[system] in given and system not in is_warm:
+                for first in range(0, count, _CALLS_AT_ONCE):
+                    last = min(first + _CALLS_AT_ONCE, count)
+                    self._fetcher.take([Call(system, each) for each in range(first, last)])
+                is_warm.add(system)
+
+    @property
+    def _spent(self) -> int:
+        own = int((self._running.have - self._in_pilot[self._places]).sum())
+        return own + self._spent_on_dropped
+
+    def _reason_to_give_up(self) -> str | None:
+        """A budget that the user has set is spent, however little that can achieve."""
+        running = self._running
+        if self._told.budget is not None or not running.is_open:
+            return None
+        if running.is_stuck:
+            rows = int(running.have[running.state.alive].min())
+            return (
+                f"the systems that are left have differed by constants in all {rows:,} rows, so "
+                "the run stopped. To wait longer for a rare event, give a budget (--budget)"
+            )
+        need = self._spent + sum(running.lacking.tolist())
+        if need > self._budget and not running.is_sequential:
+            return (
+                f"{running.question.procedure.name} needs {need:,} observations, and the default "
+                f"budget is {self._budget:,}. Ask for less precision, or give a budget (--budget)"
+            )
+        return None
 
     def _next_counts(self) -> Ints:
-        running = self._running
-        lacking, spent = running.lacking, int((running.have - self._in_pilot).sum())
+        running, lacking, spent = self._running, self._running.lacking, self._spent
+        if self._reason_to_give_up():
+            return np.zeros_like(lacking)
         counts = _affordable(lacking, min(self._budget - spent, max(_CALLS_AT_ONCE, len(lacking))))
+        due = min(self._budget, max(running.plan.budget, spent + sum(lacking.tolist())))
         # A rule that asks for one stage at a time has no known end.
         if not (self._bar.disable or running.is_sequential or self._told.warmup):
-            due = min(self._budget, max(running.plan.budget, spent + sum(lacking.tolist())))
             self._bar.total = due + (0 if running.plan.budget else len(self._pilot))
+        if counts.any():
+            self._announce_long_run(due)
+            self._warn_of_idle_workers(counts)
         return counts
+
+    def _warn_of_no_guarantee(self) -> None:
+        reason = guarantee.reason_to_withhold(self._question)
+        reason = reason or next(iter(self._flaws_of_pilot()), None)
+        if reason and self._question.procedure.guarantee != "none":
+            self._told.say(f"This run will give no guarantee: {reason}.")
+
+    def _announce_long_run(self, due: int) -> None:
+        """`due` is the number of calls that the run is now sure to make."""
+        running = self._running
+        if self._has_announced:
+            return
+        size = f"{due:,} observations" if due >= _LONG_RUN and not running.is_sequential else ""
+        if not self._has_forecast and self._budget >= _LONG_RUN and forecast.applies(running):
+            self._has_forecast = True
+            size = forecast.describe_if_above(running, _LONG_RUN)
+        if size:
+            self._has_announced = True
+            self._told.say(f"This is a long run: {running.question.procedure.name} takes {size}.")
 
     def _warn_of_idle_workers(self, counts: Ints) -> None:
         """Batches change the decision, so the number of workers must not set them."""
@@ -206,12 +341,12 @@ class _Run:
 
     def _take(self, counts: Ints) -> None:
         """The rule sees only what it has asked for, so its course never depends on the workers."""
-        running, new = self._running, [list[float]() for _ in counts]
-        calls = _calls(running.have + self._told.warmup, counts)
+        running, new = self._running, [list[float]() for _ in self._systems.names]
+        calls = _calls(self._places, running.have + self._told.warmup, counts)
         values = self._fetcher.take(calls, lambda: self._ahead(counts))
         for call, value in zip(calls, values, strict=True):
             new[call.system].append(value)
-        running.add(new)
+        running.add(new if len(new) == len(counts) else [new[i] for i in self._places])
         running.decide()
 
     def _ahead(self, counts: Ints) -> Iterator[Call]:
@@ -225,28 +360,32 @@ class _Run:
             each = _TASKS_AHEAD * min(self._workers.task_size, _CALLS_IN_A_TASK_AHEAD)
             depth = each * self._workers.size // max(1, int(is_in.sum()))
             room = np.clip((running.plan.size or self._budget) - first, 0, depth)
-            yield from _calls(first + self._told.warmup, room * is_in)
+            yield from _calls(self._places, first + self._told.warmup, room * is_in)
 
     def _finished(self) -> tuple[dict[Hashable, Floats], dict[tuple[Hashable, int], float]]:
         """Every finished call past the warm-up: up to each system's first gap, and after it."""
         running, waiting, warmup = self._running, dict(self._fetcher.waiting), self._told.warmup
-        observations, names = running.observations(), running.systems.names
-        for system, name in enumerate(names):
-            first, more = int(running.have[system]) + warmup, list[float]()
-            while (call := Call(system, first + len(more))) in waiting:
+        observations, names = running.observations(), self._systems.names
+        for system, have in zip(self._places.tolist(), running.have.tolist(), strict=True):
+            more = list[float]()
+            while (call := Call(system, warmup + have + len(more))) in waiting:
                 more.append(waiting.pop(call))
             if more:
-                observations[name] = np.append(observations[name], more)
-        return observations, {(names[i], n + 1): x for (i, n), x in waiting.items() if n >= warmup}
+                observations[names[system]] = np.append(observations[names[system]], more)
+        later = {(names[i], n + 1): x for (i, n, _), x in waiting.items() if n >= warmup}
+        return observations, later
 
-    def _failure(self, call: Call, cause: Exception) -> SimulatorError:
-        name, replication = self._running.systems.names[call.system], call.replication + 1
-        is_own = isinstance(cause, CallError)
-        fault = str(cause) if is_own else f"raised {type(cause).__name__}: {cause}"
+    def _failure(self, failed: FailedCallError, hint: str) -> SimulatorError:
+        call, fault = failed.call, _fault(failed.error)
+        name, replication = self._systems.names[call.system], call.replication + 1
         logged = f"The finished calls are in {self._told.log}: run this again to carry on."
         end = "\n" if "\n" in fault else ". "
+        if call.reseeds:
+            hint = f"It failed with each of {1 + call.reseeds} seeds. "
+        if self._history.dropped:
+            hint += f"Already dropped: {listing(self._history.dropped)}. "
         error = SimulatorError(
-            f"for system {name!r}, replication {replication}, the simulator {fault}{end}"
+            f"for system {name!r}, replication {replication}, the simulator {fault}{end}{hint}"
             f"{logged if self._log else self._told.if_unlogged}"
         )
         error.system, error.replication = name, replication
@@ -255,13 +394,14 @@ class _Run:
     def _result(self) -> Selection:
         running, told, pilot = self._running, self._told, self._told.pilot or Samples({})
         notes = [*pilot.notes, *warm_up.deleted(Samples({}), told.warmup or None).notes]
-        result = answer(running, notes, pilot.flaws, has_pilot=bool(self._pilot))
-        ahead = Counter(running.systems.names[call.system] for call in self._fetcher.waiting)
+        result = answer(running, notes, self._flaws_of_pilot(), has_pilot=bool(self._pilot))
+        ahead = Counter(self._systems.names[call.system] for call in self._fetcher.waiting)
         result = replace(result, unused={n: count + ahead[n] for n, count in result.unused.items()})
         if not running.is_open:
             return result
         ran_out = f"the budget of {self._budget:,} observations ran out before a decision"
-        return replace(result, status="budget-exhausted", guarantee=f"No guarantee: {ran_out}.")
+        sentence = f"No guarantee: {self._reason_to_give_up() or ran_out}."
+        return replace(result, status="budget-exhausted", guarantee=sentence)
 
 
 def drive(

@@ -1,158 +1,35 @@
-"""A run's log: a long CSV with a row for each finished call, from which the run can carry on.
+"""Writing a run's log, and resuming a run from it."""
 
-The last column of the first row holds the run's settings, so the file is plain CSV, and whole.
-"""
-
-import codecs
-import csv
-import io
 import json
-import math
 import os
-import re
+import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from msel._base.errors import InputError, unknown
-from msel._base.prose import abridged, counted
-from msel._running.simulator import Call, CallError
-from msel._selection.samples import Samples, as_number
+from msel._base.errors import InputError
+from msel._base.prose import counted, listing
+from msel._running import log_format
+from msel._running.log_format import FIRST_COLUMNS, NOTE_COLUMN, Contents, Key, cell, heading
+from msel._running.simulator import CallError
 from msel._storage import locks
-from msel._storage.store import writing
+from msel._storage.store import sync, writing
 
-_FORMAT = 1
-_FIRST_COLUMNS, _LAST_COLUMN = ("system", "replication", "seed"), "note (msel)"
-_OPENING = ",".join([*_FIRST_COLUMNS, ""]).encode()
-_SETTINGS_START = ',"{""msel log""'
 _LONE_MEASURE = "value"
 _LONGEST_CELL = 10_000
 _SYNC_SECONDS = 1.0
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]  # of the measures
+class _NewRow(NamedTuple):
+    key: Key
+    seed: str
+    cells: dict[str, str]  # by heading; that of the compared measure may be empty
+    note: dict[str, Any]
 
 
-@dataclass
-class Contents:
-    path: Path
-    measures: list[str] = field(default_factory=list)
-    head: dict[str, Any] = field(default_factory=dict)  # the settings and the entropy
-    rows: dict[tuple[str, int], Row] = field(default_factory=dict)  # by label and replication
-    size: int = 0  # of the whole lines
-    torn: bytes = b""  # what follows them
-
-    def values(self, metric: str | None) -> dict[tuple[str, int], float]:
-        if metric is not None and _heading(metric) not in self.measures:
-            raise InputError(f"{self.path}: {unknown('metric', metric, self.measures)}")
-        column, found = self.measures.index(_heading(metric)) if metric else 0, {}
-        for key, (line, cells) in self.rows.items():
-            try:
-                found[key] = float(cells[column])
-            except ValueError:
-                found[key] = math.nan
-            if not math.isfinite(found[key]):
-                raise _damaged(self.path, line, f"{cells[column]!r} is not a finite number")
-        return found
-
-
-def _damaged(path: Path, line: int, cause: str) -> InputError:
-    return InputError(f"{path}, line {line}: {cause}. Undo any edit of the log, or start a new one")
-
-
-def _foreign(path: Path) -> InputError:
-    return InputError(
-        f"{path} exists, but is not a log in the form that msel writes, and is left as it is. "
-        "Name another log. To begin from the rows of a pilot, or of a log that another program "
-        "has saved, give them as start (--start)."
-    )
-
-
-def _heading(measure: str) -> str:
-    return f"{measure} returned" if measure in (*_FIRST_COLUMNS, _LAST_COLUMN) else _cell(measure)
-
-
-def _cell(value: object) -> str:
-    with suppress(TypeError):
-        return repr(as_number(value))
-    return "" if value is None else " ".join(str(value).splitlines())
-
-
-def _line(cells: Sequence[object]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerow(cells)
-    return text.getvalue()
-
-
-def _parsed(line: str) -> tuple[list[str], dict[str, Any] | None]:
-    """A line's cells, and any settings. Those can be too long for the csv module."""
-    start, mark, rest = line.partition(_SETTINGS_START)
-    if mark and not rest.endswith('}"'):
-        raise ValueError("the settings are cut short")
-    cells = next(csv.reader([start + "," * bool(mark)], strict=True))
-    return cells, json.loads((mark + rest)[2:-1].replace('""', '"')) if mark else None
-
-
-def _take_row(contents: Contents, number: int, line: str) -> None:
-    cells, head = _parsed(line)
-    if len(cells) != (width := len(contents.measures) + len(_FIRST_COLUMNS) + 1):
-        raise ValueError(f"this row has {counted(len(cells), 'cell')}, and the header {width}")
-    if not cells[1].isdecimal() or int(cells[1]) < 1:
-        raise ValueError(f"{cells[1]!r} is not a replication's number")
-    if (key := (cells[0], int(cells[1]) - 1)) in contents.rows:
-        raise ValueError(f"this call is also in line {contents.rows[key].line}")
-    if head and contents.head:
-        raise ValueError("a second log starts here")
-    contents.rows[key], contents.head = Row(number, cells[3:-1]), head or contents.head
-
-
-def _read(path: Path) -> Contents:
-    """With no rows if the first write was cut short, or never made."""
-    with path.open("rb") as file:
-        data = file.read(len(codecs.BOM_UTF8 + _OPENING))
-        if not _OPENING.startswith(data.removeprefix(codecs.BOM_UTF8)[: len(_OPENING)]):
-            raise _foreign(path)
-        data += file.read()
-    if re.search(rb"\r[^\n]", data):  # with such line ends, many rows would pass for one torn line
-        raise _foreign(path)
-    header, *lines = (x.removesuffix("\r") for x in data.decode("utf-8-sig", "replace").split("\n"))
-    if not lines:
-        return Contents(path)
-    *measures, last = next(csv.reader([header]))[len(_FIRST_COLUMNS) :]
-    size = data.rindex(b"\n") + 1
-    contents = Contents(path, measures, size=size, torn=data[size:])
-    if last != _LAST_COLUMN or not measures:
-        raise _foreign(path)
-    if len(lines) == 1:
-        return Contents(path)
-    if _SETTINGS_START.encode() not in data:
-        raise _foreign(path)
-    for number, line in enumerate(lines, 2):
-        is_last = number > len(lines)
-        try:
-            if line.strip(", "):
-                _take_row(contents, number, line)
-                contents.size, contents.torn = (len(data), b"") if is_last else (size, data[size:])
-        except (ValueError, csv.Error) as error:
-            if not is_last:
-                raise _damaged(path, number, str(error)) from None
-    if contents.head.get("msel log") != _FORMAT or "settings" not in contents.head:
-        raise InputError(f"{path} is a log of another release of msel, or has lost its settings")
-    listed = set(contents.head["settings"]["systems"])
-    for (label, _), row in contents.rows.items():
-        if label not in listed:
-            raise _damaged(path, row.line, f"the run has no system {label!r}")
-    return contents
-
-
-def _differences(logged: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[str]:
+def differences(logged: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[str]:
     def shown(name: str, value: Any) -> str:
         if name == "systems":
             return ", ".join(sorted(value))
@@ -167,20 +44,37 @@ def _differences(logged: Mapping[str, Any], given: Mapping[str, Any]) -> Iterato
 
 
 class Log:
-    """Open for appending. `known` are the calls that it holds, and `entropy` made their seeds.
+    """A log that is open for appending. `contents` is what it held when it was opened.
 
-    `settings` must hold the systems' labels under "systems", and may hold "metric".
+    `settings(labels)` gives the settings of this run as they would be with only those systems.
+    `digests` identify the systems' values, by label.
     """
 
-    def __init__(self, path: Path, labels: list[str], settings: dict[str, Any], entropy: int):
-        for label in labels:
+    def __init__(
+        self,
+        path: Path,
+        settings: Callable[[list[str]], dict[str, Any]],
+        digests: Mapping[str, str | None],
+        entropy: int,
+    ) -> None:
+        for label in digests:
             if label.splitlines() != [label] or not label.isprintable():
                 raise InputError(f"a log needs names that are one line of text, unlike {label!r}")
-        self.path, self.entropy, self.known = path, entropy, dict[Call, float]()
-        self._labels, self._settings, self._metric = labels, settings, settings.get("metric")
-        self._measures: list[str] = []
-        self._held_back: dict[Call, float] = {}
+        self.path, self.contents, self.entropy = path, Contents(path), entropy
+        self.added: list[str] = []  # the systems that joined after the first call, in that order
+        self._settings_of, self._settings = settings, settings(list(digests))
+        self._digests = {label: digest for label, digest in digests.items() if digest}
+        self._version, self._measures = log_format.VERSION, list[str]()
+        # These wait for the next call that succeeds, since the first says what the columns are.
+        self._next_note: dict[str, Any] = {"entropy": str(entropy), **self._description()}
+        self._waiting: list[_NewRow] = []
         self._stack, self._synced_at = ExitStack(), 0.0
+        self._sync_timer: threading.Timer | None = None
+        self._sync_error: OSError | None = None
+
+    def _description(self) -> dict[str, Any]:
+        parts = {"settings": self._settings, "digests": self._digests, "added": self.added}
+        return {name: part for name, part in parts.items() if part}
 
     def open(self, say: Callable[[str], None]) -> None:
         path = self.path
@@ -190,64 +84,91 @@ class Log:
         self._lock = self._stack.enter_context(lock)
         with writing(path):
             self._file = self._stack.enter_context(path.open("a+b", buffering=0))
-            contents = _read(path)
-            if contents.rows:
-                self._carry_on(contents, say)
-            self._file.truncate(contents.size)
-            self._size = contents.size
+            self.contents = log_format.read(path)
+            if self.contents.rows:
+                self._resume(say)
+            else:
+                sync(path.resolve().parent)
+            self._size = self.contents.size
+            self._file.truncate(self._size)
             if self._size and os.pread(self._file.fileno(), 1, self._size - 1) != b"\n":
                 self._write("\n")
 
-    def _carry_on(self, contents: Contents, say: Callable[[str], None]) -> None:
-        if differences := list(_differences(contents.head["settings"], self._settings)):
+    def _require_same_run(self, head: Mapping[str, Any]) -> None:
+        logged, now = head["settings"]["systems"], self._settings["systems"]
+        shared = logged if set(logged) <= set(now) else now
+        changes = list(differences(head["settings"], self._settings_of(shared)))
+        digests = head.get("digests", {})
+        if not changes and (other := [s for s in digests if digests[s] != self._digests.get(s)]):
+            changes = [f"the values of the systems have changed, for {listing(other)}"]
+        if changes:
             raise InputError(
-                f"{self.path} is the log of a run with other settings: {'; '.join(differences)}. "
-                "Give the same settings to carry on, or name another log."
+                f"{self.path} is the log of a run with other settings: {'; '.join(changes)}. "
+                "Give the same settings to carry on, or name another log, which can begin from "
+                "this one as its start (--start)."
             )
-        places = {label: place for place, label in enumerate(self._labels)}
-        logged = contents.values(self._metric).items()
-        self.known = {Call(places[label], number): value for (label, number), value in logged}
-        self.entropy, self._measures = int(contents.head["entropy"]), contents.measures
-        torn = " Its last line was cut short, and is dropped." * bool(contents.torn.strip(b", \r"))
-        say(f"Carrying on from the {counted(len(self.known), 'observation')} in {self.path}.{torn}")
 
-    def add_pilot(self, pilot: Mapping[Call, float]) -> None:
-        """These rows wait for the first call, which says what the columns are."""
-        self._held_back = {call: value for call, value in pilot.items() if call not in self.known}
+    def _resume(self, say: Callable[[str], None]) -> None:
+        contents, head = self.contents, self.contents.head
+        self._require_same_run(head)
+        count = len(contents.values(self._settings.get("metric")))
+        self.entropy, self._version = int(head["entropy"]), head[log_format.VERSION_KEY]
+        new = sorted(set(self._settings["systems"]) - set(head["settings"]["systems"]))
+        unchecked = [s for s in self._digests if s not in (*head.get("digests", ()), *new)]
+        self.added, self._measures = [*head.get("added", ()), *new], contents.measures
+        self._next_note = self._description() if new or unchecked else {}
+        message = f"Carrying on from the {counted(count, 'observation')} in {self.path}."
+        if contents.is_cut_short:
+            message += " Its last line was cut short, and is dropped."
+        if new:
+            message += f" Adding {listing(new)} to the run."
+        if unchecked:
+            message += (
+                f" This log has no full record of {listing(unchecked)}, so make sure that their "
+                "values are the same as before."
+            )
+        say(message)
 
-    def _by_heading(self, returned: object) -> dict[str, str]:
-        if not isinstance(returned, Mapping):
-            lone = _heading(self._metric) if self._metric else (*self._measures, _LONE_MEASURE)[0]
-            return {lone: _cell(returned)}
-        cells = {_heading(str(name)): _cell(value) for name, value in returned.items()}
-        for name, cell in cells.items():
-            if self._measures and name not in self._measures:
+    def add_pilot(self, pilot: Mapping[Key, float], others: Mapping[Key, dict[str, str]]) -> None:
+        """`others` are further outputs of the pilot's calls, by heading."""
+        for key, value in pilot.items():
+            if key not in self.contents.rows:
+                self._waiting.append(_NewRow(key, "", {"": cell(value), **others.get(key, {})}, {}))
+
+    def append(self, key: Key, seed: str, returned: object, note: dict[str, Any]) -> None:
+        outputs = returned if isinstance(returned, Mapping) else {"": returned}
+        cells = {heading(str(name)): cell(value) for name, value in outputs.items()}
+        for name, text in cells.items():
+            if name and self._measures and name not in self._measures:
                 raise CallError(f"returned {name!r}, which the log's first call did not")
-            if len(cell) > _LONGEST_CELL:
+            if len(text) > _LONGEST_CELL:
                 raise CallError(f"returned a value of {name!r} that is too long for the log")
-        return cells
+        self._write_rows([_NewRow(key, seed, cells, note)])
 
-    def append(self, call: Call, seed: str, returned: object) -> None:
-        self._append([(call, seed, self._by_heading(returned))])
+    def append_failure(self, key: Key, seed: str, note: dict[str, Any]) -> None:
+        self._waiting.append(_NewRow(key, seed, {}, note))
+        if self._measures:
+            self.flush()
 
-    def flush_pilot(self) -> None:
-        if self._held_back:
-            self._append([])
+    def flush(self) -> None:
+        if self._waiting:
+            self._write_rows([])
 
-    def _append(self, rows: list[tuple[Call, str, dict[str, str]]]) -> None:
-        text, note = "", ""
+    def _write_rows(self, new: list[_NewRow]) -> None:
+        metric, text, note = self._settings.get("metric"), "", self._next_note
+        named = self._measures or [name for row in new for name in row.cells if name]
+        compared = heading(metric) if metric else (*named, _LONE_MEASURE)[0]
         if not self._size:
-            self._measures = list(rows[0][2] if rows else self._by_heading(0))
-            text = _line([*_FIRST_COLUMNS, *self._measures, _LAST_COLUMN])
-            head = {"msel log": _FORMAT, "entropy": str(self.entropy), "settings": self._settings}
-            note = json.dumps(head, ensure_ascii=False)
-        pilot = [(call, "", self._by_heading(value)) for call, value in self._held_back.items()]
-        for (system, replication), seed, cells in pilot + rows:
-            measures = [cells.get(name, "") for name in self._measures]
-            text += _line([self._labels[system], replication + 1, seed, *measures, note])
-            note = ""
+            headings = (name or compared for row in new + self._waiting for name in row.cells)
+            self._measures = list(dict.fromkeys(headings)) or [compared]
+            text = log_format.line([*FIRST_COLUMNS, *self._measures], NOTE_COLUMN, self._version)
+        for (label, replication), seed, cells, own_note in self._waiting + new:
+            cells = {**cells, compared: cells[""]} if "" in cells else cells
+            row = [label, str(replication + 1), seed, *(cells.get(m, "") for m in self._measures)]
+            text += log_format.line(row, note | own_note, self._version)
+            note = {}
         self._write(text)
-        self._held_back = {}
+        self._waiting, self._next_note = [], {}
 
     def _write(self, text: str) -> None:
         self._lock.require_held()
@@ -261,43 +182,30 @@ class Log:
                 raise
             self._size += len(data)
             if time.monotonic() > self._synced_at + _SYNC_SECONDS:
-                os.fsync(self._file.fileno())
-                self._synced_at = time.monotonic()
+                self._sync()
+            elif self._sync_timer is None:  # the next write may be hours away
+                self._sync_timer = threading.Timer(_SYNC_SECONDS, self._sync_later)
+                self._sync_timer.start()
+
+    def _sync(self) -> None:
+        if error := self._sync_error:
+            self._sync_error = None
+            raise error
+        os.fsync(self._file.fileno())
+        self._synced_at = time.monotonic()
+
+    def _sync_later(self) -> None:
+        self._sync_timer = None  # first, so that a write during the sync starts another timer
+        try:
+            with suppress(ValueError):  # closed meanwhile, and so synced
+                self._sync()
+        except OSError as error:  # the next write raises it
+            self._sync_error, self._synced_at = error, 0.0
 
     def close(self) -> None:
-        self._stack.close()
-
-
-def read_samples(path: Path, metric: str | None) -> tuple[Samples, str] | None:
-    """What its run had, and a line about that; None unless the file is a log as msel wrote it."""
-    try:
-        contents = _read(path) if path.is_file() else Contents(path)
-        if not contents.rows:
-            return None
-        settings = contents.head["settings"]
-        metric = metric or settings.get("metric")
-        found = contents.values(metric)
-    except (InputError, OSError, csv.Error):
-        return None
-    values: dict[Any, list[float]] = {label: [] for label in settings["systems"]}
-    for label, own in values.items():
-        while (key := (label, len(own))) in found:
-            own.append(found[key])
-    kept = sum(map(len, values.values()))
-    skipped = ["a last line that is cut short"] * bool(contents.torn.strip(b", \r"))
-    skipped += [f"{counted(len(found) - kept, 'row')} after an unfinished call"] * (
-        kept < len(found)
-    )
-    remark = f" Skipped: {'; '.join(skipped)}." * bool(skipped)
-    summary = (
-        f"Read {path} (a run's log, values from {metric or contents.measures[0]!r}): "
-        f"{counted(len(values), 'system')} ({abridged(list(values), 8)}), "
-        f"{counted(kept, 'observation')}.{remark}"
-    )
-    samples = Samples(
-        {label: np.array(own, float) for label, own in values.items()},
-        locate=lambda label, index: f"{path}, line {contents.rows[label, index].line}",
-        flaws=settings.get("flaws of the pilot", []),
-        has_pilot="pilot" in settings,
-    )
-    return samples, summary
+        with self._stack, writing(self.path):
+            if timer := self._sync_timer:
+                timer.cancel()
+                timer.join()
+            if self._synced_at or self._sync_error:
+                self._sync()

@@ -11,7 +11,8 @@ import tempfile
 import textwrap
 import threading
 import time
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import IO, Any
 
@@ -21,6 +22,7 @@ from msel._running.simulator import Call, CallError, Simulator
 
 _PLACEHOLDER = re.compile(r"\{(system|seed|replication)\}")
 _SEEDS = 2**31
+_MOST_ADDED = 1024  # systems that join a log, each with a million seeds of its own
 _ODD_MULTIPLIER = 0x45D9F3B
 _TAIL_BYTES, _ERROR_LINES, _ERROR_CHARACTERS = 2**20, 10, 2000
 _GRACE_SECONDS = 1.0  # between the request to end and the kill
@@ -89,27 +91,44 @@ class Program(Simulator):
             hint = f" For a file here, write ./{words[0]}" * bool(shutil.which(f"./{words[0]}"))
             raise InputError(f"the program {words[0]!r} is not found, or not executable.{hint}")
         self._words, self._labels, self._crn = words, labels, crn
-        self._timeout, self._retries = timeout, retries
+        self._timeout, self._retries, self._retried = timeout, retries, Counter[Call]()
+        self._added: list[int] = []
         self._running: set[subprocess.Popen[bytes]] = set()
         self._lock, self._is_stopped = threading.Lock(), False
 
-    @property
-    def identity(self) -> dict[str, Any]:
+    def identity(self, systems: Sequence[int]) -> dict[str, Any]:
         return {"program": self._words}
 
+    def retries(self, call: Call) -> int:
+        return self._retried[call.first_try]
+
+    def resume(self, logged: Mapping[Call, float], metric: str | None, added: list[int]) -> None:
+        if len(added) > _MOST_ADDED and not self._crn:
+            raise InputError(f"at most {_MOST_ADDED:,} systems can join a log: use --start instead")
+        self._added = added
+
+    def _seed_number(self, call: Call) -> int:
+        """Added systems count down from the last, so that the others keep their seeds."""
+        if self._crn:
+            return call.replication
+        if call.system in self._added:
+            return -1 - call.replication * _MOST_ADDED - self._added.index(call.system)
+        earlier = sum(system < call.system for system in self._added)
+        return call.replication * (len(self._labels) - len(self._added)) + call.system - earlier
+
     def seed(self, call: Call) -> str:
-        place = (
-            call.replication if self._crn else call.replication * len(self._labels) + call.system
-        )
-        keys = hashed_words(str(self.entropy), 4).tolist()
-        return str(_shuffled(place % (_SEEDS - 1) + 1, keys))
+        key = f"{self.entropy} {call.reseeds}" if call.reseeds else str(self.entropy)
+        number = self._seed_number(call) % (_SEEDS - 1) + 1
+        return str(_shuffled(number, hashed_words(key, 4).tolist()))
 
     def observe(self, call: Call) -> object:
         label, number = self._labels[call.system], str(call.replication + 1)
         told = {"system": label, "seed": self.seed(call), "replication": number}
         words = [_PLACEHOLDER.sub(lambda found: told[found[1]], word) for word in self._words]
         # A retry keeps its seed: a new one would favour the outcomes that never fail.
-        for _ in range(1 + self._retries):
+        for attempt in range(1 + self._retries):
+            if attempt:
+                self._retried[call.first_try] += 1
             # Files, since a pipe would stay open for as long as any grandchild lives.
             with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
                 try:

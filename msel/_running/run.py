@@ -3,8 +3,9 @@
 import logging
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,9 +15,8 @@ from msel._base.text import FilePath
 from msel._exact.checks import whole
 from msel._rules import registry
 from msel._rules.declaration import DEFAULT_PSTAR, Procedure
-from msel._running import pilots
-from msel._running.driving import Arrangements, SimulatorError, drive
-from msel._running.log import read_samples
+from msel._running import logged_run, pilots
+from msel._running.driving import ON_FAILURE, Arrangements, SimulatorError, drive
 from msel._running.simulator import Function
 from msel._running.workers import Workers
 from msel._selection import samples
@@ -58,6 +58,7 @@ def run(
     start: Any = _ABSENT,
     metric: str | None = _ABSENT,
     warmup: int | None = _ABSENT,
+    on_failure: Literal["stop", "drop", "reseed"] | None = _ABSENT,
     client: Any = None,
     progress: bool | None = None,
     rng: int | np.random.Generator | None = None,
@@ -73,6 +74,9 @@ def run(
     `log` names a CSV file that gets each finished call, and from which the same call of `run`
     carries on. `start` is a pilot, as a file or as `select` takes it, whose rows come first.
 
+    If a call fails, `on_failure` says whether to "stop", which is the default, to "drop" its
+    system, or to "reseed" and call again.
+
     `budget` is the most calls to make. A fixed-budget procedure spends it; any other that has not
     decided by then ends as "budget-exhausted". A Dask `client` makes calls in parallel, with the
     same decision. `progress` shows a bar; by default, only on a terminal. The other arguments are
@@ -83,6 +87,7 @@ def run(
     given = (delta, theta, odds_ratio, sigma, n0, standard, standard_mean, budget)
     parameters = dict(zip(PARAMETERS, given, strict=True))
     told = {"log": log, "start": start, "metric": metric, "warmup": warmup}
+    told["on_failure"] = on_failure
     told = {name: value for name, value in told.items() if value is not _ABSENT}
     for name in told.keys() & registry.find(procedure).options.keys():
         options[name] = told.pop(name)  # a plug-in's own option of that name
@@ -94,14 +99,21 @@ def run(
     pairs = _named(systems)
     named = name_systems([name for name, _ in pairs], question)
     arrangements = _arranged(question, budget, progress, **told)
-    hindrance = "whose run cannot go on from a pilot: drop start" if arrangements.pilot else ""
-    hindrance = "whose run cannot move between workers: drop client" if client else hindrance
-    simulator = Function(simulate, dict(pairs), named, crn=question.crn, hindrance=hindrance)
+    refusal = _against_generators(arrangements, client)
+    simulator = Function(simulate, dict(pairs), named, crn=question.crn, refuse_generators=refusal)
     if client is None:
         return drive(question, named, Workers(simulator), arrangements)
     from msel._running.on_dask import OnDask  # Dask is slow to import
 
     return drive(question, named, OnDask(simulator, client), arrangements)
+
+
+def _against_generators(options: Arrangements, client: Any) -> str:
+    if client:
+        return "whose run cannot move between workers: drop client"
+    if options.on_failure == "reseed":
+        return "whose run cannot go on with another seed: set on_failure to stop or drop"
+    return "whose run cannot go on from a pilot: drop start" if options.pilot else ""
 
 
 def _arranged(
@@ -112,6 +124,7 @@ def _arranged(
     start: Any = None,
     metric: Any = None,
     warmup: Any = None,
+    on_failure: Any = None,
 ) -> Arrangements:
     if not (log is None or isinstance(log, str | os.PathLike)):
         raise InputError(f"log must name a file, not {log!r}")
@@ -119,7 +132,10 @@ def _arranged(
         raise InputError("a run needs its warmup as a number: msel.select finds one from a pilot")
     metric = None if metric is None else values.text("metric", metric)
     with values.inside("start"):
-        pilot = None if start is None else pilots.read(lambda m: _pilot(start, question, m), metric)
+        is_file = isinstance(start, str | os.PathLike)
+        log_of_pilot = logged_run.from_file(Path(start).expanduser()) if is_file else None
+        read = partial(_pilot, start, log_of_pilot, question)
+        pilot = None if start is None else pilots.read(read, metric)
     return Arrangements(
         logging.getLogger("msel").warning,
         _IF_UNLOGGED,
@@ -129,22 +145,26 @@ def _arranged(
         metric,
         0 if warmup is None else whole("warmup", warmup, 0),
         progress,
+        values.choice("on_failure", "stop" if on_failure is None else on_failure, ON_FAILURE),
+        log_of_pilot,
     )
 
 
-def _pilot(start: Any, question: Question, metric: str | None) -> samples.Samples:
+def _pilot(
+    start: Any, log: logged_run.LoggedRun | None, question: Question, metric: str | None
+) -> samples.Samples:
     if not isinstance(start, str | os.PathLike):
         told = {"metric": metric} if metric and hasattr(start, "columns") else {}
         return samples.gather(start, question, told)
     from msel._inputs.read import read_files  # pandas is slow to import
 
     path = Path(start).expanduser()
-    if logged := read_samples(path, metric):
+    if log and (logged := log.samples(metric)):
         return logged[0]
     read = read_files(path, metric=metric, paired=question.paired)
     pilot = samples.from_observations(read)
     pilot.notes.extend([read.summary] if read.has_skipped else [])
-    return pilot
+    return log.restore(pilot) if log else pilot
 
 
 def _named(systems: Any) -> list[tuple[Hashable, Any]]:

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from msel._base.arrays import Floats, Ints
-from msel._base.prose import listing
+from msel._base.prose import abridged, listing
 from msel._rules.declaration import Assumption
 from msel._rules.protocol import BEST_OTHER, INTERVALS, STALLED, SUBSET, notices
 from msel._selection import cautions, forecast, guarantee, independence, win_errors
@@ -15,16 +15,11 @@ from msel._selection.result import Interval, Selection, Status
 from msel._selection.running import RunningRule
 
 _STATUS: dict[int, Status] = {SUBSET: "subset", INTERVALS: "intervals"}
+_LISTED = 8  # systems in a note
 _FIXED_BEFOREHAND = (
     " The pilot counts as data, so this assumes that the procedure and its parameters were fixed "
     "before anyone looked at it."
 )
-
-
-def _used(running: RunningRule) -> Ints:
-    """A rule that reads its first stage in one go has counted nothing until that is complete."""
-    state = running.state
-    return np.minimum(running.have, state.target) if running.plan.whole else state.used
 
 
 def _win_probabilities(running: RunningRule) -> Floats | None:
@@ -63,27 +58,54 @@ def _intervals(running: RunningRule) -> list[Interval]:
     return sorted(found, key=lambda each: (place[each["system"]], place.get(each["versus"], 0)))
 
 
-def _notes_on_twins(running: RunningRule) -> Iterator[str]:
+def _notes_on_stalls(running: RunningRule) -> Iterator[str]:
     names, name = running.systems.names, running.question.procedure.name
-    unsure = [each for each in running.twins if not each.is_sure]
+    uncertain = [each for each in running.twins if not each.is_certain]
     if running.outcome == STALLED:
-        pair = f"{names[unsure[0].kept]} and {names[unsure[0].other]}" if unsure else "two systems"
+        pair = "two systems"
+        if uncertain:
+            pair = f"{names[uncertain[0].kept]} and {names[uncertain[0].other]}"
         yield (
-            f"The difference between {pair} has been constant so far, and {name} cannot drop any "
-            "system while a variance is zero. That may be chance. If they are identical or "
-            "deterministic, remove one."
+            f"The difference between {pair} has been constant so far, and {name} cannot tell "
+            "systems apart while its variance is zero. That may be chance, as with rare events. "
+            "If they are identical or deterministic, remove one."
         )
-    for kept, other, lead, rows, is_sure in running.twins:
-        if is_sure and lead:
+    for kept, other, lead, rows, is_certain in running.twins:
+        if is_certain and lead:
             yield (
                 f"{names[other]} is worse than {names[kept]} by {lead:.6g} in all {rows:,} rows, "
                 "so it is dropped."
             )
-        elif is_sure:
+        elif is_certain:
             yield (
                 f"{names[kept]} and {names[other]} are identical in all {rows:,} rows, so they "
                 f"count as one, under the name {names[kept]}."
             )
+    if running.losers:
+        losers = abridged([names[i] for i in running.losers], _LISTED)
+        yield (
+            f"While a constant difference stalled {name}, a test with an error of one in a million "
+            f"dropped these systems as worse than another: {losers}."
+        )
+
+
+def _note_on_unequal_rows(running: RunningRule) -> str | None:
+    """A paired comparison uses only the rows that both systems have, unlike the means shown."""
+    question, used = running.question, running.used
+    if not (question.paired and running.plan.is_single_stage):
+        return None
+    if guarantee.assumes_independent_systems(question) or used.min() == used.max():
+        return None
+    short = [
+        f"rows 1 to {count:,} for {name}"
+        for name, count in zip(running.systems.names, used.tolist(), strict=True)
+        if count < used.max()
+    ]
+    return (
+        f"Each comparison used the rows that both systems have: {abridged(short, _LISTED)}, and "
+        f"otherwise all {used.max():,}. The means shown are over different rows, so they may rank "
+        "the systems wrongly."
+    )
 
 
 def _cautions(
@@ -119,7 +141,8 @@ def _notes(running: RunningRule, used: dict[Hashable, Floats]) -> Iterator[str |
         yield f"{question.stands_in_for} needs independent systems, so {name} ran in its place."
     if running.plan.note:
         yield f"{name}: {running.plan.note}."
-    yield from _notes_on_twins(running)
+    yield from _notes_on_stalls(running)
+    yield _note_on_unequal_rows(running)
     if running.plan.is_fixed and not running.is_open and (running.have > running.state.used).any():
         yield f"{name} takes as many observations from every system, so some are unused."
     batches = independence.batch_means(used, running.plan.batch)
@@ -172,7 +195,7 @@ def answer(
     index = {name: i for i, name in enumerate(names)}
     order = {name: index[name] for name in running.systems.listed}
     samples = [np.empty(0) if counts else running.sample(i) for i in range(len(names))]
-    used, wins, lacking = _used(running), _win_probabilities(running), running.lacking
+    used, wins, lacking = running.used, _win_probabilities(running), running.lacking
     means = _means(running, samples, used)
     leader = _leader(running, means, wins)
     used_samples = {name: samples[i][: used[i]] for name, i in order.items()}
@@ -182,12 +205,17 @@ def answer(
     own_notes += [] if counts or flaw else _cautions(running, data, used)
     if running.is_open:
         status: Status = "needs-more"
-        sentence = "No guarantee yet: the procedure has not run to its end."
+        sentence, guaranteed = "No guarantee yet: the procedure has not run to its end.", False
+    elif reason := guarantee.reason_to_withhold(question, used_samples) or flaw:
+        status = _STATUS.get(running.outcome, "selected")
+        sentence, guaranteed = f"No guarantee: {reason}.", False
     else:
         status = _STATUS.get(running.outcome, "selected")
-        sentence = guarantee.guarantee(question, running.settings, used_samples, flaw)
-        if has_pilot and question.procedure.guarantee != "none":
-            sentence += "" if sentence.startswith("No guarantee") else _FIXED_BEFOREHAND
+        sentence = guarantee.promise(
+            question.procedure, running.settings, min(map(len, used_samples.values()))
+        )
+        guaranteed = question.procedure.guarantee != "none"
+        sentence += _FIXED_BEFOREHAND if has_pilot and guaranteed else ""
     rest = None
     if not counts and forecast.applies(running):
         if len(names) > forecast.MOST_SYSTEMS:
@@ -209,6 +237,7 @@ def answer(
         win_probabilities=None if wins is None else {n: float(wins[i]) for n, i in order.items()},
         intervals=_intervals(running),
         guarantee=sentence,
+        guaranteed=guaranteed,
         notes=[*notes, *filter(None, own_notes)],
         observations={} if counts else running.observations(),
         more_in_all={n: int(rest[i]) for n, i in order.items() if rest is not None and rest[i]},

@@ -1,5 +1,6 @@
 """How much more a sequential rule is likely to ask for, by running it on resampled rows."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,7 +20,7 @@ _MOST_VALUES, _MOST_IF_ALLOCATED = 2**20, 2**15
 def applies(running: RunningRule) -> bool:
     """To a sequential rule, once it has some rows."""
     plan, rows = running.plan, running.have[running.state.alive]
-    is_plain = running.outcome == MORE and not running.twins
+    is_plain = running.outcome == MORE and not (running.twins or running.losers)
     return bool(running.is_sequential and is_plain and rows.min() >= _FEWEST_ROWS * plan.batch)
 
 
@@ -86,3 +87,16 @@ def rest(running: RunningRule) -> Ints | None:
         if 2 * endless > _TRIALS:
             return None
     return np.maximum(np.median(trials, axis=0).astype(np.int64), running.lacking)
+
+
+def describe_if_above(running: RunningRule, threshold: int) -> str:
+    """The likely further observations in words, or nothing if they are fewer than `threshold`."""
+    (factor, power), k = running.plan.rough_size, len(running.have)
+    deviation = max(running.sample(i).std() for i in running.state.alive.nonzero()[0].tolist())
+    # Trials take time, so they are skipped where even tied systems would be quick.
+    at_worst = k * (running.plan.size or factor * deviation**power or math.inf)
+    if at_worst < threshold or k > MOST_SYSTEMS:
+        return ""
+    if (further := rest(running)) is None:
+        return f"probably over {horizon(running):,} more observations of some system"
+    return f"about {further.sum():,} more observations" if further.sum() >= threshold else ""

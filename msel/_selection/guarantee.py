@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterator, Mapping
+from itertools import chain
 
 import numpy as np
 from scipy import special
@@ -80,20 +81,23 @@ def _against_one_variance(used: Used, assumption: Assumption) -> Iterator[str]:
             yield f"{assumption.value}, but {wild} has {ratio} of {calm}"
 
 
-def _contradictions(question: Question, used: Used) -> Iterator[str]:
-    assumptions = question.procedure.assumptions
+def _against_settings(question: Question) -> Iterator[str]:
+    assumptions, sigma = question.procedure.assumptions, question.parameters.get("sigma")
     if question.crn and Assumption.INDEPENDENT in assumptions:
         yield "independent systems, but these share common random numbers"
+    are_unequal = isinstance(sigma, Mapping) and len(set(sigma.values())) > 1
+    if are_unequal and Assumption.EQUAL_VARIANCES in assumptions:
+        yield "equal variances, but the stated ones differ"
+
+
+def _against_data(question: Question, used: Used) -> Iterator[str]:
+    assumptions = question.procedure.assumptions
     by_signs = Assumption.NORMAL_OR_BINARY in assumptions
     if Assumption.NORMAL in assumptions or (by_signs and not are_two_valued(used)):
         yield from _against_normality(used)
     if "sigma" in question.parameters:
-        sigma = question.parameters["sigma"]
-        are_unequal = isinstance(sigma, Mapping) and len(set(sigma.values())) > 1
-        if are_unequal and Assumption.EQUAL_VARIANCES in assumptions:
-            yield "equal variances, but the stated ones differ"
         # Variances below the stated one, equal or not, leave the choice on the safe side.
-        yield from _against_sigma(used, sigma)
+        yield from _against_sigma(used, question.parameters["sigma"])
     elif Assumption.EQUAL_VARIANCES in assumptions:
         yield from _against_one_variance(used, Assumption.EQUAL_VARIANCES)
     if Assumption.SPHERICITY in assumptions:
@@ -103,12 +107,11 @@ def _contradictions(question: Question, used: Used) -> Iterator[str]:
         yield from _against_one_variance(differences, Assumption.SPHERICITY)
 
 
-def guarantee(question: Question, settings: Settings, used: Used, flaw: str | None) -> str:
-    """For a procedure that has run to its end."""
-    for contradiction in _contradictions(question, used):
-        return f"No guarantee: {question.procedure.name} assumes {contradiction}."
-    fewest = min(map(len, used.values()))
-    return f"No guarantee: {flaw}." if flaw else promise(question.procedure, settings, fewest)
+def reason_to_withhold(question: Question, used: Used | None = None) -> str | None:
+    """The first assumption that the settings contradict, or else the data, if there are any."""
+    for broken in chain(_against_settings(question), _against_data(question, used) if used else ()):
+        return f"{question.procedure.name} assumes {broken}"
+    return None
 
 
 def move_together(samples: list[Floats], level: float = _FALSE_ALARM) -> bool:

@@ -12,7 +12,7 @@ from msel._base.errors import InputError, unknown
 from msel._exact.checks import between, whole
 from msel._problems.problem import LARGEST
 from msel._rules import registry
-from msel._rules.declaration import MAX_N0, MAX_SIZE, Assumption, Options, Procedure
+from msel._rules.declaration import MAX_N0, MAX_SIZE, Assumption, Held, Options, Procedure
 
 _CHECKS: dict[str, Callable[[Any], Any]] = {
     "delta": lambda value: between("delta", between("delta", value, 0), 1 / LARGEST, LARGEST),
@@ -25,6 +25,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "budget": lambda value: whole("budget", value, 1, 2**62),
 }
 PARAMETERS = tuple(_CHECKS)
+OPTION = "option "  # before the name of an option, among other settings
 _REQUIRED = {
     "delta": "the smallest difference of means that matters",
     "theta": "the smallest ratio of win probabilities that matters",
@@ -49,6 +50,29 @@ class Question:
     @property
     def paired(self) -> bool:
         return self.procedure.paired or self.crn
+
+    def as_data(self) -> dict[str, Any]:
+        """Its settings as a log records them."""
+        parameters = dict(self.parameters)
+        if isinstance(sigma := parameters.get("sigma"), dict):
+            parameters["sigma"] = {str(name): each for name, each in sigma.items()}
+        options = {
+            OPTION + name: value.data if isinstance(value, Held) else value
+            for name, value in self.options
+        }
+        flags = {"minimize": self.minimize, "crn": self.crn, "seed": self.seed}
+        return (
+            {"procedure": self.procedure.name, "pstar": self.pstar} | parameters | options | flags
+        )
+
+    def without(self, system: Hashable, rows: int) -> "Question":
+        """For the other systems, after this one has used `rows` of the budget."""
+        parameters = dict(self.parameters)
+        if isinstance(sigma := parameters.get("sigma"), dict):
+            parameters["sigma"] = {name: s for name, s in sigma.items() if str(name) != str(system)}
+        if "budget" in parameters:
+            parameters["budget"] -= rows
+        return replace(self, parameters=parameters)
 
     @property
     def reading(self) -> dict[str, Any]:

@@ -48,6 +48,7 @@ class Selection:
     win_probabilities_se: dict[Hashable, float] | None = None
     win_intervals: dict[Hashable, list[float]] | None = None  # the ends of a 95% interval
     more_in_all: dict[Hashable, int] = field(default_factory=dict)  # an estimate
+    guaranteed: bool = False  # whether `guarantee` promises anything
     _dropped: frozenset[Hashable] = field(default=frozenset(), repr=False, compare=False)
     _batch: int = field(default=1, repr=False, compare=False)  # rows that count as one
 
@@ -96,7 +97,7 @@ def headline(result: Selection) -> str:
     if result.status == "intervals":
         return f"{result.procedure} compares every two systems.{leads}"
     if result.status == "budget-exhausted":
-        return f"{result.procedure} used up its budget with no decision.{leads}"
+        return f"{result.procedure} stopped with no decision.{leads}"
     return f"{result.procedure} needs more observations, as listed under 'more'.{leads}"
 
 

@@ -11,7 +11,7 @@ from msel._base.errors import InputError, unknown
 from msel._base.prose import listing
 from msel._rules.declaration import Plan, Settings
 from msel._rules.protocol import DEVIATIONS, MORE, STALLED, UNLIMITED, UNRESOLVED, RuleState
-from msel._selection import twins
+from msel._selection import stalls
 from msel._selection.question import Question
 from msel._selection.system_names import SystemNames
 
@@ -63,10 +63,12 @@ class RunningRule:
         self.have: Ints = np.zeros(settings.k, np.int64)
         self.outcome = MORE
         self.x: Floats = np.zeros((settings.k, 0))  # turned so that larger is better
-        self.twins: list[twins.Twins] = []  # those set aside, and those that hold the rule up now
-        self._narrowed: tuple[Ints, Plan, RuleState] | None = (
-            None  # the rule, begun again without them
-        )
+        self.twins: list[stalls.Twins] = []  # those removed, and those that stall the rule now
+        self.losers: list[int] = []  # removed during a stall
+        self.is_stuck = False  # stalled for so long that more rows are unlikely to help
+        self._tested: Ints = np.zeros(settings.k, np.int64)  # the rows that showed the losers
+        self._next_stall_check = 0
+        self._restarted: tuple[Ints, Plan, RuleState] | None = None  # the rule, without those
 
     def fresh_state(self) -> RuleState:
         state = self.plan.state(self.settings.k)
@@ -84,7 +86,17 @@ class RunningRule:
 
     @property
     def lacking(self) -> Ints:
-        return np.maximum(self.state.target - self.have, 0) * self.is_open
+        target, alive = self.state.target, self.state.alive
+        if self.outcome == STALLED and not all(each.is_certain for each in self.twins):
+            # In a tournament, those that wait for the stalled match may be able to settle it.
+            target = np.where(alive, target[alive].max(), target)
+        return np.maximum(target - self.have, 0) * self.is_open
+
+    @property
+    def used(self) -> Ints:
+        if self.plan.whole:  # the rule counts nothing until its first stage is complete
+            return np.minimum(self.have, self.state.target)
+        return np.maximum(self.state.used, self._tested)
 
     def _turned(self, values: Floats) -> Floats:
         """Its own inverse."""
@@ -118,11 +130,14 @@ class RunningRule:
     def decide(self) -> None:
         # Rules may look at the first observations before they know that there are any.
         x = self.x if self.x.size else np.zeros((len(self.have), 1))
-        if self._narrowed:
-            self.outcome = self._decide_without_twins(*self._narrowed)
+        if self._restarted:
+            self.outcome = self._decide_among(*self._restarted)
         else:
             self.outcome = self.plan.rule(x, np.zeros_like(self.have), self.have, self.state)
-        if self.outcome == STALLED and self._set_twins_aside():
+        self.is_stuck = False
+        if self.outcome != STALLED:
+            self.twins = [each for each in self.twins if each.is_certain]
+        elif self._resolve_stall():
             self.decide()
         if self.outcome == UNRESOLVED:
             assert self.question.procedure.settle is not None
@@ -134,26 +149,60 @@ class RunningRule:
                 f"a system would need over {UNLIMITED:.0e} observations"
             )
 
-    def _set_twins_aside(self) -> bool:
-        is_held_up = self.state.alive & (self.state.target > self.state.used)
-        order = [i for i in np.argsort(self.state.keys).tolist() if is_held_up[i]]
-        found = list(twins.find(self.x, self.have, order, self.settings.delta))
-        self.twins = [each for each in self.twins if each.is_sure] + found
-        if not (gone := [each.other for each in found if each.is_sure]):
+    def _resolve_stall(self) -> bool:
+        """Remove twins and clear losers, so that the rule can go on. Says whether any went."""
+        live = np.flatnonzero(self.state.alive)
+        rows = int(self.have[live].max())
+        if rows < self._next_stall_check and self.have[live].min() == rows:
             return False
-        self.state.alive[gone] = False
-        if self.plan.uneven:  # it may have decided much already, so it goes on without them
-            return True
-        left = np.flatnonzero(self.state.alive)
-        plan = self.question.procedure.plan(replace(self.settings, k=max(2, len(left))))
-        state = plan.state(len(left))
-        state.known[:] = self.state.known[:, left]
-        self._narrowed = left, plan, state
+        self._next_stall_check = rows + rows // 64  # a check at every stage takes quadratic time
+        seen = [self.x[i, :count] for i, count in enumerate(self.have) if count]
+        delta, spread = self.settings.delta, max(map(np.max, seen)) - min(map(np.min, seen))
+        is_waiting = self.state.alive & (self.state.target > self.state.used)
+        order = [i for i in np.argsort(self.state.keys).tolist() if is_waiting[i]]
+        found = list(stalls.find_twins(self.x, self.have, order, delta, spread))
+        self.twins = [each for each in self.twins if each.is_certain] + found
+        self.state.alive[[each.other for each in found if each.is_certain]] = False
+        if not found or not all(each.is_certain for each in found):
+            self._drop_losers()
+        if self.state.alive[live].all():
+            common = self.x[live, : self.have[live].min()]
+            self.is_stuck = stalls.is_hopeless(common, self.settings.n0, delta, spread)
+            return False
+        self._next_stall_check = 0
+        self.twins = [each for each in self.twins if each.is_certain]
+        if not self.plan.uneven:  # an uneven rule may have decided much, so it goes on as it is
+            self._restart()
         return True
 
-    def _decide_without_twins(self, left: Ints, plan: Plan, state: RuleState) -> int:
+    def _drop_losers(self) -> None:
+        """Tests only after n0, 2 n0, 4 n0, ... rows, so that `select` and `run` agree."""
+        rows, alive, delta = max(2, self.settings.n0), self.state.alive, self.settings.delta
+        while rows <= self.have[alive].min():
+            known = alive | (self.state.used >= rows)
+            if gone := stalls.find_losers(self.x[:, :rows], alive, known, delta, self.plan.batch):
+                self.losers += gone
+                self._tested[alive] = np.maximum(self._tested[alive], rows)
+                alive[gone] = False
+                if not self.plan.uneven:
+                    self.state.used[gone] = self.state.target[gone] = rows
+                return
+            rows *= 2
+
+    def _restart(self) -> None:
+        """From the first row, with the live systems alone."""
+        left, pstar = np.flatnonzero(self.state.alive), self.settings.pstar
+        k = max(2, len(left))
+        # The data chose the losers, so their share of the chance of error is not handed on.
+        pstar += (1 - pstar) * len(self.losers) / (k - 1 + len(self.losers))
+        plan = self.question.procedure.plan(replace(self.settings, k=k, pstar=pstar))
+        state = plan.state(len(left))
+        state.keys[:], state.known[:] = self.state.keys[left], self.state.known[:, left]
+        self._restarted = left, plan, state
+
+    def _decide_among(self, left: Ints, plan: Plan, state: RuleState) -> int:
         if len(left) == 1:
-            state.used[:], outcome = self.state.used[left], 0
+            state.used[:], outcome = self._tested[left] if self.losers else self.state.used[left], 0
         else:
             first = int(state.used[state.alive].min())
             window = np.ascontiguousarray(self.x[left, first : self.have[left].max() + 1])
@@ -162,7 +211,7 @@ class RunningRule:
         for name in ("used", "target", "alive"):
             getattr(self.state, name)[left] = getattr(state, name)
         for each in reversed(self.twins):
-            if each.is_sure:
+            if each.is_certain:
                 shared = min(self.have[each.other], self.state.used[each.kept])
                 self.state.used[each.other] = self.state.target[each.other] = shared
         return int(left[outcome]) if outcome >= 0 else outcome

@@ -29,6 +29,17 @@ class SystemNames:
     def keys(self, seed: int | None) -> Words:
         return np.concatenate([hashed_words(f"{seed or 0} {each}", 1) for each in self.labels])
 
+    def without(self, name: Hashable) -> "SystemNames":
+        """The other systems, which keep their labels, and so their random numbers."""
+        kept = [i for i, each in enumerate(self.names) if each != name]
+        return SystemNames(
+            [each for each in self.given if each != name],
+            [each for each in self.listed if each != name],
+            [self.names[i] for i in kept],
+            [self.labels[i] for i in kept],
+            sum(i < self.standard for i in kept),
+        )
+
 
 def _label(name: Hashable, position: int) -> str:
     """An address would differ from run to run."""

@@ -16,6 +16,11 @@ def client():
 
 
 @pytest.fixture
+def log(tmp_path):
+    return tmp_path / "runs.csv"
+
+
+@pytest.fixture
 def command(capsys, monkeypatch, tmp_path):
     """Runs `msel` here, in tmp_path. Gives the JSON of a success, and the message of a failure."""
     monkeypatch.chdir(tmp_path)

@@ -13,11 +13,6 @@ from tests.selection.cases import NAMES, PROCEDURES, arguments, is_bernoulli
 KN = {"procedure": "kn", "delta": 0.5, "rng": 4}
 
 
-@pytest.fixture
-def log(tmp_path):
-    return tmp_path / "runs.csv"
-
-
 def simulator_for(procedure):
     if is_bernoulli(procedure):
         return (lambda p, rng: rng.random() < p), dict(

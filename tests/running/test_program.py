@@ -147,7 +147,9 @@ def test_each_system_can_have_its_own_sigma(command):
     data = {n: [float(row["value"]) for row in logged if row["system"] == n] for n in ("0", "0.4")}
     own = msel.select(data, "track-and-stop", sigma={"0": 0.3, "0.4": 0.5}, rng=1)
     assert own.to_dict() == result
-    assert "or else sigma" in command("select", "runs.csv", told[0], status=2)
+    assert command("select", "runs.csv") == result
+    Path("table.csv").write_text("a,b\n0.5,0.7\n0.1,0.2\n")
+    assert "or else sigma" in command("select", "table.csv", told[0], status=2)
 
 
 def test_a_plugin_and_a_picture(command):

@@ -73,6 +73,8 @@ def test_constant_data_end_with_an_answer_or_a_request(procedure, levels):
     assert (ran.status == "budget-exhausted") == (result.status == "needs-more")
     if len(set(levels)) > 1:
         assert result.leader == "b"
-    if procedure in ("kn", "kn++"):
+    if procedure in ("kn", "kn++") and len(set(levels)) == 1:
         assert "variance is zero" in result.notes[0]
+    elif procedure in ("kn", "kn++"):
+        assert result.selected == "b"
     assert "nan" not in str(result)
