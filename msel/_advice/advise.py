@@ -44,6 +44,8 @@ def advise(
     where: Mapping[str, Any] | None = None,
     ignore: str | Sequence[str] | None = None,
     systems_in: Literal["rows", "columns"] | None = None,
+    average: bool = False,
+    per: str | None = None,
 ) -> Advice:
     """Recommend a selection procedure, from a pilot: a few observations of each system.
 
@@ -59,7 +61,7 @@ def advise(
     """
     aims = {"delta": delta, "theta": theta, "budget": budget}
     wishes = wish(aims, pstar, stages, proved, n0, minimize, crn)
-    reading = (metric, system, replication, where, ignore, systems_in)
+    reading = (metric, system, replication, where, ignore, systems_in, average, per)
     told = asking.checked(dict(zip(asking.KEYWORDS, reading, strict=True)))
     return from_pilot(samples.gather(data, for_reading(wishes), told), wishes)
 

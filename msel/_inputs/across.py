@@ -6,7 +6,7 @@ import numpy as np
 
 from msel._base.errors import InputError
 from msel._base.prose import abridged
-from msel._inputs import numerals, patterns, trimming, words
+from msel._inputs import numerals, patterns, questions, trimming, words
 from msel._inputs.columns import Columns
 from msel._inputs.reading import NoMetricError, UnclearError
 from msel._inputs.series import ACROSS, BY_FILE, Layout, Series
@@ -18,7 +18,11 @@ def _replication_headings(columns: Columns) -> dict[int, int]:
     table, corner = columns.table, columns.table.names[0]
     numbers = {c: words.replication_number(table.names[c]) for c in columns.free}
     found = {column: number for column, number in numbers.items() if number is not None}
-    if found or not (table.holds_text(0) or words.is_one_of(corner, words.SYSTEM)):
+    if (
+        found
+        or table.has_row_names
+        or not (table.holds_text(0) or words.is_one_of(corner, words.SYSTEM))
+    ):
         return found
     found = {c: int(table.names[c]) for c in columns.free if table.names[c].isdecimal()}
     is_marked = not corner or words.is_one_of(corner, words.SYSTEM | words.STATISTIC)
@@ -59,6 +63,8 @@ def read_across(columns: Columns) -> Layout | None:
         return None
     if columns.replication or columns.metric:
         raise InputError("with systems in rows, no one column holds the replications or the values")
+    if reading.average:
+        raise InputError(f"{table.source} has a column for each replication, so drop --average")
     system = columns.system or columns.named(words.SYSTEM)[:1]
     if not system and (is_told or not columns.picked):
         system = [c for c in columns.free if c in columns.texts and (is_told or c == 0)][:1]
@@ -90,13 +96,14 @@ def read_across(columns: Columns) -> Layout | None:
         table.flaws.append(words.FOLDS_OVERLAP)
     columns.claim(c for c in columns.texts if columns.picked and len(table.levels(c)) == 1)
     columns.skip([c for c in columns.free[:1] if c == 0 and not table.names[0]], "index")
-    columns.finish()
+    questions.skip_or_ask(columns)
     places, numbers = np.array(list(headings)), np.array(list(headings.values()), float)
     names = (
         table.joined_labels(system, "name")
         if system
         else [table.file(r).stem for r in range(len(table.cells))]
     )
+    block = columns.divided(table.numbers(list(headings)))
     systems = [
         Series(
             name,
@@ -107,7 +114,7 @@ def read_across(columns: Columns) -> Layout | None:
             places,
             numbers,
         )
-        for row, (name, values) in enumerate(zip(names, table.numbers(list(headings)), strict=True))
+        for row, (name, values) in enumerate(zip(names, block, strict=True))
     ]
     return Layout(
         ACROSS if system else BY_FILE, systems, columns.picked[0][1] if columns.picked else metric
@@ -152,12 +159,14 @@ def refuse_summaries(columns: Columns) -> None:
     """A row for each system, with a mean and a spread, holds no replications."""
     table, numeric = columns.table, sorted(columns.metric + columns.numeric)
     found = [c for c in numeric if words.is_one_of(table.names[c], words.SUMMARY | words.NUMBER)]
-    is_single = not columns.replication and (
-        not columns.system or patterns.are_distinct(columns.key)
-    )
-    is_table = is_single and (columns.system or columns.texts) and set(columns.metric) <= set(found)
-    if is_table and 2 * len(found) > len(numeric) > 1:
+    # With a spread and two more summaries, a column such as "iterations" counts what they sum up.
+    has_spread = any(words.is_one_of(table.names[c], words.SPREAD) for c in found)
+    is_plain = has_spread and len(found) > 2 and not columns.reading.replication
+    is_likely = 2 * len(found) > len(numeric) > 1 and set(columns.metric) <= set(found)
+    is_single = patterns.are_distinct(columns.key) if columns.system else bool(columns.texts)
+    if is_single and ((is_likely and not columns.replication) or (is_plain and columns.system)):
         raise InputError(
             f"{table.source}: {', '.join(map(quoted, columns.names(found)))} are summaries, and a "
-            "value for each replication is needed. Export those (in hyperfine, with --export-json)"
+            "value for each replication is needed. Export those (in hyperfine, with --export-json; "
+            "in pytest-benchmark, with --benchmark-json)"
         )

@@ -1,37 +1,45 @@
 """A table's columns, as they are given roles: first by the user, then by what only they can be."""
 
 from collections.abc import Iterable
-from typing import Any
+from copy import copy
 
 import numpy as np
 
-from msel._base.arrays import Ints
+from msel._base.arrays import Floats, Ints
 from msel._base.errors import InputError
-from msel._base.prose import abridged, listing
+from msel._base.prose import abridged
 from msel._inputs import numerals, patterns, words
-from msel._inputs.reading import Choices, Reading, UnclearError
+from msel._inputs.reading import Reading
 from msel._inputs.table import Table, quoted
 
 _LABELS = words.REPLICATION | words.SEED | words.INDEX
+_FEW_WORDS = 8
 
 
 class Columns:
     def __init__(self, table: Table, reading: Reading) -> None:
         self.table, self.reading = table, reading
         self.free = [c for c, name in enumerate(table.names) if name or any(table.cells[:, c])]
+        self._choices: list[tuple[str, Table, Table]] = []  # by a column: rows before and after
         wanted: dict[int, list[str]] = {}
         for name, value in reading.where:
             wanted.setdefault(table.find(name)[0], []).append(value)
         for column, values in wanted.items():
-            table.keep_where(column, values)
+            self._keep_rows(column, values)
+            table.remarks.append(f"rows with {table.name(column)} = {' or '.join(values)}")
         self.system = self.claim(table.find(*reading.system))
         self.replication = self.claim(table.find(*filter(None, [reading.replication])))[:1]
-        self.skip(self.claim(table.find(*reading.ignore)), "ignored")
+        self.per = self.claim(table.find(*filter(None, [reading.per])))
+        self.ignored = self.claim(table.find(*reading.ignore))
+        self.skip(self.ignored, "ignored")
+        self.overruled: list[int] = []  # in doubt, but the user has named every role
         self.claim(column for column, values in wanted.items() if len(values) == 1)
         self.texts = [column for column in self.free if table.holds_labels(column)]
         self.metric: list[int] = []
         self.picked: tuple[tuple[str, str], ...] = ()  # the metric, where it picks rows
         self._find_metric()
+        if len(self.per) > 1 or set(self.per) & {*self.system, *self.replication, *self.ignored}:
+            raise InputError(f"--per takes one column that has no other role, not {reading.per!r}")
 
     def claim(self, columns: Iterable[int]) -> list[int]:
         claimed = list(dict.fromkeys(columns))
@@ -47,6 +55,11 @@ class Columns:
     def names(self, columns: Iterable[int]) -> tuple[str, ...]:
         return tuple(map(self.table.name, columns))
 
+    def described(self, column: int) -> str:
+        """Its name and first levels, for a message."""
+        levels = [level or "empty" for level in self.table.levels(column)]
+        return f"{quoted(self.table.name(column))} ({abridged(levels)})"
+
     @property
     def numeric(self) -> list[int]:
         return [column for column in self.free if column not in self.texts]
@@ -61,11 +74,25 @@ class Columns:
         """Tells the systems apart, or else the files."""
         return patterns.combined(*(list(map(self.table.codes, self.system)) or [self.table.part]))
 
+    @property
+    def runs(self) -> Ints:
+        """Tells the replications of all systems apart."""
+        return patterns.combined(self.key, *map(self.table.codes, self.replication))
+
+    @property
+    def is_fully_named(self) -> bool:
+        """Whether the user has named every role, and that gives one value for each replication."""
+        told = self.reading
+        is_named = bool((told.system or not self.system) and told.replication and told.metric)
+        return is_named and (told.average or patterns.are_distinct(self.runs))
+
     def _find_metric(self) -> None:
         """A column's name; or a value in a column, which keeps the rows that have it."""
         table, metric = self.table, self.reading.metric
         holders = [column for column in self.named(words.STATISTIC) if column in self.texts]
         if metric is not None:
+            if any(words.are_alike(name, metric) for name in self.names(self.per)):
+                raise InputError(f"--per and --metric both name {metric!r}")
             same = [c for c in self.free if words.are_alike(table.name(c), metric)]
             if same:
                 self.metric = self.claim(table.find(metric))
@@ -76,7 +103,7 @@ class Columns:
         for column in self.claim(holders[:1]):
             names = list(dict.fromkeys(table.required_labels(column, "statistic's name")))
             self.picked = ((table.name(column), words.pick(metric, names, table.source)),)
-            table.keep_rows(table.labels(column) == self.picked[0][1])
+            self._keep_rows(column, [self.picked[0][1]])
 
     def is_remark(self, column: int) -> bool:
         """Whether a column of text holds dates, notes or a name for each row."""
@@ -89,10 +116,31 @@ class Columns:
         is_note = words.is_one_of(name, words.NOTE) and "" in levels
         return is_note or len(levels) - ("" in levels) > 0.75 * int(filled)
 
+    def is_setting(self, column: int) -> bool:
+        """Whether the experimenter set the column's levels, so that it is no output."""
+        codes, runs = self.table.codes(column), self.runs
+        splits_runs = bool(self.replication) and not patterns.are_distinct(runs)
+        if splits_runs and patterns.are_distinct(runs, codes):
+            return 2 * patterns.levels(codes) <= len(codes)
+        return patterns.is_setting(codes, self.key) or patterns.is_designed(codes)
+
+    def has_mixed_units(self, column: int) -> bool:
+        levels = self.table.levels(column) if self.table.holds_text(column) else []
+        return len(levels) > 1 and all(map(words.is_unit, levels))
+
+    def is_status(self, column: int) -> bool:
+        levels = self.table.levels(column)[:_FEW_WORDS]
+        has_failure = any(words.is_one_of(level, words.FAILURE) for level in levels)
+        return has_failure or words.is_one_of(self.table.names[column], words.EXIT_CODE)
+
+    def is_word_list(self, column: int) -> bool:
+        """A few words, such as the names of measures or of data sets, and no numbered items."""
+        levels = self.table.levels(column) if column in self.texts else []
+        return 0 < len(levels) <= _FEW_WORDS and not all(x[-1:].isdigit() for x in levels)
+
     def doubts(self) -> list[int]:
         """The free columns that might change the answer, were they pooled or dropped."""
-        key, table = self.key, self.table
-        runs = patterns.combined(key, *map(table.codes, self.replication))
+        key, table, runs = self.key, self.table, self.runs
         return [c for c in self.free if table.codes(c).any() and self._matters(c, key, runs)]
 
     def _matters(self, column: int, key: Ints, runs: Ints) -> bool:
@@ -112,6 +160,8 @@ class Columns:
             return is_flag and not patterns.are_distinct(key)
         for labels in map(table.codes, self.replication):
             if not patterns.determines(runs, codes):  # it tells one replication's rows apart
+                if self.reading.average:
+                    return self.is_word_list(column) or self.is_status(column)
                 return is_text or is_label or 2 * patterns.levels(codes) <= len(codes)
             if patterns.determines(labels, codes):
                 return not (is_label or patterns.determines(codes, labels))
@@ -120,53 +170,44 @@ class Columns:
         values = table.peek(table.cells[:, self.metric[0]]) if self.metric else None
         return is_text or patterns.may_be_factor(codes, key, values)
 
-    def question(self, doubts: list[int], more: Choices | None = None) -> UnclearError:
-        """About columns in doubt. Each choice settles the first; the rest are asked about next."""
-        table, first = self.table, doubts[0]
-        name, codes = table.name(first), table.codes(first)
-        counts, choices = np.bincount(codes), dict[str, Any]()
-        if patterns.are_distinct(self.key, codes) and not patterns.are_distinct(self.key):
-            choices[f"if {name} labels the replications"] = {"replication": name}
-        usual = table.levels(first)[np.flatnonzero(counts == counts.max())[-1]]
-        if len(counts) < len(codes):
-            choices[f"to use the rows with one {name}"] = {"where": ((name, usual),)}
-        if self.system:
-            both = self.names([*self.system, first])
-            choices[f"if each {name} makes another system"] = {"system": both}
-        choices[f"to pool the rows, whatever their {name}"] = {"ignore": (name,)}
-        guessed = [] if self.system_is_named else self.system
-        if not (self.system_is_named or self.reading.systems_in):
-            rivals = self.names([c for c in doubts if table.codes(c).any()][:3])
-            instead = {f"if {each} names the systems": {"system": (each,)} for each in rivals}
-            has_one_measure = self.metric or len(set(self.numeric) - set(doubts)) < 2
-            lacks_systems = has_one_measure and rivals and not (self.system or table.parts)
-            choices = {**({} if lacks_systems else choices), **instead}
-        shown = [
-            f"{quoted(table.name(c))} ({abridged([x or 'empty' for x in table.levels(c)])})"
-            for c in doubts + guessed
-        ]
-        return UnclearError(
-            f"{table.heading_place(first)}: the answer depends on the role of {listing(shown)}",
-            {**choices, **(more or {})},
-        )
+    def divided(self, values: Floats) -> Floats:
+        """Each row of values over its cell in the column that --per names, if any."""
+        if not self.per:
+            return values
+        sizes, has_value = self.table.numbers(self.per), ~np.isnan(values).all(axis=1)
+        for row in np.flatnonzero(has_value & ~(sizes[:, 0] > 0))[:1]:
+            cell = self.table.cells[row, self.per[0]]
+            raise InputError(
+                f"{self.table.place(row, self.per[0])}: --per needs a number above 0, not "
+                f"{quoted(cell) if cell != '' else 'an empty cell'}"
+            )
+        return values / sizes
 
-    def finish(self) -> None:
-        """Ask about the free columns that matter, and skip the others."""
-        table = self.table
-        for column in self.free:
-            if not table.names[column] and not table.headerless:
-                for row in np.flatnonzero(table.cells[:, column])[:1]:
-                    raise unnamed(table, row, column)
-        if doubts := self.doubts():
-            raise self.question(doubts)
-        self.skip([c for c in self.free if any(table.cells[:, c])], "other")
+    def _keep_rows(self, column: int, wanted: list[str]) -> None:
+        before = copy(self.table)
+        self.table.keep_where(column, wanted)
+        self._choices.append((self.table.name(column), before, copy(self.table)))
+
+    def removed_systems(self) -> dict[str, str]:
+        """Those that a choice of rows has left with none, each with the column that chose."""
+
+        def systems(table: Table) -> list[str]:
+            if not self.system:
+                return [table.parts[part].stem for part in np.unique(table.part) if table.parts]
+            rows = np.unique(patterns.combined(*map(table.codes, self.system)), return_index=True)
+            names = [table.labels(column)[rows[1]] for column in self.system]
+            return [" ".join(parts) for parts in zip(*names, strict=True) if all(parts)]
+
+        removed: dict[str, str] = {}
+        for column, before, after in self._choices:
+            kept = set(systems(after))
+            removed |= {name: column for name in systems(before) if name not in kept}
+        return removed
+
+    def is_numbering(self, column: int) -> bool:
+        """Whether its levels are 1, 2, 3, ... or 0, 1, 2, ..., in any order."""
+        levels = np.unique(self.table.peek(self.table.cells[:, column]))
+        return len(levels) > 1 and numerals.count_up(levels)
 
     def counts_rows(self, column: int) -> bool:
         return numerals.count_up(self.table.peek(self.table.cells[:, column]))
-
-
-def unnamed(table: Table, row: int, column: int) -> InputError:
-    return InputError(
-        f"{table.place(row, column)}: {quoted(table.cells[row, column])} is in a column with no "
-        "name. Name the column, or check this row's separators"
-    )

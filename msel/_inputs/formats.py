@@ -1,7 +1,10 @@
-"""Files that are no plain table: Parquet, hyperfine's JSON, and reports that msel does not read."""
+"""Files other than plain tables: Parquet, benchmarks in JSON, and formats that are not read."""
 
 import io
 import json
+import re
+from collections import Counter
+from typing import Any
 
 import pandas as pd
 
@@ -9,10 +12,17 @@ from msel._base.errors import InputError
 from msel._inputs.frames import frame_table
 from msel._inputs.table import Table
 
-_REPORTS = {
+# A pattern in the first lines, and what to say of it.
+_NOT_READ = {
     "ARENA Simulation Results": "Arena's text report: export the SummaryStats CSV file instead",
-    '\n"[run number]","1"': "NetLogo's spreadsheet output: use BehaviorSpace's table output",
-    "\nscalar ": "an OMNeT++ result file: export it with scavetool -F CSV-S",
+    r'^"\[run number]","1"': "NetLogo's spreadsheet output: use BehaviorSpace's table output",
+    r"\A(version \d+\s+)?run \S+\n(attr|itervar|config|param|scalar|\n)": (
+        "an OMNeT++ result file: export it with scavetool -F CSV-S"
+    ),
+    r"(?i)^@relation[ \t](?s:.*)^[ \t]*@attribute[ \t]": (
+        "in ARFF, which is not read. Convert it to CSV: keep the rows below @DATA, put a header "
+        "with the names of the attributes above them, and write NA for ?"
+    ),
 }
 
 
@@ -26,26 +36,55 @@ def read_parquet(data: bytes, source: str) -> Table:
     raise InputError(f"{source} {cause}")
 
 
+def _distinct(names: list[str], details: list[str]) -> list[str]:
+    """Benchmarks of one name are told apart by their details, or else by their place."""
+    for added in (details, [f"#{place + 1}" for place in range(len(names))]):
+        uses = Counter(names)
+        pairs = zip(names, added, strict=True)
+        names = [f"{name} ({more})" if uses[name] > 1 and more else name for name, more in pairs]
+    return names
+
+
+def _hyperfine(results: list[Any]) -> pd.DataFrame:
+    settings = [dict(result.get("parameters") or {}).items() for result in results]
+    details = [", ".join(f"{name}={value}" for name, value in each) for each in settings]
+    names = _distinct([result["command"] for result in results], details)
+    runs = [
+        (name, time, str(code))
+        for name, result in zip(names, results, strict=True)
+        for time, code in zip(
+            result["times"], result.get("exit_codes") or [0] * len(result["times"]), strict=True
+        )
+    ]
+    return pd.DataFrame(runs, columns=["name", "seconds", "exit_code"])
+
+
+def _pytest_benchmark(benchmarks: list[Any]) -> pd.DataFrame:
+    details = [each.get("fullname", "") for each in benchmarks]
+    named = zip(_distinct([each["name"] for each in benchmarks], details), benchmarks, strict=True)
+    runs = [(name, time) for name, each in named for time in each["stats"]["data"]]
+    return pd.DataFrame(runs, columns=["name", "seconds"])
+
+
 def read_other(text: str, source: str) -> Table | None:
     """None for text that may be a delimited table."""
-    for mark, advice in _REPORTS.items():
-        if mark in text[:5000]:
+    for pattern, advice in _NOT_READ.items():
+        if re.search(pattern, text[:20_000], re.MULTILINE):
             raise InputError(f"{source} is {advice}")
     if not text.lstrip().startswith(("{", "<", "[{", "[\n")) or text.rstrip()[-1] not in "}]>":
         return None
+    if text.lstrip().startswith("<"):
+        raise InputError(f"{source} holds XML or HTML: export a CSV table, a row per replication")
     try:
-        runs = [
-            (result["command"], time, str(code))
-            for result in json.loads(text)["results"]
-            for time, code in zip(
-                result["times"], result.get("exit_codes") or [0] * len(result["times"]), strict=True
-            )
-        ]
-    except (ValueError, LookupError, TypeError):
+        export = json.loads(text)
+        if "benchmarks" in export:
+            return frame_table(_pytest_benchmark(export["benchmarks"]), source)
+        table = frame_table(_hyperfine(export["results"]), source)
+    except (ValueError, LookupError, TypeError, AttributeError):
         raise InputError(
-            f"{source} holds JSON, XML or HTML, of which only hyperfine's --export-json is read: "
-            "export a CSV table with a row for each replication"
+            f"{source} holds JSON, which is read only with the time of each run, from hyperfine "
+            "(--export-json) or pytest-benchmark (--benchmark-json). Otherwise export a CSV table "
+            "with a row for each replication, or convert the records with pandas.json_normalize"
         ) from None
-    table = frame_table(pd.DataFrame(runs, columns=["name", "seconds", "exit_code"]), source)
     table.exit_codes = "exit_code"
     return table

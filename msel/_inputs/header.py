@@ -23,6 +23,7 @@ _FAR = 5
 
 def take_header(table: Table) -> None:
     """Set the table's names, and leave only the rows below the header."""
+    _allow_for_row_names(table)
     top = table.cells[:SAMPLE_ROWS, :_SAMPLE_COLUMNS]
     start, width = _start_of_numbers(table, top)
     header = _text_header(top[:start], width)
@@ -41,7 +42,6 @@ def take_header(table: Table) -> None:
     table.skip_rows(range(header), "title")
     table.keep_rows(slice(1, None))
     table.skip_rows(units, "units")
-    _allow_for_row_names(table)
 
 
 def _reach(row: Cells) -> int:
@@ -200,10 +200,25 @@ def _names(row: Cells) -> list[str]:
 
 
 def _allow_for_row_names(table: Table) -> None:
-    """R's write.table numbers the rows, and leaves that column out of the header."""
-    last = _reach(table.cells[0]) - 1 if len(table.cells) > 1 else 0
-    if last > 0 and all(table.names[:last]) and not table.names[last]:
-        numbered = numerals.count_up(table.peek(table.cells[:, 0]))
-        has_index = words.is_one_of(table.names[0], _INDEXES)
-        if numbered and not has_index and (table.cells[:, last] != "").all():
-            table.names.insert(0, table.names.pop(last))
+    """R leaves the row names out of the header, which is then one cell short: move it along."""
+    top = table.cells[:SAMPLE_ROWS]
+    last = top.shape[1] - 1
+    start = int(np.argmax(top[:, last] != ""))
+    if start == 0 or (top[start - 1, :last] == "").any() or len(top) < start + 2:
+        return
+    first, body = top[start - 1, 0], top[start:]
+    body = body[(body[:, 1:] != "").any(axis=1)]  # without footers
+    if (body[:, last] == "").any() or not any(map(numerals.is_number, body[0])):
+        return
+    if numerals.count_up(table.peek(body[:, 0])):
+        is_counted = numerals.count_up(table.peek(np.array([first, *body[:, 0]], object)))
+        is_short = not (is_counted or words.is_one_of(first, _INDEXES))
+    else:  # other separators can leave the last heading empty, which looks the same
+        are_names = all(map(numerals.is_text, body[:, 0])) and len(set(body[:, 0])) == len(body)
+        is_numbered = all(map(numerals.is_number, top[start - 1, :last]))
+        is_short = are_names and last > 1 and (table.delimiter == " " or is_numbered)
+    if is_short and not _has(body[0, :1], _ROLES | _INDEXES):
+        table.cells = table.cells.copy()
+        table.cells[start - 1] = np.roll(top[start - 1], 1)
+        table.has_row_names = True
+        table.remarks.append("no heading over the row names")

@@ -5,16 +5,14 @@ import pandas as pd
 
 from msel._base.arrays import Floats, Ints
 from msel._base.errors import InputError
-from msel._inputs import numerals, patterns, trimming, words
+from msel._inputs import numerals, patterns, questions, trimming, unused, words
 from msel._inputs.across import ask_if_across, read_across, refuse_summaries
-from msel._inputs.columns import Columns, unnamed
+from msel._inputs.columns import Columns
 from msel._inputs.numerals import Cells
-from msel._inputs.reading import NoMetricError, Reading, UnclearError
+from msel._inputs.reading import IN_COLUMNS, NoMetricError, Reading, UnclearError
 from msel._inputs.roles import guess_roles
 from msel._inputs.series import BY_FILE, COUNTS, LONG, WIDE, Layout, Series
 from msel._inputs.table import Table, quoted
-
-_IN_COLUMNS = {"if each column is a system": {"systems_in": "columns"}}
 
 
 def read_layout(table: Table, reading: Reading, *, by_file: bool) -> Layout:
@@ -22,6 +20,15 @@ def read_layout(table: Table, reading: Reading, *, by_file: bool) -> Layout:
     if len(table.cells) == 0:
         raise InputError(f"{table.source} has no observations")
     columns = Columns(table, reading)
+    layout = _read(columns, by_file=by_file)
+    if layout.kind == COUNTS and (reading.average or reading.per):
+        raise InputError(f"{table.source} holds category counts: drop --average and --per")
+    table.removed = {} if layout.kind == WIDE else columns.removed_systems()
+    return layout
+
+
+def _read(columns: Columns, *, by_file: bool) -> Layout:
+    table, reading = columns.table, columns.reading
     for column in columns.claim(c for c in columns.free if table.names[c] == table.exit_codes):
         if failed := np.count_nonzero(table.labels(column) != "0"):
             table.flaws.append(f"{failed:,} runs failed (--where {table.exit_codes}=0 omits them)")
@@ -51,9 +58,8 @@ def _series(
 ) -> Series:
     places = np.broadcast_to(column, rows.shape)
     own = None if labels is None else labels[rows]
-    return Series(
-        name, origin, values[rows], columns.table, rows, places, own, *columns.replication
-    )
+    labelled_by = next(iter(columns.replication), None)
+    return Series(name, origin, values[rows], columns.table, rows, places, own, labelled_by)
 
 
 def _replications(columns: Columns) -> Floats | Cells | None:
@@ -86,10 +92,10 @@ def _check_wide(columns: Columns) -> None:
                 f"{table.source} has a column per system, so there is no metric {metric!r} to "
                 "pick. Leave it out, or name the column of systems with --system"
             )
-        raise columns.question(doubts)
+        raise questions.about(columns, doubts)
     for column in columns.free:
         if not table.names[column] and not table.headerless and column not in columns.texts:
-            raise unnamed(table, np.flatnonzero(table.cells[:, column] != "")[0], column)
+            table.refuse_unnamed(column)
     doubts = [c for c in doubts if c in columns.texts]
     numbers = pd.DataFrame({c: table.peek(table.cells[:2000, c]) for c in columns.numeric})
     if not columns.reading.systems_in:
@@ -97,13 +103,27 @@ def _check_wide(columns: Columns) -> None:
         ordered = [c for c, each in numbers.items() if patterns.is_sequence(each.to_numpy())]
         doubts += ordered if len(ordered) < numbers.shape[1] - 1 else []
     if doubts:
-        is_numeric = set(doubts).isdisjoint(columns.texts)
-        raise columns.question(sorted(set(doubts)), _IN_COLUMNS if is_numeric else None)
+        is_set = any(
+            c in columns.texts or (len(table.cells) > 7 and patterns.is_arranged(table.codes(c)))
+            for c in doubts
+        )
+        raise questions.about(columns, sorted(set(doubts)), None if is_set else IN_COLUMNS)
     for column in set(columns.free).intersection(columns.texts):
         ask_if_across(columns)
         raise UnclearError(
             f"{table.place(0, column)}: {quoted(table.cells[0, column])} is not a number",
             {"to leave this column out": {"ignore": (table.name(column),)}},
+        )
+
+
+def _doubt_one_measure(columns: Columns, values: Floats) -> None:
+    if columns.reading.systems_in:
+        return
+    if pair := patterns.unlike_measures(pd.DataFrame(values[:2000], columns=columns.free)):
+        small, large = map(quoted, columns.names(pair))
+        columns.table.flaws.append(
+            f"the columns {small} and {large} differ in kind and by orders of magnitude, so they "
+            "may be settings or different measures (if they are systems, say --systems-in columns)"
         )
 
 
@@ -115,7 +135,7 @@ def _read_wide(columns: Columns) -> Layout:
         raise UnclearError(
             f"{table.source} have the same columns. If these are systems, say so. If each file is "
             f"a system, pick one with --metric: {', '.join(names)}",
-            _IN_COLUMNS | {"if each file is a system": {"metric": names[-1]}},
+            IN_COLUMNS | {"if each file is a system": {"metric": names[-1]}},
         )
     _check_wide(columns)
     values = table.numbers(columns.free)
@@ -126,7 +146,9 @@ def _read_wide(columns: Columns) -> Layout:
         if not any(table.cells[rows[-1], columns.replication] != ""):
             closing += rows[len(rows) - trimming.unlabelled_summary_rows(values[rows]) :].tolist()
     table.skip_rows(closing, "unlabelled mean, total or deviation")
-    values, labels = np.delete(values, closing, axis=0), _replications(columns)
+    values, labels = columns.divided(np.delete(values, closing, axis=0)), _replications(columns)
+    unused.check_groups(columns, values)
+    _doubt_one_measure(columns, values)
     systems = [
         _series(
             columns, table.name(c), table.heading_place(c), np.arange(len(values)), c, own, labels
@@ -150,20 +172,15 @@ def _measure(columns: Columns, may_be_tally: bool) -> int:
     if len(found) > 1:
         refuse_summaries(columns)
         doubts = columns.doubts()
+        if columns.reading.average:  # a count of each replication's rows
+            within = [c for c in found if patterns.are_distinct(columns.runs, table.codes(c))]
+            doubts += filter(columns.is_numbering, within)
         found = [c for c in found if c not in doubts] or found
     metric = None if columns.picked else columns.reading.metric
-    try:
-        return table.find(
-            words.pick(metric, list(dict.fromkeys(columns.names(found))), table.source)
-        )[0]
-    except UnclearError as error:
-        error.choices = {
-            when: {**told, "where": columns.picked} for when, told in error.choices.items()
-        }
-        if patterns.are_distinct(columns.key):
-            error.choices |= {"if each row holds a system's replications": {"systems_in": "rows"}}
-        error.choices |= _IN_COLUMNS
-        raise
+    names = list(dict.fromkeys(columns.names(found)))
+    if metric is None and len(names) > 1:
+        raise questions.about_measures(columns, found)
+    return table.find(words.pick(metric, names, table.source))[0]
 
 
 def _read_long(columns: Columns) -> Layout:
@@ -181,7 +198,9 @@ def _read_long(columns: Columns) -> Layout:
     is_tally = may_be_tally and _is_tally(columns, column)
     if not is_tally:
         refuse_summaries(columns)
-    columns.finish()
+        questions.ask_if_runs_are_named(columns)
+    others = [] if is_tally else columns.numeric
+    questions.skip_or_ask(columns)
     spans_files = not patterns.determines(columns.key, table.part)
     if spans_files and not (columns.system_is_named or columns.replication):
         (name,) = columns.names(columns.system)
@@ -189,9 +208,12 @@ def _read_long(columns: Columns) -> Layout:
             f"{table.source}: {quoted(name)} may name the systems, or each file may be one",
             {"if it does": {"system": (name,)}, "if each file is a system": {"ignore": (name,)}},
         )
-    values, labels = table.numbers([column])[:, 0], _replications(columns)
+    values, labels = columns.divided(table.numbers([column])), _replications(columns)
+    unused.check_groups(columns, values)
+    unused.check_overruled(columns)
+    unused.note_batch_sizes(columns, others)
     systems = [
-        _series(columns, name, origin, rows, column, values, labels)
+        _series(columns, name, origin, rows, column, values[:, 0], labels)
         for name, origin, rows in _group(columns, labels, is_tally)
     ]
     kind = COUNTS if is_tally else LONG if columns.system else BY_FILE

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from msel._base.arrays import Floats, Ints
 from msel._inputs import numerals
@@ -27,6 +28,31 @@ def determines(key: Ints, codes: Ints) -> bool:
     return levels(key, codes) == levels(key)
 
 
+def changes(codes: Ints) -> int:
+    return int(np.count_nonzero(np.diff(codes)))
+
+
+def are_consecutive(codes: Ints) -> bool:
+    """Whether the rows of each level follow each other."""
+    return changes(codes) + 1 == levels(codes)
+
+
+def is_setting(codes: Ints, key: Ints) -> bool:
+    """Whether levels go with the systems as an experimenter would set them, and no output would."""
+    cells = combined(key, codes)
+    counts = np.bincount(cells)
+    if len(counts) == levels(key):
+        return True
+    in_blocks = are_consecutive(cells)
+    if in_blocks and counts.min() > 1 and len(counts) >= 2 * levels(key):
+        return True
+    is_crossed = len(counts) == levels(key) * levels(codes) and 2 * levels(codes) <= len(codes)
+    is_balanced = np.ptp(counts) <= max(1, counts.max() / 4) and (is_crossed or counts.min() > 2)
+    # Two levels are often balanced by chance, so they must be in order if the systems are.
+    is_shuffled = not (are_consecutive(key) or is_arranged(key))
+    return bool(is_balanced and (levels(codes) > 2 or is_shuffled or is_arranged(codes)))
+
+
 def is_arranged(codes: Ints) -> bool:
     """Whether levels repeat in blocks or in turn, as a loop would write them."""
     starts, counts = np.flatnonzero(np.diff(codes, prepend=-1)), np.bincount(codes)
@@ -45,16 +71,32 @@ def is_designed(codes: Ints) -> bool:
 
 def may_be_factor(codes: Ints, key: Ints, values: Floats | None) -> bool:
     """Whether numbers beside the systems' `values` may be a setting or a status, not a measure."""
-    counts, changes = np.bincount(codes), np.count_nonzero(np.diff(codes))
+    counts = np.bincount(codes)
     if 2 * len(counts) > len(codes):
         return False
-    if len(counts) == 2 or counts.max() <= 1.5 * counts.min() or 3 * changes < len(codes):
+    if len(counts) == 2 or counts.max() <= 1.5 * counts.min() or 3 * changes(codes) < len(codes):
         return True
     if values is None or len(counts) > 8 or 3 * levels(key, codes) > 2 * len(codes):
         return False
     known = pd.Series(values).where(np.isfinite(values))
     left, whole = (known - known.groupby(by).transform("mean") for by in ([key, codes], key))
     return 4 * left.var() < whole.var()  # its levels explain most of the spread
+
+
+def chance_of_groups(values: Floats, key: Ints, codes: Ints) -> float:
+    """An F test, on ranks within each system, that rows with one level are no more alike."""
+    known = np.isfinite(values)
+    key, groups = key[known], combined(key, codes)[known]
+    ranks = pd.Series(values[known]).groupby(key).rank()
+    ranks -= ranks.groupby(key).transform("mean")
+    means, count = ranks.groupby(groups).transform("mean"), len(np.unique(groups))
+    between, within = count - len(np.unique(key)), len(ranks) - count
+    explained, left = (means**2).sum(), ((ranks - means) ** 2).sum()
+    if min(between, within) < 1 or explained == 0:
+        return 1.0
+    # Tied values can leave no spread within groups by chance; distinct ranks leave at least this.
+    left = max(left, within / 2)
+    return float(special.fdtrc(between, within, explained / between / (left / within)))
 
 
 def is_unlike_systems(column: pd.Series, table: pd.DataFrame) -> bool:
@@ -68,6 +110,34 @@ def is_unlike_systems(column: pd.Series, table: pd.DataFrame) -> bool:
     if stands_apart and richest >= 2 * count and (3 * count <= len(values) or is_arranged(codes)):
         return True
     return is_designed(codes) and others.groupby(column).nunique().max(axis=None) > 1
+
+
+def unlike_measures(table: pd.DataFrame) -> tuple[int, int] | None:
+    """Two columns that differ both by orders of magnitude and in kind, the smaller first.
+
+    Size alone shows nothing, since timings differ a thousandfold; nor do large whole numbers,
+    which may just be rounded. A setting is also spread far more widely than a measure, for its size.
+    """
+    table = table.where(table.abs() < 1e150)
+    table = table.loc[:, (table.count() > 3) & (table.nunique() > 1)]
+    size, spread = table.abs().mean(), table.quantile(0.75) - table.quantile(0.25)
+    is_whole, is_positive = (table.fillna(0) % 1 == 0).all(), table.min() > 0
+    relative = spread / size
+    for small in size.index[10 * size < size.max()]:
+        wider, narrower = (
+            np.maximum(relative, relative[small]),
+            np.minimum(relative, relative[small]),
+        )
+        if is_whole[small]:
+            differs = ~is_whole
+        else:
+            has_own_noise = (spread > 3 * spread[small]) & is_positive[small] & (table.shape[1] > 2)
+            is_scattered = has_own_noise & (wider > 0.5) & (wider > 10 * narrower)
+            is_count = is_whole & ((size < 100) | ((wider > 0.25) & (wider > 4 * narrower)))
+            differs = is_count | (is_scattered & (size > 30 * size[small]))
+        for large in size.index[differs & (size > 10 * size[small])]:
+            return small, large
+    return None
 
 
 def is_sequence(values: Floats) -> bool:

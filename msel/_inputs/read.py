@@ -14,9 +14,9 @@ import pandas as pd
 from msel._base import text as text_files
 from msel._base.arrays import Floats, Ints
 from msel._base.errors import InputError
-from msel._base.prose import abridged, counted
+from msel._base.prose import abridged, counted, listing
 from msel._base.text import FilePath
-from msel._inputs import formats, trimming, words
+from msel._inputs import formats, gaps, trimming, words
 from msel._inputs.across import read_across
 from msel._inputs.columns import Columns
 from msel._inputs.delimited import read_delimited
@@ -25,12 +25,12 @@ from msel._inputs.header import take_header
 from msel._inputs.layouts import read_layout
 from msel._inputs.reading import Reading
 from msel._inputs.roles import guess_roles
-from msel._inputs.series import COUNTS, Layout, Series, arrange
+from msel._inputs.series import COUNTS, LONG, Layout, Series, arrange, note_on_gaps
 from msel._inputs.table import Table
 from msel._inputs.workbook import is_workbook, read_workbook
 
 _ENDING = re.compile(r"(?<=.)(\.SummaryStats)?\.([a-z]{3,4}|parquet)$", re.IGNORECASE)
-_LISTED_SYSTEMS = 8
+_LISTED_SYSTEMS, _LISTED_REMOVED = 8, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,10 @@ class Observations:
     summary: str  # one line: what was read, and what was skipped
     has_skipped: bool
     flaws: list[str]  # what the files show that rules out a guarantee
+    notes: list[str]  # what they show that leaves it standing
+    removed: dict[str, str]  # systems with none of the chosen rows, and the column that chose
+    positions: dict[str, Ints]  # each value's place among the replications of all systems
+    has_shared_instances: bool  # the table shows that a shorter system lacks rows meant for it
     _series: Mapping[str, Series] = field(repr=False)
 
     def locate(self, system: str, index: int) -> str:
@@ -68,7 +72,7 @@ def read_files(
         alike.setdefault(tuple(sorted(table.names)), []).append(table)
     tables = list(map(_joined, alike.values()))
     found = [read_layout(table, reading, by_file=len(files) > 1) for table in tables]
-    observations = _gather(tables, found, reading.paired)
+    observations = _gather(tables, found, reading)
     if len({Path(file).resolve() for file in files}) < len(files):
         raise InputError("a file is given twice, so its replications would count twice")
     return observations
@@ -79,7 +83,7 @@ def read_frame(frame: pd.DataFrame, **told: Any) -> Observations:
     table, reading = frame_table(frame), Reading(**told)
     _trim(table, has_header=True, paired=reading.paired)
     reading = replace(reading, counts=reading.counts and len(frame) > 1)
-    return _gather([table], [read_layout(table, reading, by_file=False)], reading.paired)
+    return _gather([table], [read_layout(table, reading, by_file=False)], reading)
 
 
 def read_sample(path: FilePath, *, column: str | None = None) -> Floats:
@@ -170,29 +174,49 @@ def _system_names(files: list[FilePath]) -> list[str]:
     ]
 
 
-def _gather(tables: list[Table], found: list[Layout], paired: bool) -> Observations:
+def _gather(tables: list[Table], found: list[Layout], reading: Reading) -> Observations:
     files = [file for table in tables for file in table.parts or [table]]
     if len({layout.kind == COUNTS for layout in found}) > 1:
         raise InputError(f"only some of {abridged([f.source for f in files])} hold category counts")
-    systems, gaps = arrange([s for layout in found for s in layout.systems], paired=paired)
+    with_gaps = arrange([system for layout in found for system in layout.systems], reading)
+    systems = [system.take(~np.isnan(system.values)) for system in with_gaps]
+    removed = {name: column for table in tables for name, column in table.removed.items()}
+    by = listing(map(repr, dict.fromkeys(removed.values()))) if removed else ""
+    lost = by and f"choosing rows by {by} removes {abridged([*removed], _LISTED_REMOVED)}"
     if len(systems) < 2:
         raise InputError(
-            f"{systems[0].origin}: there is only one system, {systems[0].name!r}. "
+            f"{systems[0].origin}: there is only one system, {systems[0].name!r}"
+            f"{lost and ', as '}{lost}. "
             "A selection needs two or more: add a column, rows or a file for each"
         )
     counts = found[0].kind == COUNTS
     source = files[0].source if len(files) == 1 else f"{len(files)} files"
     how = [layout.kind for layout in found]
     how += [f"values from {layout.metric!r}" for layout in found if layout.metric]
-    how += [remark for file in files for remark in file.remarks]
+    how += [f"divided by {reading.per!r}"] if reading.per else []
+    how += ["the mean of each replication's rows"] if reading.average else []
+    how += [remark for file in files + tables for remark in file.remarks]
     summary = f"Read {source} ({', '.join(dict.fromkeys(how))}): {_extent(systems, counts)}."
     skipped = _skipped(files) + [note for t in tables if t.parts for note in t.skipped]
-    skipped += [gaps] if gaps else []
+    is_long = found[0].kind == LONG
+    skipped += note_on_gaps(with_gaps, is_long=is_long)
+    skipped += [f"systems with none of the chosen rows ({abridged([*removed])})"] if removed else []
     if skipped:
         summary += f" Skipped: {'; '.join(skipped)}."
-    series = {system.name: system for system in systems}
-    values, flaws = {s.name: s.values for s in systems}, [f for t in tables for f in t.flaws]
-    return Observations(values, counts, summary, bool(skipped), flaws, series)
+    flaws, notes = gaps.judge(with_gaps)
+    notes += [f"Not compared: {lost}."] if lost else []
+    return Observations(
+        {system.name: system.values for system in systems},
+        counts,
+        summary,
+        bool(skipped),
+        [flaw for table in tables for flaw in table.flaws] + flaws,
+        [note for table in tables for note in table.notes] + notes,
+        removed,
+        {system.name: system.positions for system in systems},
+        gaps.show_shared_instances(with_gaps, is_long=is_long),
+        {system.name: system for system in systems},
+    )
 
 
 def _extent(systems: list[Series], counts: bool) -> str:

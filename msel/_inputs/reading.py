@@ -7,6 +7,7 @@ from typing import Any
 from msel._base.errors import InputError
 
 Choices = Mapping[str, Mapping[str, Any]]  # when each is right, and what it adds to the Reading
+IN_COLUMNS = {"if each column is a system": {"systems_in": "columns"}}
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,8 @@ class Reading:
     where: tuple[tuple[str, str], ...] = ()
     ignore: tuple[str, ...] = ()
     systems_in: str | None = None
+    average: bool = False  # the rows of one system and replication make one observation
+    per: str | None = None  # the column that divides the measure
     paired: bool = False  # observation i of every system must belong to one replication
     counts: bool = False  # plain category counts will do
 

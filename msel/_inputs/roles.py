@@ -24,12 +24,30 @@ def guess_roles(columns: Columns) -> None:
         is_shared = reading.paired and not patterns.are_distinct(table.codes(column))
         return patterns.levels(key, table.codes(column)), is_shared
 
+    if reading.average and not columns.replication:
+        columns.replication = columns.claim([_column_to_average_by(columns, labels)])
     if not columns.replication:
         found = [max(labels, key=merit)] if labels else _unfamiliar_labels(columns)
         columns.replication = columns.claim(found)
     for column in list(columns.free):
         if len(columns.free) + len(columns.metric) > 1 and _is_index(columns, column):
             columns.skip([column], "index")
+
+
+def _column_to_average_by(columns: Columns, labels: list[int]) -> int:
+    """Unasked, only a column that is headed like replications and numbers blocks of rows."""
+    table, key = columns.table, columns.key
+    groups = {c: patterns.combined(key, table.codes(c)) for c in columns.free}
+    sure = [c for c in labels if c in groups and patterns.are_consecutive(groups[c])]
+    if len(sure) == 1:
+        return sure[0]
+    found = [c for c in groups if patterns.levels(key) < patterns.levels(groups[c]) <= len(key) / 2]
+    found = sorted(filter(columns.is_setting, found), key=lambda c: patterns.changes(groups[c]))
+    raise UnclearError(
+        f"{table.source}: --average needs the column that tells the replications apart. Name it "
+        "with --replication",
+        {f"if it is {name}": {"replication": name} for name in columns.names(found[:3])},
+    )
 
 
 def _holds_whole(columns: Columns, column: int) -> bool:
@@ -111,6 +129,8 @@ def _system_column(columns: Columns, labels: list[int]) -> list[int]:
     remarks = columns.named(words.REMARK - {"label"})
     texts = [c for c in others if c in columns.texts and c not in remarks and may_name_systems(c)]
     texts = [c for c in texts if not columns.is_remark(c)] or texts
+    if any(patterns.is_arranged(table.codes(c)) for c in texts):
+        named = [c for c in named if c in columns.texts or not _is_output(columns, c, labels)]
     if not named and not texts:
         is_pair = len(others) + len(columns.metric) == 2 and not (labels or table.parts)
         is_set = is_pair and patterns.is_designed(table.codes(others[0]))
@@ -123,6 +143,12 @@ def _system_column(columns: Columns, labels: list[int]) -> list[int]:
         )
     found = [c for c in named if len(table.levels(c)) > 1] or texts or named
     best = max(found, key=lambda c: (len(table.levels(c)), c in columns.texts))
+    for label in map(table.codes, labels[:1]):
+        # What changes within a replication, and alone makes no system, is a customer or the like.
+        outer = [c for c in found if patterns.changes(table.codes(c)) < patterns.changes(label)]
+        is_key = repeats[best] and patterns.are_distinct(table.codes(best), label)
+        if outer and best not in outer and repeats[labels[0]] and not is_key:
+            found, best = sorted(found, key=lambda c: c not in outer), outer[0]
     if best not in named and not all(
         patterns.determines(table.codes(best), table.codes(c)) for c in found
     ):
@@ -132,6 +158,15 @@ def _system_column(columns: Columns, labels: list[int]) -> list[int]:
             {f"if {name} does": {"system": (name,)} for name in columns.names(found[:3])},
         )
     return [best]
+
+
+def _is_output(columns: Columns, column: int, labels: list[int]) -> bool:
+    """For numbers in no order, that would give a system one row or one replication twice."""
+    codes = columns.table.codes(column)
+    if patterns.is_arranged(codes) or patterns.are_consecutive(codes):
+        return False
+    has_twice = any(not patterns.are_distinct(codes, columns.table.codes(c)) for c in labels[:1])
+    return has_twice or bool(np.bincount(codes).min() == 1)
 
 
 def _unfamiliar_labels(columns: Columns) -> list[int]:

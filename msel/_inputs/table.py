@@ -55,6 +55,9 @@ class Table:
     remarks: list[str] = field(default_factory=list)  # on how it was read
     skipped: list[str] = field(default_factory=list)
     flaws: list[str] = field(default_factory=list)  # reasons to give no guarantee
+    notes: list[str] = field(default_factory=list)  # cautions that leave a guarantee standing
+    removed: dict[str, str] = field(default_factory=dict)  # see Columns.removed_systems
+    has_row_names: bool = False  # the header had no cell over them
     exit_codes: str | None = None  # the name of a column that is known to hold them
     stem: str = ""  # the name of the system, if the file is one
     parts: list["Table"] = field(default_factory=list)  # the files, if it joins several
@@ -111,7 +114,6 @@ class Table:
                 raise InputError(f"{self.source}: {error}")
             kept += np.flatnonzero(same).tolist()
         self.keep_rows(np.isin(self.codes(column), kept))
-        self.remarks.append(f"rows with {self.name(column)} = {' or '.join(wanted)}")
 
     def skip_rows(self, rows: Sequence[int] | Ints, kind: str, *, quote: bool = True) -> None:
         if len(rows) == 0:
@@ -166,6 +168,14 @@ class Table:
         for row in np.flatnonzero(labels == "")[:1]:
             raise InputError(f"{self.place(row, column)}: the {what} is missing")
         return labels
+
+    def refuse_unnamed(self, column: int) -> None:
+        for row in np.flatnonzero(self.cells[:, column] != "")[:1]:
+            raise InputError(
+                f"{self.place(row, column)}: {quoted(self.cells[row, column])} is in a column with "
+                "no name. Name the column, or check this row's separators. If the header is one "
+                "cell short, add a cell over the row names"
+            )
 
     def joined_labels(self, columns: list[int], what: str) -> Cells:
         first, *others = (self.required_labels(column, what) for column in columns)

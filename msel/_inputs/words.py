@@ -28,10 +28,11 @@ SYSTEM = PLAIN_SYSTEM | _vocabulary(
     "option, model, method, algorithm, strategy, arm, group, population, candidate, category,"
     "choice, answer, name, sys, alt, szenario, variante, systeme, sistema, escenario, cenario"
 )
-REPLICATION = _vocabulary(
-    "replication, replicate, rep, repl, repetition, run, trial, iteration, iter, macrorep,"
+WHOLE_RUN = _vocabulary(
+    "replication, replicate, rep, repl, repetition, run, trial, macrorep,"
     "replikation, lauf, wiederholung, replica, replicacion, replicacao"
 )
+REPLICATION = WHOLE_RUN | _vocabulary("iteration, iter")  # these may also be steps of one run
 # These identify a replication too, but only where no column has one of the names above.
 SEED = _vocabulary("seed, random seed")
 OCCASION = SEED | _vocabulary("observation, obs, sample, batch, block, day, stream")
@@ -45,13 +46,22 @@ COUNT = _vocabulary("count, vote, win, frequency, freq, tally, respondent, stimm
 NOTE = _vocabulary("note, comment, remark, description, label")
 DATE = _vocabulary("date, timestamp, datetime")
 STATUS = _vocabulary("status, error")
+EXIT_CODE = _vocabulary("status, exit, exit code, exit status, return code, returncode, failed")
+FAILURE = _vocabulary(
+    "fail, failed, failure, error, crash, crashed, timeout, timed out, memout, killed, aborted"
+)
+_SUCCESS = _vocabulary("0, ok, success, finished, complete, completed, done, passed, solved")
 REMARK = NOTE | DATE | STATUS
 EXTREME = _vocabulary("min, max, minimum, maximum")
-SUMMARY = EXTREME | _vocabulary(
-    "mean, average, avg, total, grand total, overall, sum, subtotal, median, std, stdev, stddev,"
-    "std dev, st dev, sd, standard deviation, var, variance, se, sem, std error, standard error,"
-    "half width, halfwidth, count, sample mean, mittelwert, summe, gesamt, moyenne, media, promedio"
+SPREAD = _vocabulary(
+    "std, stdev, stddev, std dev, st dev, sd, standard deviation, var, variance, se, sem,"
+    "std error, standard error, half width, halfwidth"
 )
+_AGGREGATE = _vocabulary(
+    "mean, average, avg, total, grand total, overall, sum, subtotal, median, count, sample mean,"
+    "mittelwert, summe, gesamt, moyenne, media, promedio"
+)
+SUMMARY = EXTREME | SPREAD | _AGGREGATE
 
 
 def plain(cell: object) -> str:
@@ -82,6 +92,10 @@ def are_alike(first: object, second: object) -> bool:
 
 def is_unit(cell: object) -> bool:
     return re.fullmatch(rf"(ops?/)?({_UNIT})(/\w+)?", str(cell)) is not None
+
+
+def is_success(level: str) -> bool:
+    return not level or is_one_of(level, _SUCCESS)
 
 
 def is_amount(cell: object) -> bool:

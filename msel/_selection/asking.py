@@ -2,8 +2,9 @@
 
 import json
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from msel._base import values
 from msel._base.errors import InputError
 from msel._inputs.reading import UnclearError
 
@@ -11,10 +12,18 @@ if TYPE_CHECKING:
     from msel._inputs.read import Observations
 
 Told = dict[str, Any]  # fields of a Reading
-KEYWORDS = ("metric", "system", "replication", "where", "ignore", "systems_in")
+KEYWORDS = ("metric", "system", "replication", "where", "ignore", "systems_in", "average", "per")
 FORM_KEYWORDS = ("decimal", "encoding", "sheet")  # of files alone
 _ADDED_TO = ("where", "ignore")
-_MOST_QUESTIONS = 20
+_MOST_TRIES = 20  # readings, for each choice that is offered
+Reader = Callable[..., "Observations"]
+
+
+class Offer(NamedTuple):
+    told: Told
+    is_single: bool  # it leaves every system one replication
+    is_flawed: bool  # it rules out a guarantee
+    digest: int  # of the data that it gives
 
 
 def _texts(given: object) -> tuple[str, ...]:
@@ -25,6 +34,8 @@ def _texts(given: object) -> tuple[str, ...]:
 def checked(given: Mapping[str, Any]) -> Told:
     """The keywords of `select` that say how to read a table."""
     told = {name: value for name, value in given.items() if value is not None}
+    if not values.flag("average", told.get("average", False)):
+        told.pop("average", None)
     if told.get("systems_in", "rows") not in ("rows", "columns"):
         raise InputError(f"systems_in must be 'rows' or 'columns', not {told['systems_in']!r}")
     if told.get("systems_in") == "columns" and "system" in told:
@@ -34,7 +45,9 @@ def checked(given: Mapping[str, Any]) -> Told:
     if where:
         told["where"] = tuple((str(c), each) for c in where for each in _texts(where[c]))
     told |= {name: _texts(told[name]) for name in ("system", "ignore") if name in told}
-    return told | {name: str(told[name]) for name in ("metric", "replication") if name in told}
+    return told | {
+        name: str(told[name]) for name in ("metric", "replication", "per") if name in told
+    }
 
 
 def _shown(told: Told) -> dict[str, Any]:
@@ -61,38 +74,53 @@ def _plain(texts: Iterable[str]) -> str | list[str]:
     return [first, *others] if others else first
 
 
-def _settled(read: Callable[[Told], object], told: Told, more: Mapping[str, Any]) -> Told | None:
-    """With the first answer to each further question; None if that leads to no reading."""
-    for _ in range(_MOST_QUESTIONS):
-        told = told | {
-            name: (*told.get(name, ()), *value) if name in _ADDED_TO else value
-            for name, value in more.items()
-        }
+def _with(told: Told, more: Mapping[str, Any]) -> Told:
+    return told | {
+        name: (*told.get(name, ()), *value) if name in _ADDED_TO else value
+        for name, value in more.items()
+    }
+
+
+def _makes_sense(given: Told, offered: Told, found: "Observations") -> bool:
+    """What an offer adds must remove no system, and pick no measure that never varies."""
+    added = offered.get("where", ())[len(given.get("where", ())) :]
+    if any(column in found.removed.values() for column, _ in added):
+        return False
+    is_fixed = all(len(x) > 1 and x.min() == x.max() for x in found.values.values())
+    return not (is_fixed and offered.get("metric") != given.get("metric"))
+
+
+def _settled(reader: Reader, given: Told, more: Mapping[str, Any]) -> Offer | None:
+    """With the first answer to each further question that leads to a sensible reading."""
+    waiting = [_with(given, more)]
+    for _ in range(_MOST_TRIES):
+        if not waiting:
+            break
+        told = waiting.pop()
         try:
-            read(told)
-        except InputError as error:
-            if not (isinstance(error, UnclearError) and error.choices):
-                return None
-            more = next(iter(error.choices.values()))
+            found = reader(**told)
+        except UnclearError as error:
+            answers = [_with(told, each) for each in error.choices.values()]
+            waiting += [answer for answer in reversed(answers) if answer != told]
+        except InputError:
+            continue
         else:
-            return told
+            if _makes_sense(given, told, found):
+                is_single = all(len(x) < 2 for x in found.values.values()) and not found.counts
+                digest = hash(tuple((name, x.tobytes()) for name, x in found.values.items()))
+                return Offer(told, is_single, bool(found.flaws), digest)
     return None
 
 
-def read_or_ask(
-    reader: Callable[..., "Observations"], told: Told, show: Callable[[Told], str]
-) -> "Observations":
+def read_or_ask(reader: Reader, told: Told, show: Callable[[Told], str]) -> "Observations":
     """Every reading that the error offers has been tried. `show` writes one as the user would."""
-
-    def read(told: Told) -> "Observations":
-        return reader(**told)
-
     try:
-        return read(told)
+        return reader(**told)
     except UnclearError as error:
-        offers: dict[str, str] = {}
-        for when, more in error.choices.items():
-            if settled := _settled(read, told, more):
-                offers.setdefault(show(settled), when)
-        lines = [f"\n{when[0].upper()}{when[1:]}:\n  {each}" for each, when in offers.items()]
-        raise InputError(f"{error}{'.' * bool(lines)}{''.join(lines)}") from None
+        tried = {when: _settled(reader, told, more) for when, more in error.choices.items()}
+        offers = [(when, offer) for when, offer in tried.items() if offer]
+        lines: dict[int, str] = {}
+        for when, offer in [each for each in offers if not each[1].is_single] or offers:
+            command, caveat = show(offer.told), " (no guarantee)" if offer.is_flawed else ""
+            lines.setdefault(offer.digest, f"\n{when[0].upper()}{when[1:]}{caveat}:\n  {command}")
+        raise InputError(f"{error}{'.' * bool(lines)}{''.join(lines.values())}") from None

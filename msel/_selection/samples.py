@@ -1,14 +1,14 @@
 """Users' data, in whichever form they came, as checked observations by system."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from msel._base.arrays import Floats, Mask
+from msel._base.arrays import Floats, Ints, Mask
 from msel._base.errors import InputError
 from msel._exact.checks import whole
 from msel._rules.declaration import Procedure
@@ -31,6 +31,9 @@ class Samples:
     notes: list[str] = field(default_factory=list)
     flaws: list[str] = field(default_factory=list)  # what a table shows that rules out a guarantee
     has_pilot: bool = False  # the first rows were there before the run began
+    # Each value's place among the replications of all systems, where a table tells it.
+    positions: Mapping[Any, Ints] = field(default_factory=dict)
+    has_shared_instances: bool = False  # a table shows that all systems were meant to meet them
 
 
 def unfit(procedure: Procedure, values: Any) -> tuple[Mask, str]:
@@ -58,7 +61,15 @@ def require_fit(samples: Samples, question: Question) -> None:
 
 
 def from_observations(read: "Observations") -> Samples:
-    return Samples(dict(read.values.items()), read.counts, read.locate, flaws=read.flaws)
+    return Samples(
+        dict(read.values.items()),
+        read.counts,
+        read.locate,
+        list(read.notes),
+        read.flaws,
+        positions=read.positions,
+        has_shared_instances=read.has_shared_instances,
+    )
 
 
 def _from_frame(frame: Any, question: Question, told: asking.Told) -> Samples:
@@ -71,12 +82,12 @@ def _from_frame(frame: Any, question: Question, told: asking.Told) -> Samples:
     )
     labels = own_labels(frame, list(read.values))
     names = dict(zip(labels, read.values, strict=True))
-    return Samples(
-        {label: read.values[name] for label, name in names.items()},
-        read.counts,
-        lambda label, index: read.locate(names[label], index),
-        [read.summary] if read.has_skipped else [],
-        read.flaws,
+    return replace(
+        from_observations(read),
+        values={label: read.values[name] for label, name in names.items()},
+        locate=lambda label, index: read.locate(names[label], index),
+        notes=[read.summary, *read.notes] if read.has_skipped else read.notes,
+        positions={label: read.positions[name] for label, name in names.items()},
     )
 
 

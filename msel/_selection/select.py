@@ -1,13 +1,14 @@
 """`msel.select`: a decision from the data so far, or what is still needed for one."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from msel._rules import registry
 from msel._rules.declaration import DEFAULT_PSTAR, Procedure
-from msel._selection import asking, samples, warm_up
+from msel._selection import asking, samples, unequal_rows, warm_up
 from msel._selection.answer import answer
 from msel._selection.question import PARAMETERS, Question, ask
 from msel._selection.result import Selection
@@ -39,6 +40,8 @@ def select(
     where: Mapping[str, Any] | None = None,
     ignore: str | Sequence[str] | None = None,
     systems_in: Literal["rows", "columns"] | None = None,
+    average: bool | None = None,
+    per: str | None = None,
     rng: int | np.random.Generator | None = None,
     **options: Any,
 ) -> Selection:
@@ -46,7 +49,8 @@ def select(
 
     `data` is a DataFrame, wide or long, or a mapping of each system's name to its observations in
     replication order. For `bem`, a mapping of names to counts will do too. The arguments from
-    `metric` to `systems_in` say how to read a DataFrame that has several readings (docs/files.md).
+    `metric` to `per` say how to read a DataFrame (docs/files.md): `average` makes one observation
+    of the rows that share a system and a replication, and `per` divides the measure by a column.
     `budget` is the total number of observations, for a procedure that spends a fixed one.
     `warmup` deletes so many observations from the start of every system's run; "auto" finds that
     number by MSER-5 (docs/steady.md).
@@ -59,7 +63,7 @@ def select(
     """
     given = (delta, theta, odds_ratio, sigma, n0, standard, standard_mean, budget)
     parameters = dict(zip(PARAMETERS, given, strict=True))
-    reading = (metric, system, replication, where, ignore, systems_in)
+    reading = (metric, system, replication, where, ignore, systems_in, average, per)
     told: dict[str, Any] = dict(zip(asking.KEYWORDS, reading, strict=True)) | {"warmup": warmup}
     for name in told.keys() & registry.find(procedure).options.keys() - {"metric"}:
         if (value := told.pop(name)) is not None:  # a plug-in's own option of that name
@@ -72,11 +76,14 @@ def select(
 def decide(data: samples.Samples, question: Question, warmup: object = None) -> Selection:
     systems = name_systems(list(data.values), question)
     samples.require_fit(data, question)
+    # Subsets and intervals with no delta are valid at any size, so only n0 makes them ask for more.
+    is_sized = question.procedure.output == "selection" or "delta" in question.procedure.needs
+    if not (question.paired or question.crn or question.procedure.is_for_long_runs or data.flaws):
+        flaw = unequal_rows.flaw(data, minimize=question.minimize, sets_own_sizes=is_sized)
+        data = replace(data, flaws=[flaw] if flaw else [])
     data = warm_up.deleted(data, warmup)
     values = [data.values.get(name, np.empty(0)) for name in systems.names]
     rows = [int(np.sum(values))] if data.counts else [len(each) for each in values]
-    # Subsets and intervals with no delta are valid at any size, so only n0 makes them ask for more.
-    is_sized = question.procedure.output == "selection" or "delta" in question.procedure.needs
     n0 = 0 if is_sized else _FEWEST_FOR_A_VARIANCE
     settings = with_every_row(question, settings_for(question, systems, n0), rows)
     running, notes = RunningRule(question, systems, settings), list(data.notes)
