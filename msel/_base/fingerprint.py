@@ -9,17 +9,68 @@ import sys
 import sysconfig
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import fields, is_dataclass
 from functools import lru_cache, partial
 from pathlib import Path, PurePath
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 _LIBRARIES = [Path(sysconfig.get_path(key)).resolve() for key in ("stdlib", "purelib", "platlib")]
-_PACKAGE = Path(__file__).resolve().parents[1]
+PACKAGE = Path(__file__).resolve().parents[__name__.count(".") - 1]  # msel's own folder
+# The modules that public names have in digests, wherever they now live. Never change these.
+_STORED_MODULES = {
+    "Advice": "msel._advice.result",
+    "InputError": "msel._base.errors",
+    "RunError": "msel._base.errors",
+    "Selection": "msel._selection.result",
+    "SimulatorError": "msel._running.driving",
+    "advise": "msel._advice.advise",
+    "allocation": "msel._rules.decorators",
+    "distribution": "msel._rules.decorators",
+    "equicoordinate_point": "msel._exact.public",
+    "exact_pcs": "msel._exact.public",
+    "plot": "msel._analysis.api",
+    "procedure": "msel._rules.decorators",
+    "report": "msel._analysis.api",
+    "rinott_constant": "msel._exact.public",
+    "run": "msel._running.run",
+    "sample_size": "msel._exact.public",
+    "select": "msel._selection.select",
+    "summary": "msel._analysis.api",
+    "sweep": "msel._sweep.api",
+}
 # Their state differs in every process unless they are seeded, and each SciPy family holds one.
 _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
+
+
+class Declaration:
+    """What a decorator such as `msel.procedure` returns, and another plug-in may therefore hold.
+
+    It enters a digest only through these two members, so its class and fields can be renamed.
+    """
+
+    stored_as: ClassVar[str]
+
+    def defining_values(self) -> tuple[Any, ...]:
+        """All that its behaviour depends on."""
+        raise NotImplementedError
+
+
+def type_name(value: object) -> str:
+    return value.stored_as if isinstance(value, Declaration) else type(value).__name__
+
+
+def _is_msels(named: Any) -> bool:
+    return str(named.__module__).partition(".")[0] == "msel"
+
+
+def _module_name(named: Any) -> str:
+    """Of a function or a class."""
+    if _is_msels(named):
+        return _STORED_MODULES.get(named.__qualname__, "msel")
+    return str(named.__module__)
 
 
 def _digest(parts: Iterable[str]) -> str:
@@ -32,9 +83,17 @@ def _tree(file: Path) -> ast.Module:
     return ast.Module([], [])
 
 
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """At any depth. Skipping expressions makes this several times as fast as `ast.walk`."""
+    for child in ast.iter_child_nodes(node):
+        if not isinstance(child, ast.expr):
+            yield child
+            yield from _statements(child)
+
+
 def imports(file: Path, path: list[Path]) -> Iterator[tuple[list[Path], list[str]]]:
     """Each dotted name that the file may import, anywhere in it, with the folders to look in."""
-    for node in ast.walk(_tree(file)):
+    for node in _statements(_tree(file)):
         if isinstance(node, ast.Import):
             yield from ((path, alias.name.split(".")) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -57,9 +116,7 @@ def _candidates(folders: list[Path], parts: list[str]) -> Iterator[Path]:
 
 @lru_cache(maxsize=1024)
 def is_library(file: str | Path | None) -> bool:
-    return bool(file) and any(
-        map(Path(str(file)).resolve().is_relative_to, (*_LIBRARIES, _PACKAGE))
-    )
+    return bool(file) and any(map(Path(str(file)).resolve().is_relative_to, (*_LIBRARIES, PACKAGE)))
 
 
 def _with_imports(home: str | Path | None) -> set[Path]:
@@ -132,7 +189,7 @@ class _Walk:
             return repr(value)
         if id(value) not in self._seen:
             self._seen[id(value)] = value, "itself"
-            parts = [type(value).__name__]
+            parts = [type_name(value)]
             # Such as a lock or an open file, for which the files of the code must vouch.
             with suppress(Exception):
                 parts += self._parts(value)
@@ -159,6 +216,11 @@ class _Walk:
             return [value.__name__]
         if isinstance(value, type):
             return self._class(value)
+        if isinstance(value, Declaration):
+            return map(self.describe, value.defining_values())
+        if is_dataclass(value) and _is_msels(kind):  # a result: only its public fields keep names
+            public = [each.name for each in fields(value) if not each.name.startswith("_")]
+            return [self.describe({name: getattr(value, name) for name in public})]
         return [] if isinstance(value, _GENERATORS) else self._object(value)
 
     def _variables(self, values: Mapping[str, Any]) -> list[str]:
@@ -173,7 +235,7 @@ class _Walk:
         code, file = function.__code__, function.__globals__.get("__file__")
         yield code.co_qualname
         if is_library(file):
-            yield str(function.__module__)
+            yield _module_name(function)
             if "<locals>" not in code.co_qualname:
                 return
         else:
@@ -199,7 +261,7 @@ class _Walk:
 
     def _class(self, kind: type) -> list[str]:
         if not _is_users(kind):
-            return [kind.__module__, kind.__qualname__]
+            return [_module_name(kind), kind.__qualname__]
         members = {
             name: member
             for name, member in vars(kind).items()

@@ -37,6 +37,7 @@ class Extensions:
     distributions: dict[str, Distribution] = field(default_factory=dict)
     _neighbours: dict[Path, Neighbours] = field(default_factory=dict)
     _loaded: dict[int, object] = field(default_factory=dict)  # declarations, by their id
+    _current: dict[int, Any] = field(default_factory=dict)  # objects as they now stand, likewise
 
     def locate(self, name: str) -> Path:
         """A file, looked for from the working folder and then from the config file's."""
@@ -86,7 +87,9 @@ class Extensions:
         """A grid's value: a name, or a mapping with a name, parameters and a label."""
         if isinstance(entry, Distribution):
             self.adopt(entry)
-            return entry
+            if isinstance(entry, PluginDistribution) and id(entry) not in self._current:
+                self._current[id(entry)] = with_version(entry, None)  # its globals may have changed
+            return self._current.get(id(entry), entry)
         given = values.mapping(entry) if isinstance(entry, Mapping) else {"name": entry}
         label = given.pop("label", None)
         name = str(values.required(given, "name")).strip().lower()

@@ -13,11 +13,12 @@ import cloudpickle
 from msel._base.errors import RunError
 from msel._config.neighbours import SWAPPING
 from msel._execution.tasks import Outcome, Piece, run_pieces
-from msel._numba.jit import cache_faults_held, compiled_sources_digest
+from msel._numba.jit import cache_faults_held
+from msel._numba.sources import SOURCES
 from msel._version import __version__
 
 # The version alone would not tell two checkouts apart.
-CODE = f"msel {__version__} (code {compiled_sources_digest()})"
+CODE = f"msel {__version__} (code {SOURCES.digest()})"
 _Cached = type(lru_cache(len))
 
 

@@ -3,11 +3,10 @@
 import hashlib
 import os
 import pickle
-import re
 import tempfile
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
@@ -18,14 +17,14 @@ import numba
 from llvmlite import binding
 from numba.core import caching, serialize
 
+from msel._base.errors import InputError
+from msel._numba.sources import SOURCES
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so reference counting is off: it costs more than a small rule does.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_COMPILED_FOLDERS = ("_numba", "_problems", "_rules", "_procedures", "_simulation")
-_PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^from msel\.([\w.]+) import (?:\(([^)]*)\)|(.*))", re.MULTILINE)
 _WARNED = threading.Event()
 _HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
@@ -64,8 +63,9 @@ class Kernel:
         return self._dispatcher
 
     def _build(self) -> Any:
+        require_compiler()
         dispatcher = numba.njit(**_OPTIONS)(self._function)
-        if _cache_folder() is not None:
+        if _cache_folder() and _source_stamp(self._function.__code__.co_filename):
             dispatcher._cache = _Cache(self._function)
         dispatcher.compile(self._signature)
         dispatcher.disable_compile()
@@ -86,33 +86,19 @@ def kernel(signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
     return lambda function: Kernel(function, signature)
 
 
-def _digest(sources: Iterable[Path]) -> str:
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources))).hexdigest()[:16]
-
-
 @cache
-def compiled_sources_digest() -> str:
-    return _digest(path for name in _COMPILED_FOLDERS for path in (_PACKAGE / name).rglob("*.py"))
-
-
-@cache
-def _imported_by(file: Path) -> frozenset[Path]:
-    """The files of msel that this one names in its imports."""
-    found = set()
-    for module, listed, single in _IMPORT.findall(file.read_text(encoding="utf-8")):
-        folder = _PACKAGE.joinpath(*module.split("."))
-        names = re.findall(r"\w+", listed or single)
-        found |= {folder.with_suffix(".py"), *(folder / f"{name}.py" for name in names)}
-    return frozenset(filter(Path.is_file, found))
-
-
-@cache
-def _closure_digest(file: str) -> str:
+def _source_stamp(file: str) -> str | None:
     """Numba watches only a kernel's own file, and would serve stale code after a helper changed."""
-    reached = {Path(file)}
-    while new := frozenset().union(*map(_imported_by, reached)) - reached:
-        reached |= new
-    return _digest(reached)
+    return SOURCES.digest_from(Path(file).resolve())
+
+
+def require_compiler() -> None:
+    """The kernels use vector instructions and pointers, which have no form in plain Python."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise InputError(
+            "msel's procedures run only as compiled code, but NUMBA_DISABLE_JIT turns Numba's "
+            "compiler off. Unset it."
+        )
 
 
 def warn_of_no_cache(cause: str) -> None:
@@ -157,8 +143,8 @@ class _Locator(caching.InTreeCacheLocator):
     def get_cache_path(self) -> str:
         return f"{_cache_folder()}/{self.get_source_stamp()}"
 
-    def get_source_stamp(self) -> str:
-        return _closure_digest(self._py_file)  # not the file's time, which differs between installs
+    def get_source_stamp(self) -> str | None:
+        return _source_stamp(self._py_file)  # not the file's time, which differs between installs
 
 
 class _CacheImpl(caching.CompileResultCacheImpl):

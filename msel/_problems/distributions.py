@@ -4,13 +4,14 @@ import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy import special
 
 from msel._base.arrays import Floats
 from msel._base.errors import InputError, unknown
+from msel._base.fingerprint import Declaration
 from msel._problems import sampling
 
 Calibration = Literal["location", "scale"]
@@ -25,8 +26,10 @@ _FAR_FROM_ZERO = 1000  # ranges; much further out, rounding swallows the spread 
 
 
 @dataclass(frozen=True)
-class Distribution:
+class Distribution(Declaration):
     """An output distribution. Make one with `msel.distribution`; the fields are internal."""
+
+    stored_as = "Distribution"
 
     name: str = field(compare=False)
     identity: str  # all that the draws depend on; part of every stream and store key
@@ -35,6 +38,9 @@ class Distribution:
     from_latent: Callable[[Floats], Floats] | None = field(default=None, compare=False, repr=False)
     data: Floats | None = field(default=None, compare=False, repr=False)  # sorted
     weights: Floats | None = field(default=None, compare=False, repr=False)  # else all alike
+
+    def defining_values(self) -> tuple[Any, ...]:
+        return self.identity, self.calibrate
 
     @property
     def chances(self) -> Floats:

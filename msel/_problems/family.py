@@ -10,6 +10,7 @@ import numpy as np
 
 from msel._base.arrays import Floats
 from msel._base.errors import UndefinedError
+from msel._base.stored_fields import stored, stored_fields
 from msel._problems import calibration, distributions, sampling
 from msel._problems.distributions import EXPONENTIAL, NORMAL, Distribution
 from msel._problems.problem import Problem
@@ -28,24 +29,28 @@ MAX_THETA = 1e12
 class Family(Problem):
     """Canonical values: a key that does not apply is None. `tied` gives all system 0's mean."""
 
-    k: int
-    distribution: Distribution
-    theta: float | None = None
-    delta: float | None = None
-    means: str = "slippage"
-    variances: str = "equal"
-    p_best: float | None = None
-    tied: bool = False
-    gap: float = 1.0  # the true lead, as a multiple of delta or a power of theta
-    leaders: int = 1  # how many systems share system 0's place
+    k: int = stored("k")
+    distribution: Distribution = stored("distribution")
+    theta: float | None = stored("theta", None)
+    delta: float | None = stored("delta", None)
+    means: str = stored("means", "slippage")
+    variances: str = stored("variances", "equal")
+    p_best: float | None = stored("p_best", None)
+    tied: bool = stored("tied", False)
+    gap: float = stored("gap", 1.0)  # the true lead, as a multiple of delta or a power of theta
+    leaders: int = stored("leaders", 1)  # how many systems share system 0's place
 
     @cached_property
     def identity(self) -> str:
         """Stored keys hold the first release's fields by position. Later ones follow by name."""
         law = f"{self.distribution.identity} by {self.distribution.calibrate}"
-        first = {name: getattr(self, name) for name in _POSITIONAL} | {"distribution": law}
-        later = [each.name for each in self._changed() if each.name not in first]
-        return repr((*first.values(), *((name, getattr(self, name)) for name in sorted(later))))
+        first = self._positional() | {"distribution": law}
+        later = [(name, value) for name, value in self._changed().items() if name not in first]
+        return repr((*first.values(), *sorted(later)))
+
+    def _positional(self) -> dict[str, Any]:
+        named = {name: value for name, value, _ in stored_fields(self)}
+        return {name: named[name] for name in _POSITIONAL}
 
     @property
     def nominal(self) -> Self:
@@ -60,8 +65,7 @@ class Family(Problem):
         return (self.distribution,)
 
     def describe(self) -> dict[str, Any]:
-        named = {name: getattr(self, name) for name in _POSITIONAL}
-        return named | {
+        return self._positional() | {
             "distribution": self.distribution.name,
             "gap": f"{self.gap:g}" * (self.gap != 1),
         }

@@ -2,15 +2,16 @@
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import MISSING, dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
 from msel._base import values
 from msel._base.arrays import Floats
 from msel._base.errors import InputError
+from msel._base.stored_fields import stored, stored_fields
 from msel._exact.checks import between, whole
 from msel._problems import correlation
 from msel._problems.distributions import BERNOULLI, NORMAL, Distribution
@@ -25,13 +26,15 @@ LARGEST = 1e100  # squares of numbers beyond this, or below its inverse, would o
 class Problem:
     """A description of k systems, which is cheap to make, hash and compare.
 
-    A kind of problem adds its own fields, and `solve`.
+    A kind of problem adds `stored_as`, its own fields, and `solve`.
     """
 
-    name: str = ""  # its label in a cube
-    rho: float = 0.0
-    minimize: bool = False
-    best: Criterion = "mean"
+    stored_as: ClassVar[str]  # the kind's name in streams and store keys: never change it
+
+    name: str = stored(None, "")  # its label in a cube
+    rho: float = stored("rho", 0.0)
+    minimize: bool = stored("minimize", False)
+    best: Criterion = stored("best", "mean")
 
     def solve(self) -> Truth:
         """Or raise UndefinedError, with the reason why no such systems exist."""
@@ -54,10 +57,9 @@ class Problem:
     @cached_property
     def identity(self) -> str:
         """Names the problem in streams and in the store. A field at its default plays no part."""
-        given = {each.name: _plain(getattr(self, each.name)) for each in self._changed()}
-        given.pop("name", None)
+        given = {name: _plain(value) for name, value in self._changed().items()}
         digest = hashlib.sha256(repr(sorted(given.items())).encode(errors="surrogatepass"))
-        return f"{type(self).__name__} {digest.hexdigest()[:32]}"
+        return f"{self.stored_as} {digest.hexdigest()[:32]}"
 
     @property
     def versions(self) -> list[str]:
@@ -67,12 +69,9 @@ class Problem:
     def describe(self) -> dict[str, Any]:
         return {"problem": self.name, "rho": self.rho}
 
-    def _changed(self) -> list[Any]:
-        return [
-            each
-            for each in fields(self)
-            if each.default is MISSING or getattr(self, each.name) != each.default
-        ]
+    def _changed(self) -> dict[str, Any]:
+        """The fields that are not at their defaults, by their stored names."""
+        return {name: value for name, value, default in stored_fields(self) if value != default}
 
     def truth_of(self, laws: Sequence[Distribution], location: Any, scale: Any = 1.0) -> Truth:
         """Systems with these laws, turned round if smaller is better, and correlated by `rho`."""
@@ -86,10 +85,10 @@ class Problem:
         return replace(truth, structure=correlation.structure(laws, truth.location, self.rho))
 
 
-def _plain(value: object) -> object:
+def _plain(value: Any) -> object:
     if isinstance(value, tuple):
         return tuple(map(_plain, value))
-    return getattr(value, "identity", value)
+    return value if isinstance(value, int | float | str | None) else value.identity
 
 
 @lru_cache(maxsize=2**14)

@@ -19,6 +19,8 @@ Criterion = Literal["mean", "wins"]
 # Nearer than these, quadrature cannot tell two systems apart, and they are tied.
 _MEANS_RESOLVED = 1e-7  # deviations
 _WINS_RESOLVED, _WINS_OF_ONE_LAW_RESOLVED = 1e-6, 1e-13
+# The most that a rule allows for rounding when it compares two outputs, relative to their size.
+ROUNDING = 8 * float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +116,21 @@ class Truth:
         if len(self.laws) == 1 and not self.is_bernoulli:
             return bool((self.scale == self.scale[0]).all())
         return bool(np.allclose(self.deviations, self.deviations[0], _MEANS_RESOLVED, 0))
+
+    @cached_property
+    def rounding(self) -> Floats:
+        """For each system, the difference below which rules take outputs of its size as equal."""
+        return ROUNDING * abs(np.nan_to_num(self.means))
+
+    @property
+    def is_constant(self) -> Mask:
+        """For each system, whether its outputs vary by no more than rounding."""
+        return self.deviations <= self.rounding
+
+    def constant_pair(self) -> tuple[int, ...]:
+        """Two systems whose difference never varies; empty if there are none."""
+        constant = np.flatnonzero(self.is_constant).tolist()
+        return tuple(constant[:2]) if len(constant) > 1 else ()
 
     @property
     def has_means(self) -> bool:

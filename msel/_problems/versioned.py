@@ -12,6 +12,11 @@ class PluginDistribution(Distribution):
     function: Callable[..., Any] = field(compare=False, repr=False)
     version: str  # empty where the identity says everything
 
+    stored_as = "PluginDistribution"
+
+    def defining_values(self) -> tuple[Any, ...]:
+        return *super().defining_values(), self.function
+
 
 def version_of(distribution: Distribution) -> list[str]:
     """What a key must add to the identity: nothing, for most."""

@@ -20,6 +20,7 @@ from numba.core.imputils import impl_ret_borrowed
 from msel._base.arrays import Floats
 from msel._base.errors import InputError
 from msel._base.fingerprint import value_digest, version
+from msel._numba.jit import require_compiler
 from msel._numba.lanes import intrinsic
 from msel._rules import allocation, plugin
 from msel._rules.allocation_driver import Driven
@@ -150,6 +151,7 @@ class _Choice:
         return _BUILT[key]
 
     def _build(self) -> Any:
+        require_compiler()
         typed = {key: _typed(self.name, key, value) for key, value in self.options.items()}
         kinds = _SUPPLIED | {key: kind for key, (_, kind) in typed.items()}
         wanted = list(inspect.signature(self.function).parameters)

@@ -13,7 +13,8 @@ import numpy as np
 
 from msel._base.arrays import Floats, Ints, Words
 from msel._base.errors import InputError, UndefinedError, unknown
-from msel._base.fingerprint import value_digest
+from msel._base.fingerprint import Declaration, type_name, value_digest
+from msel._base.stored_fields import stored, stored_fields
 from msel._exact.checks import whole
 from msel._problems.problem import Problem
 from msel._problems.truth import Criterion, Truth
@@ -52,19 +53,23 @@ _Scalar = bool | int | float | str | None
 class Held:
     """A plug-in's option that cannot be hashed, or written alike in every process, as it is."""
 
-    value: Any = field(compare=False, repr=False)
+    value: Any = field(compare=False)
     digest: str
-    address: int = field(repr=False)  # a cached plan must never hand on another object
+    address: int  # objects with one digest can still differ, as random generators do
 
     @property
     def data(self) -> Any:
         """For JSON: the value if it is plain data, or else a text that stands for it."""
         with suppress(TypeError, ValueError):
             return json.loads(json.dumps(self.value, allow_nan=False))
-        return f"{getattr(self.value, '__name__', type(self.value).__name__)} {self.digest}"
+        return f"{getattr(self.value, '__name__', type_name(self.value))} {self.digest}"
 
     def __str__(self) -> str:
         return str(self.data)
+
+    def __repr__(self) -> str:
+        """Store keys contain this text: never change it, even if the class is renamed."""
+        return f"Held(digest={self.digest!r})"
 
 
 def _is_plain(value: object) -> bool:
@@ -104,26 +109,35 @@ class Option:
 
 @dataclass(frozen=True)
 class Settings:
-    """What a procedure is told. A field that is not in its `needs` keeps the default."""
+    """What a procedure is told. A field that is not in its `needs` keeps the default.
 
-    k: int
-    pstar: float
-    options: Options = ()
-    theta: float = 0.0
-    delta: float = 0.0
-    odds_ratio: float = 0.0
-    sigma: float = 0.0
+    Store keys list the fields in this order, so keep it.
+    """
+
+    k: int = stored("k")
+    pstar: float = stored("pstar")
+    options: Options = stored("options", ())
+    theta: float = stored("theta", 0.0)
+    delta: float = stored("delta", 0.0)
+    odds_ratio: float = stored("odds_ratio", 0.0)
+    sigma: float = stored("sigma", 0.0)
     # Each system's, as a user states them. A rule reads them from `state.known`, as in a sweep.
-    sigmas: tuple[float, ...] = ()
-    binary: bool = False  # the data are 0 or 1, which spares a procedure its `sigmas`
-    n0: int = 0
-    n: int = 0  # overrides a fixed size, unless 0
-    sizes: tuple[int, ...] = ()  # overrides it system by system
-    budget: int = 0  # over all systems
-    crn: bool = False
-    standard: int = 0
-    standard_mean: float | None = None
-    report_scores: bool = False  # rules may not stop short of exact scores
+    sigmas: tuple[float, ...] = stored("sigmas", ())
+    binary: bool = stored("binary", False)  # the data are 0 or 1, so `sigmas` are not needed
+    n0: int = stored("n0", 0)
+    n: int = stored("n", 0)  # overrides a fixed size, unless 0
+    sizes: tuple[int, ...] = stored("sizes", ())  # overrides it system by system
+    budget: int = stored("budget", 0)  # over all systems
+    crn: bool = stored("crn", False)
+    standard: int = stored("standard", 0)
+    standard_mean: float | None = stored("standard_mean", None)
+    report_scores: bool = stored("report_scores", False)  # rules may not stop short of exact scores
+
+    @property
+    def identity(self) -> list[tuple[str, Any]]:
+        """For store keys. Defaults are left out, so that a setting added later changes no key."""
+        named = stored_fields(self)
+        return [(name, value) for name, value, default in named if repr(value) != repr(default)]
 
     def option(self, name: str) -> Any:
         return dict(self.options)[name]
@@ -192,8 +206,10 @@ def _none(*given: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Procedure:
+class Procedure(Declaration):
     """A selection procedure. Make one with `msel.procedure`; the fields are internal."""
+
+    stored_as = "Procedure"
 
     name: str
     # Raise it whenever the same seed would give other results: stored blocks are keyed by it.
@@ -236,6 +252,9 @@ class Procedure:
     function: Callable[..., Any] | None = field(default=None, compare=False)  # a plug-in's
     under_crn: str = field(default="", compare=False)  # takes its place on users' paired data
     on_asking_again: str = field(default="", compare=False)  # a note, if more rows may follow
+
+    def defining_values(self) -> tuple[Any, ...]:
+        return self.name, self.version, self.function
 
     @property
     def is_plugin(self) -> bool:

@@ -42,8 +42,15 @@ class Request:
 
 
 @lru_cache(maxsize=2**16)
-def _planned(plan: Callable[[Settings], Plan], settings: Settings) -> Plan:
+def _cached_plan(plan: Callable[[Settings], Plan], settings: Settings, options: str) -> Plan:
+    """`options` is their text, which tells apart the equal values 1, True and 1.0."""
     return plan(settings)
+
+
+def _plan(procedure: Procedure, settings: Settings) -> Plan:
+    if procedure.is_plugin:  # never cached: it may read globals that have changed since
+        return procedure.plan(settings)
+    return _cached_plan(procedure.plan, settings, repr(settings.options))
 
 
 def _gap(criterion: Criterion, truth: Truth, request: Request, holds: int = 1) -> float:
@@ -183,7 +190,7 @@ def design(
     settings = _settings(procedure, options, nominal, simulated, request)
     if hurry and procedure.is_slow_to_plan(settings):
         raise UndefinedError("too large to work out quickly")
-    plan = _planned(procedure.plan, settings)
+    plan = _plan(procedure, settings)
     seen = simulated.long_run_deviations if procedure.is_for_long_runs else simulated.deviations
     observations = _rough_observations(plan, float(seen.max()), settings)
     magnitude = math.log10(_CAP_FACTOR * min(observations, MAX_OBSERVATIONS))

@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,7 @@ _PYTHON_SLOWNESS = 300.0
 _WINDOW_ITEMS = 2**21
 _STAGED_WINDOW = 1000
 _RUNS_AT_ONCE = 2**15  # spreads the cost of a call, while their facts stay in the cache
+_COARSE = 0.01  # rounding beyond this share of a difference can change decisions
 _JUST_INSIDE = 1 - 1e-9  # a system that trails by exactly delta or theta is not a good one
 
 
@@ -82,12 +83,7 @@ class Experiment:
 
     def key(self, seed: int) -> str:
         """Names all that a block's tally depends on, other than the block itself."""
-        # Defaults are left out, so that a setting added later keeps stored keys valid.
-        told = [
-            (each.name, value)
-            for each in fields(Settings)
-            if repr(value := getattr(self.settings, each.name)) != repr(each.default)
-        ]
+        told = self.settings.identity
         rule = (self.procedure.name, self.procedure.version, told, self.cap, self.block_size)
         added = self.problem.versions + ["stretches"] * self.stretches
         added += [f"good within {self.zone!r}"] * self.zone_is_told
@@ -112,10 +108,33 @@ class Experiment:
             return math.nan
         if truth.is_serial or (truth.is_best != truth.best_by(self.procedure.criterion)).any():
             return math.nan
+        if self._is_coarsely_rounded:
+            return math.nan
         try:
             return self.procedure.exact_pcs(truth, self.settings, self.plan)
         except UndefinedError:  # past the limits of the exact method: not known
             return math.nan
+
+    @property
+    def _is_coarsely_rounded(self) -> bool:
+        """Whether the outputs are so large that rounding hides differences that matter."""
+        truth = self.truth
+        rounding = truth.rounding[truth.is_best].max()
+        if self.procedure.criterion == "wins":
+            varying = truth.deviations[truth.deviations > 0]
+            return bool(len(varying) and rounding > _COARSE * varying.max())
+        return bool(rounding > _COARSE * self.zone)
+
+    def stall_note(self) -> str:
+        """Why runs that met the cap may have stalled; empty if the problem gives no cause."""
+        is_sequential = self.plan.lookahead or self.plan.uneven
+        estimates_variances = self.settings.n0 and not self.plan.budget
+        if not (is_sequential and estimates_variances and (pair := self.truth.constant_pair())):
+            return ""
+        return (
+            f"the difference of systems {pair[0]} and {pair[1]} has zero variance, so a run that "
+            "waits for it to vary stalls until the cap, however high that is"
+        )
 
     def broken_assumptions(self) -> list[str]:
         truth, rho = self.truth, self.problem.rho
@@ -130,6 +149,14 @@ class Experiment:
             or (truth.equal_variances and (truth.is_independent or rho != 0)),
         }
         broken = [each.value for each in self.procedure.assumptions if not holds[each]]
+        # A constant is a normal with a standard deviation of 0, which the proofs leave out.
+        needs_spread = {Assumption.NORMAL, Assumption.STATIONARY}
+        needs_spread |= set() if truth.is_bernoulli else {Assumption.NORMAL_OR_BINARY}
+        assumed = needs_spread.intersection(self.procedure.assumptions)
+        if any(holds[each] for each in assumed) and truth.is_constant.any():
+            broken.append("positive variances")
+        if self._is_coarsely_rounded:
+            broken.append("differences well above rounding error")
         if self.procedure.output == "subset" and self.settings.delta:  # no pgs to judge instead
             lead = truth.lead("mean", self.procedure.holds)
             broken += [] if lead >= self.settings.delta * _JUST_INSIDE else ["a lead of delta"]

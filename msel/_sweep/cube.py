@@ -52,6 +52,7 @@ def _values(cell: Cell, ledger: Ledger) -> dict[str, Any]:
         and is_scored
         and not found.keys() & {"pgs", "eoc"}
     )
+    stall = experiment.stall_note() if found["truncated"] else ""
     if plan.is_single_stage:
         found["en_se"] = 0.0
     return found | {
@@ -62,7 +63,7 @@ def _values(cell: Cell, ledger: Ledger) -> dict[str, Any]:
         "precise": precise,
         "sample_size": plan.size or math.nan,
         "outside_assumptions": ", ".join(experiment.broken_assumptions()),
-        "note": "; ".join(filter(None, (plan.note, _UNRECORDED * lacks))),
+        "note": "; ".join(filter(None, (plan.note, stall, _UNRECORDED * lacks))),
     }
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from msel._base.errors import InputError
+from msel._base.stored_fields import stored
 from msel._problems.distributions import NORMAL
 from msel._problems.problem import Kind, Problem, Sources, for_each_system, numbers
 from msel._problems.truth import Truth
@@ -11,8 +12,10 @@ from msel._problems.truth import Truth
 
 @dataclass(frozen=True)
 class Normals(Problem):
-    means: tuple[float, ...]
-    sds: tuple[float, ...]
+    stored_as = "Normals"
+
+    means: tuple[float, ...] = stored("means")
+    sds: tuple[float, ...] = stored("sds")
 
     def solve(self) -> Truth:
         return self.truth_of([NORMAL], self.means, self.sds)

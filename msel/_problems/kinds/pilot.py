@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ import numpy as np
 from msel._base import values
 from msel._base.arrays import Floats
 from msel._base.errors import InputError, UndefinedError
+from msel._base.stored_fields import stored
 from msel._problems import distributions, sampling
 from msel._problems.problem import LARGEST, Kind, Problem, Sources, for_each_system
-from msel._problems.truth import Truth, joined
+from msel._problems.truth import ROUNDING, Truth, joined
 
 READING_KEYS = (
     *("metric", "system", "replication", "where", "ignore", "systems_in"),
@@ -40,6 +42,17 @@ class _Resampled(Truth):
     def is_independent(self) -> bool:
         return not self.by_rows
 
+    def constant_pair(self) -> tuple[int, ...]:
+        if not self.by_rows:
+            return super().constant_pair()
+        # Systems that differ by a constant have the same random contrast, so they sort together.
+        rows = np.array(self.samples)
+        contrast = (rows - rows[:, :1]) @ np.random.default_rng(0).random(rows.shape[1])
+        for a, b in pairwise(contrast.argsort(kind="stable").tolist()):
+            if np.ptp(rows[a] - rows[b]) <= ROUNDING * abs(rows[[a, b]]).max():
+                return min(a, b), max(a, b)
+        return ()
+
     @cached_property
     def wins(self) -> Floats:
         if not self.by_rows:
@@ -50,8 +63,10 @@ class _Resampled(Truth):
 
 @dataclass(frozen=True)
 class Pilot(Problem):
-    samples: tuple[_Sample, ...]
-    crn: bool = False
+    stored_as = "Pilot"
+
+    samples: tuple[_Sample, ...] = stored("samples")
+    crn: bool = stored("crn", False)
 
     def solve(self) -> Truth:
         if self.crn and self.rho:

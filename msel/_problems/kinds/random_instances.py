@@ -14,6 +14,7 @@ from scipy import special
 
 from msel._base import values
 from msel._base.arrays import Floats, Words
+from msel._base.stored_fields import stored
 from msel._exact.checks import between, whole
 from msel._problems.distributions import KNOTS, NORMAL
 from msel._problems.problem import MAX_K, Kind, Problem, Sources
@@ -51,9 +52,11 @@ class _Drawn(Truth):
 
 @dataclass(frozen=True)
 class Rpi1(Problem):
-    k: int
-    eta: float = _ETA
-    shape: float = _SHAPE
+    stored_as = "Rpi1"
+
+    k: int = stored("k")
+    eta: float = stored("eta", _ETA)
+    shape: float = stored("shape", _SHAPE)
 
     def solve(self) -> Truth:
         """The instances are symmetric about 0, so `minimize` has nothing to turn round."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from msel._base.arrays import Floats
 from msel._base.errors import UndefinedError
+from msel._base.stored_fields import stored
 from msel._problems.distributions import EXPONENTIAL
 from msel._problems.problem import LARGEST, Kind, Problem, Sources, for_each_system, probabilities
 from msel._problems.truth import Truth
@@ -27,7 +28,9 @@ class _Race(Truth):
 
 @dataclass(frozen=True)
 class Shares(Problem):
-    p: tuple[float, ...]
+    stored_as = "Shares"
+
+    p: tuple[float, ...] = stored("p")
 
     def solve(self) -> Truth:
         """`minimize` changes nothing: `p` already says how often each system is the winner."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from msel._base.stored_fields import stored
 from msel._problems.distributions import BERNOULLI
 from msel._problems.problem import Kind, Problem, Sources, for_each_system, numbers
 from msel._problems.truth import Truth
@@ -10,7 +11,9 @@ from msel._problems.truth import Truth
 
 @dataclass(frozen=True)
 class Successes(Problem):
-    success: tuple[float, ...]
+    stored_as = "Successes"
+
+    success: tuple[float, ...] = stored("success")
 
     def solve(self) -> Truth:
         return self.truth_of([BERNOULLI], self.success)

@@ -6,6 +6,7 @@ from typing import Any
 
 from msel._base import values
 from msel._base.errors import InputError
+from msel._base.stored_fields import stored
 from msel._exact.checks import between
 from msel._problems import distributions
 from msel._problems.distributions import Distribution
@@ -25,7 +26,9 @@ System = tuple[Distribution, float, float]  # with its location and scale
 
 @dataclass(frozen=True)
 class Systems(Problem):
-    systems: tuple[System, ...]
+    stored_as = "Systems"
+
+    systems: tuple[System, ...] = stored("systems")
 
     @property
     def laws(self) -> Sequence[Distribution]:
