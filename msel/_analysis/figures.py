@@ -123,7 +123,8 @@ def _notes(results: Results, rows: list[Row], x: str, cells: pd.DataFrame) -> li
             cells.judged == "pgs"
         ).any(),
         "EOC is the expected opportunity cost.": "eoc" in variables,
-        f"The tuned E(N) just achieves P*. {tuned.CAVEAT}": "en_tuned" in variables,
+        "The tuned E(N) just achieves P*, unless even the least effort exceeds it. "
+        f"{tuned.CAVEAT}": "en_tuned" in variables,
         "The dotted line is the asymptotic PCS.": "pcs_asymptotic" in cells,
         "Open markers are outside the procedure's assumptions.": (
             cells.outside_assumptions != ""

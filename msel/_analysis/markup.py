@@ -1,4 +1,4 @@
-"""Text in Markdown, LaTeX and CSV. Whatever a user's label holds, it stays text."""
+"""Text in Markdown and CSV. Whatever a user's label holds, it stays text."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -8,23 +8,6 @@ _MARKDOWN_SPECIAL = re.compile(
     r"^[-+](?= )|[\\`\[\]|~$#]|(?<!P)\*|(?<=P)\*(?=\w)|(?<![^\W_])_|_(?![^\W_])"
 )
 _HTML = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
-_LATEX = str.maketrans(
-    {character: f"\\{character}" for character in "#$%&_{}"}
-    | {
-        "\\": r"\textbackslash{}",
-        "^": r"\textasciicircum{}",
-        "~": r"\textasciitilde{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "[": "{[}",  # these two would be read as arguments of the line break before them
-        "*": "{*}",
-        "±": r"$\pm$",
-        "≥": r"$\geq$",
-        "≤": r"$\leq$",
-        "−": "$-$",
-    }
-)
 _BLANKS = re.compile(r"[\s\x00-\x1f\x7f]+")
 
 
@@ -42,10 +25,6 @@ def markdown_table(header: Sequence[object], rows: Iterable[Sequence[object]]) -
     widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
-
-
-def latex(text: object) -> str:
-    return one_line(text).translate(_LATEX).replace("P{*}", "$P^*$")
 
 
 def spreadsheet_text(text: str) -> str:

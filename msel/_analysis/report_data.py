@@ -55,10 +55,11 @@ def _measures(results: Results) -> dict[str, pd.Series]:
 
 def _tuning(results: Results) -> dict[str, pd.Series]:
     cells = results.cells
-    texts = tuned.texts(results, cells)
-    columns = {name: pd.Series(texts[name]) for name in ("tuned setting", "conservatism")}
+    columns = {name: pd.Series(column) for name, column in tuned.figures(results, cells).items()}
     columns["remarks"] = pd.Series(tuned.with_remarks(cells))
-    return columns | {name: cells[name] for name in ("cheapest_tuned", "as_cheap_tuned")}
+    return columns | {
+        name: cells[name] for name in ("cheapest_tuned", "as_cheap_tuned", "overshoots")
+    }
 
 
 def _curves(results: Results) -> dict[str, list[Any]]:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from msel._analysis import binomial, cheapest, guarantees, style, verdicts
 from msel._analysis.verdicts import Columns
+from msel._exact.search import PCS_TOLERANCE
 from msel._simulation.measures import MEASURES
 from msel._storage.cube_files import completed
 from msel._storage.cube_format import CURVE_VARIABLES, OK
@@ -59,6 +60,7 @@ class Results:
     Beside the cube's names and the verdicts, `cells` always has `pstar`, the ends of an interval
     for each probability, such as `pcs_low` and `pcs_high`, and the judged one again as `estimate`.
     A cell without a value `has_numbers` if tuning found it a budget that the grid does not give.
+    A tuned cell `overshoots` if even its least effort exceeds P*, so that it is not at equal PCS.
     """
 
     name: str
@@ -151,6 +153,12 @@ def _judged(cells: Columns) -> Columns:
     return cells | verdicts.judge(cells) | {"has_numbers": cells["status"] == OK}
 
 
+def _at_tuned_setting(results: Results) -> np.ndarray:
+    """The judged measure there; NaN where that setting was interpolated, and so never run."""
+    is_tuned = results.curves["setting"] == results.cells.tuned_setting.to_numpy()[:, None]
+    return np.fmax.reduce(np.where(is_tuned, results.curves["pcs"], np.nan), axis=1)
+
+
 def _compare(results: Results) -> None:
     cells, cost = results.cells, results.costs("en")
     bem = next((index for index, each in enumerate(results.entries) if each.name == "bem"), None)
@@ -163,7 +171,10 @@ def _compare(results: Results) -> None:
         chosen = cheapest.marks(*(each.ravel()[rows] for each in evidence))["cheapest"]
         cells["cheapest_over_budgets"] = cells.index.isin(rows[chosen])
     if results.is_tuned:
-        cost = results.costs("en_tuned")
+        cells["pcs_tuned"] = _at_tuned_setting(results)
+        is_least = cells.en_tuned.notna() & (cells.tuned_status != OK)
+        cells["overshoots"] = is_least & ~(cells.pcs_tuned <= cells.pstar + PCS_TOLERANCE)
+        cost = np.where(results.by_problem("overshoots"), np.nan, results.costs("en_tuned"))
         reached = np.full(cost.shape, verdicts.MET, object)
         marks = cheapest.marks(cost, results.by_problem("en_tuned_se"), reached)
         # A budget or n from the grid is the user's choice, and no caution of the procedure's.

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from msel._analysis import alarms, binomial, cheapest, findings, phrases, tables, tuned, verdicts
+from msel._analysis.latex import fragment
 from msel._analysis.results import Results
 from msel._analysis.tables import Table
 from msel._storage.cube_format import VARIABLES
@@ -107,7 +108,7 @@ def _parts(results: Results, for_print: bool) -> Iterator[str | Table]:
         for end, body in bodies.items():
             columns = {name: texts[members].tolist() for name, texts in (head | body).items()}
             if any(any(columns[name]) for name in body):
-                yield tables.of_columns(title + end, columns)
+                yield tables.of_columns(title + end, columns, keys=len(head))
 
 
 def markdown(results: Results) -> str:
@@ -122,4 +123,4 @@ def markdown(results: Results) -> str:
 
 def latex(results: Results) -> str:
     opening: list[str | Table] = [*alarms.sentences(results), findings.scoreboard(results)]
-    return tables.latex([*opening, _key(results), *_parts(results, for_print=True)])
+    return fragment([*opening, _key(results), *_parts(results, for_print=True)])

@@ -14,7 +14,8 @@ CAVEAT = "A tuned figure needs knowledge of the problem, and is no guarantee."
 KEY = (
     "The tuned E(N) is the cost once a procedure's effort is turned until it just achieves P*. "
     "Conservatism is the share of its E(N) as published that tuning saves; it is negative where "
-    f"P* needs more. {CAVEAT}"
+    "P* needs more. Where even the least effort exceeds P*, the tuned E(N) is the cost of that "
+    f"effort, and is not ranked. {CAVEAT}"
 )
 CHEAPEST = "cheapest at equal PCS"
 
@@ -28,7 +29,7 @@ def _wins(results: Results, entry: Entry) -> Iterator[str]:
     is_shared = results.by_problem("cheapest_tuned").sum(axis=1) > 1
     cells = _distinct(results, results.cells_of(entry).assign(is_shared=is_shared))
     ties, subject = (cells.cheapest_tuned & cells.is_shared).sum(), entry.label
-    cells = cells[cells.en_tuned.notna()]
+    cells = cells[cells.en_tuned.notna() & ~cells.overshoots]
     if wins := cells.cheapest_tuned.sum():
         yield (
             f"{subject} is the {CHEAPEST} in {wins:,} of its {counted(len(cells), 'problem')}"
@@ -44,10 +45,26 @@ def _wins(results: Results, entry: Entry) -> Iterator[str]:
         )
 
 
+def _unranked(results: Results, entry: Entry) -> Iterator[str]:
+    costs = np.where(results.by_problem("cheapest_tuned"), results.by_problem("en_tuned"), -np.inf)
+    cells = _distinct(results, results.cells_of(entry).assign(least=costs.max(axis=1)))
+    if len(cells := cells[cells.overshoots]):
+        yield (
+            f"{entry.label} is not ranked in {counted(len(cells), 'problem')}, where even its "
+            "least effort exceeds P*."
+        )
+        if cheaper := (cells.en_tuned < cells.least).sum():
+            yield f"In {cheaper:,} of them it still costs less than all that are ranked."
+
+
 def cheapest(results: Results) -> list[str]:
     rivals = [entry for entry in results.entries if entry.competes]
     rivals.sort(key=lambda each: -results.cells_of(each).cheapest_tuned.sum())
-    paragraphs = [" ".join(_wins(results, entry)) for entry in rivals if len(rivals) > 1]
+    paragraphs = [
+        " ".join([*_wins(results, entry), *_unranked(results, entry)])
+        for entry in rivals
+        if len(rivals) > 1
+    ]
     return [*filter(None, paragraphs), CAVEAT] if any(paragraphs) else []
 
 
@@ -97,6 +114,17 @@ def _setting(effort: str, nominal: float, tuned: float) -> str:
     return f"{effort} {change} {phrases.setting(tuned)}"
 
 
+def _achieved(en: float, chance: float, pstar: float, judged: str) -> str:
+    if np.isnan(en):
+        return ""
+    value = (
+        f"{phrases.level(pstar)} (fitted)"
+        if np.isnan(chance)
+        else phrases.probability(chance, pstar)
+    )
+    return f"PGS {value}" if judged == "pgs" else value
+
+
 def remarks(cells: pd.DataFrame) -> pd.Series:
     """What tuning has to say. A cell with no numbers at all has given its reason already."""
     said = cells.tuned_status.where(cells.en_tuned.notna(), "no tuned value: " + cells.tuned_status)
@@ -109,15 +137,32 @@ def with_remarks(cells: pd.DataFrame) -> list[str]:
     return ["; ".join(filter(None, both)) for both in said]
 
 
+def figures(results: Results, cells: pd.DataFrame) -> dict[str, list[str]]:
+    """What tuning found, as text for tables and for the report's tooltips."""
+    efforts = cells.procedure.map({entry.label: entry.effort for entry in results.entries})
+    return {
+        "setting_text": list(map(_setting, efforts, cells.nominal_setting, cells.tuned_setting)),
+        "achieved_text": list(
+            map(_achieved, cells.en_tuned, cells.pcs_tuned, cells.pstar, cells.judged)
+        ),
+        "conservatism_text": list(map(phrases.percent, cells.conservatism)),
+    }
+
+
 def texts(results: Results, cells: pd.DataFrame) -> dict[str, list[str]]:
     """The columns of a summary's table."""
-    efforts = cells.procedure.map({entry.label: entry.effort for entry in results.entries})
-    ranks = [cells.cheapest_tuned, cells.as_cheap_tuned]
+    found = figures(results, cells)
+    ranks = {
+        "cheapest": cells.cheapest_tuned,
+        "too close to the cheapest": cells.as_cheap_tuned,
+        "not ranked": cells.overshoots,
+    }
     return {
-        "tuned setting": list(map(_setting, efforts, cells.nominal_setting, cells.tuned_setting)),
+        "tuned setting": found["setting_text"],
+        "achieved PCS": found["achieved_text"],
         "tuned E(N)": list(map(phrases.mean, cells.en_tuned, cells.en_tuned_se)),
-        "conservatism": list(map(phrases.percent, cells.conservatism)),
-        "at equal PCS": np.select(ranks, ["cheapest", "too close to the cheapest"], "").tolist(),
+        "conservatism": found["conservatism_text"],
+        "at equal PCS": np.select(list(ranks.values()), list(ranks), "").tolist(),
         tables.REMARKS: remarks(cells).tolist(),
     }
 

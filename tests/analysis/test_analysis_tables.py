@@ -1,8 +1,6 @@
 import csv
 import html
 import re
-import shutil
-import subprocess
 from math import nan, sqrt
 
 import pandas as pd
@@ -143,20 +141,3 @@ def test_markdown_pages_escape_every_label():
     assert "<" not in page
     assert "[a](b)" not in page
     assert "\n# f" not in page
-
-
-def test_latex_labels_stay_text():
-    assert markup.latex(r"[\a{b}_$%&#^~") == (
-        r"{[}\textbackslash{}a\{b\}\_\$\%\&\#\textasciicircum{}\textasciitilde{}"
-    )
-    assert r"\input" not in summary.latex(hostile_sweep())
-
-
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-def test_latex_compiles(tmp_path):
-    body = summary.latex(hostile_sweep()) + summary.latex(empty_sweep())
-    preamble = r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}"
-    (tmp_path / "a.tex").write_text(f"{preamble}\n{body}\\end{{document}}")
-    command = ["pdflatex", "-draftmode", "-halt-on-error", "-interaction=nonstopmode", "a.tex"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stdout

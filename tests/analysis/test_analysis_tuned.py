@@ -48,9 +48,10 @@ def test_a_procedure_without_a_budget_competes_once_it_is_tuned(found):
 
 
 def test_tables_show_what_was_turned_and_warn(found):
-    wary, _, spender, kept = markdown_rows(summary.markdown(found))[-4:]
-    assert list(wary.values())[2:] == ["pstar from 0.9 to 0.6", "80 ± 1", "60%", "", ""]
-    assert list(spender.values())[2:] == ["budget = 70", "70 ± 1", "", "cheapest", ""]
+    wary, lean, spender, kept = markdown_rows(summary.markdown(found))[-4:]
+    assert list(wary.values())[2:] == ["pstar from 0.9 to 0.6", "0.8750", "80 ± 1", "60%", "", ""]
+    assert list(spender.values())[2:] == ["budget = 70", "0.8750", "70 ± 1", "", "cheapest", ""]
+    assert lean["achieved PCS"] == "0.9 (fitted)"
     assert kept["remarks"] == "no tuned value: subsets are not tuned"
     assert all(tuned.CAVEAT in write(found) for write in (summary.markdown, summary.latex))
 
@@ -72,6 +73,28 @@ def test_the_least_effort_and_unequal_terms_are_pointed_out():
     said = " ".join(findings.sentences(sweep("ab", en_tuned=[30, 50], pgs=0.99, **values)))
     assert "Even the least effort reaches P* for a in 1 problem." in said
     assert "In 1 problem some procedures are tuned by PCS and others by PGS" in said
+
+
+@pytest.mark.parametrize(("cost", "error"), [(1485, 443), (100, 1)])
+def test_a_row_above_pstar_shows_its_pcs_and_is_not_ranked(cost, error):
+    found = sweep(
+        ["fhn", "kn"],
+        {"k": [3], "pstar": [0.9]},
+        en_tuned=[cost, 192],
+        en_tuned_se=[error, 6],
+        tuned_setting=[0.34, 0.8],
+        tuned_status=["even the least effort reaches P*", "ok"],
+        curve_setting=[[0.34, 0.5], [0.7, 0.85]],
+        curve_pcs=[[0.97, 0.98], [0.88, 0.92]],
+        curve_en=[[cost, 2000], [170, 210]],
+    )
+    rows = markdown_rows(summary.markdown(found))[-2:]
+    shown = [(row["achieved PCS"], row["at equal PCS"]) for row in rows]
+    assert shown == [("0.9700", "not ranked"), ("0.9 (fitted)", "cheapest")]
+    assert summary.frame(found).cheapest_tuned.tolist() == [False, True]
+    said = " ".join(findings.by_topic(found)["Cheapest at equal PCS"])
+    assert "fhn is not ranked in 1 problem" in said
+    assert ("still costs less" in said) == (cost < 192)
 
 
 def test_each_curve_runs_through_its_nominal_setting(found):

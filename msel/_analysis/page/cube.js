@@ -71,6 +71,8 @@ function estimate(sweep, column, cell) {
   return `${text} (${Math.max(0, mean - minus).toFixed(decimals)} to ${(mean + plus).toFixed(decimals)})`;
 }
 
+const TUNED_TITLES = { setting_text: "tuned setting", achieved_text: "achieved there", conservatism_text: "conservatism" };
+
 function describe(sweep, cell) {
   const lines = [`<b>${wrapped(sweep.procedures[cell % sweep.procedures.length].label)}</b>`];
   for (const [column, title] of Object.entries(sweep.measures)) {
@@ -79,8 +81,8 @@ function describe(sweep, cell) {
   const [exact, verdict] = [value(sweep, "pcs_exact", cell), value(sweep, "verdict", cell)];
   if (exact !== null) lines.push(`exact PCS ${exact}`);
   if (verdict) lines.push(`P* = ${value(sweep, "pstar", cell)}: ${verdict}`);
-  for (const column of sweep.curves ? ["tuned setting", "conservatism"] : []) {
-    if (value(sweep, column, cell)) lines.push(wrapped(`${column}: ${value(sweep, column, cell)}`));
+  for (const [column, title] of Object.entries(sweep.curves ? TUNED_TITLES : {})) {
+    if (value(sweep, column, cell)) lines.push(wrapped(`${title}: ${value(sweep, column, cell)}`));
   }
   return [...lines, wrapped(value(sweep, "remarks", cell))].filter(Boolean).join("<br>");
 }

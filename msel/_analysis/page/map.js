@@ -3,6 +3,7 @@
 
 const NONE = { label: "all missed P*", colour: "#8d96a3" };
 const BLANK = { label: "no value", colour: "#f5f7fa" };
+const UNRANKED = { label: "all exceed P*", colour: "#c9d0da" };
 const MOST_TICKS = 25;
 
 // A colour of its own, since a crowded map has no room for a mark.
@@ -38,13 +39,14 @@ function tunedTile(sweep, first) {
   const marked = (column) => sweep.procedures.flatMap((_, place) => (value(sweep, column, first + place) ? [place] : []));
   const [cheapest, close] = [marked("cheapest_tuned"), marked("as_cheap_tuned")];
   const joined = (places, sign) => places.map((place) => sweep.procedures[place].label).join(sign);
-  const owner = cheapest.length ? sweep.procedures[cheapest[0]] : BLANK;
+  const unranked = marked("overshoots");
+  const owner = cheapest.length ? sweep.procedures[cheapest[0]] : unranked.length ? UNRANKED : BLANK;
   return {
     owner,
     text: (letters) =>
       shortened(joined(cheapest, " = ") || owner.label, letters) +
       (close.length ? `<br>${shortened(`≈ ${joined(close, ", ")}`, letters)}` : ""),
-    hover: () => [...cheapest, ...close].slice(0, 3).map((place) => describe(sweep, first + place)),
+    hover: () => [...cheapest, ...close, ...unranked].slice(0, 3).map((place) => describe(sweep, first + place)),
   };
 }
 
