@@ -1,35 +1,35 @@
 """Calls on a Dask cluster. The simulator is sent once, to present and future workers alike."""
 
-import asyncio
+import logging
 import pickle
 import threading
 import time
 import uuid
-from concurrent.futures import Future
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
 from functools import partial
-from queue import Empty
 from typing import Any
-from weakref import WeakSet
 
 import cloudpickle
 from distributed import WorkerPlugin, get_worker
 
 from msel._base.errors import InputError, RunError
+from msel._base.task_pools import DaskPool
+from msel._running import by_value
 from msel._running.simulator import Call, Simulator
-from msel._running.workers import Finished, Made, Pool
+from msel._running.workers import Finished, PooledWorkers, TaskResult
 
 # Quick calls share a task, to spread its cost. It reports after this long, so a kill loses little.
 _TASK_SECONDS = 0.125
 _LARGEST_TASK = 4096  # calls
-_RECOUNT_SECONDS = 2.0  # workers come and go
+_SHARED_STATE_LOCK = threading.Lock()  # one for each worker process
 
 
-class _Holder(WorkerPlugin):
+class _SimulatorPlugin(WorkerPlugin):
     """Holds the simulator as bytes, which the scheduler need not be able to unpickle."""
 
-    def __init__(self, packed: bytes) -> None:
-        self._packed = packed
+    def __init__(self, packed: bytes, *, shares_state: bool) -> None:
+        self._packed, self.shares_state = packed, shares_state
         self._copies: dict[int, Simulator] = {}
 
     @property
@@ -40,7 +40,7 @@ class _Holder(WorkerPlugin):
         return self._copies[thread]
 
 
-def _portable(value: object) -> object:
+def _picklable(value: object) -> object:
     """An exception that cannot be unpickled would lose the other calls of its task."""
     if not isinstance(value, Exception):
         return value
@@ -50,65 +50,56 @@ def _portable(value: object) -> object:
         return RuntimeError(f"{type(value).__name__}: {value}")
 
 
-def _make(holder: str, calls: list[Call]) -> Made:
-    simulator = get_worker().plugins[holder].simulator  # type: ignore[attr-defined]
-    values, started = [], time.monotonic()
-    for call in calls:
-        values.append(_portable(simulator(call)))
-        if (seconds := time.monotonic() - started) > _TASK_SECONDS:
-            break
+def _make_calls(plugin_name: str, calls: list[Call]) -> TaskResult:
+    plugin: Any = get_worker().plugins[plugin_name]
+    with _SHARED_STATE_LOCK if plugin.shares_state else nullcontext():
+        simulator, values, started = plugin.simulator, [], time.monotonic()
+        for call in calls:
+            values.append(_picklable(simulator(call)))
+            if (seconds := time.monotonic() - started) > _TASK_SECONDS:
+                break
     each = max(seconds / len(values), _TASK_SECONDS / _LARGEST_TASK)
-    return Made(values, max(1, int(_TASK_SECONDS / each)))
+    return TaskResult(values, max(1, int(_TASK_SECONDS / each)))
 
 
-class OnDask(Pool):
+class OnDask(PooledWorkers):
     def __init__(self, simulator: Simulator, client: Any) -> None:
-        super().__init__(simulator, 1)
-        self._client, self._holder = client, ""
-        self._unfinished: WeakSet[Future[Made]] = WeakSet()
-        self._count()
+        super().__init__(simulator, DaskPool(client))
+        self._client, self._plugin_name = client, ""
 
-    def _count(self) -> None:
-        if self._client.status == "closed":
-            raise RunError("the Dask client was closed before the run had ended")
-        with suppress(OSError, RuntimeError):  # a lost scheduler shows in the tasks
-            self.size = max(1, sum(self._client.nthreads().values()))
-        self._counted_at = time.monotonic()
-
-    def open(self) -> None:
+    def _plugin(self) -> _SimulatorPlugin:
+        try:
+            return _SimulatorPlugin(by_value.dumps(self.simulator), shares_state=False)
+        except by_value.SharedStateError as error:
+            reason = str(error)
         try:
             packed = cloudpickle.dumps(self.simulator)
         except Exception as error:
             cause = f"the simulator or a system cannot be sent to workers: {error}"
             raise InputError(cause) from None
-        self._holder = f"msel-{uuid.uuid4().hex}"
-        self._client.register_plugin(_Holder(packed), self._holder)
+        has_threads = max(self._client.nthreads().values(), default=1) > 1
+        logging.getLogger("msel").warning(
+            f"The simulator cannot be copied with its modules ({reason}). The workers import "
+            "those themselves, and do not see changes that this process has made to them."
+            + " Each worker makes one call at a time: use more workers, of one thread each."
+            * has_threads
+        )
+        return _SimulatorPlugin(packed, shares_state=True)
 
-    async def _task(self, calls: list[Call]) -> Made:
-        # Not on the client's executor, whose futures never end if fetching a result fails.
-        future = self._client.submit(partial(_make, self._holder, calls), pure=False)
+    def open(self) -> None:
+        plugin = self._plugin()
+        self._plugin_name = f"msel-{uuid.uuid4().hex}"
         try:
-            return await self._client.gather(future, asynchronous=True)
-        finally:
-            future.release()
+            self._client.register_plugin(plugin, self._plugin_name)
+        except OSError as error:  # Dask's message has the address
+            raise RunError(f"cannot send the simulator to the Dask workers: {error}") from None
 
-    def _start(self, calls: list[Call]) -> Future[Made]:
-        future = asyncio.run_coroutine_threadsafe(self._task(calls), self._client.loop.asyncio_loop)
-        self._unfinished.add(future)
-        return future
-
-    def collect(self) -> Finished:
-        while True:
-            if time.monotonic() > self._counted_at + _RECOUNT_SECONDS:
-                self._count()
-            with suppress(Empty):
-                return self._finished(*self._ended.get(timeout=_RECOUNT_SECONDS))
+    def _task(self, calls: list[Call]) -> Callable[[], TaskResult]:
+        return partial(_make_calls, self._plugin_name, calls)
 
     def close(self) -> list[Finished]:
-        ended = list(self._ended_by_now())
-        if self._holder and self._client.status == "running":
-            for future in list(self._unfinished):
-                future.cancel()
+        ended = super().close()
+        if self._plugin_name and self._client.status == "running":
             with suppress(OSError, ValueError):  # the cluster has gone, or never got it
-                self._client.unregister_worker_plugin(self._holder)
+                self._client.unregister_worker_plugin(self._plugin_name)
         return ended

@@ -1,14 +1,18 @@
 """Where calls are made: here, or on threads. on_dask.py adds a cluster."""
 
+import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import NamedTuple
 
+from msel._base.task_pools import TaskPool, ThreadPool
 from msel._running.simulator import Call, CallError, Simulator
+
+_RECOUNT_SECONDS = 2.0  # workers come and go
 
 
 class Finished(NamedTuple):
@@ -49,33 +53,38 @@ class Workers:
         return []
 
 
-class Made(NamedTuple):
-    """What a task returns."""
-
-    values: list[object]  # of as many of its calls as it had time for
-    affordable: int  # how many such calls a task should get
+class TaskResult(NamedTuple):
+    values: list[object]  # of as many of the task's calls as it had time for
+    next_task_size: int  # how many calls like these a task should get
 
 
-class Pool(Workers, ABC):
-    """Tasks that run elsewhere, each on some calls."""
+class PooledWorkers(Workers, ABC):
+    """Calls that are made by the tasks of a pool."""
 
-    def __init__(self, simulator: Simulator, size: int) -> None:
+    def __init__(self, simulator: Simulator, pool: TaskPool) -> None:
         super().__init__(simulator)
-        self.size = size
-        self._ended: SimpleQueue[tuple[list[Call], Future[Made]]] = SimpleQueue()
+        self._pool = pool
+        self._ended: SimpleQueue[tuple[list[Call], Future[TaskResult]]] = SimpleQueue()
+        self._recount_at = 0.0
+        self._recount()
 
     @abstractmethod
-    def _start(self, calls: list[Call]) -> Future[Made]: ...
+    def _task(self, calls: list[Call]) -> Callable[[], TaskResult]: ...
+
+    def _recount(self) -> None:
+        if time.monotonic() > self._recount_at:
+            self.size = max(1, self._pool.threads())
+            self._recount_at = time.monotonic() + _RECOUNT_SECONDS
 
     def submit(self, wanted: deque[Call]) -> list[Call]:
         share = -(-len(wanted) // max(1, self.size - self.busy))
         calls = [wanted.popleft() for _ in range(min(self.task_size, share))]
-        future = self._start(calls)
+        future = self._pool.submit(self._task(calls))
         self.busy += 1
         future.add_done_callback(lambda ended: self._ended.put((calls, ended)))
         return calls
 
-    def _finished(self, calls: list[Call], future: Future[Made]) -> Finished:
+    def _finished(self, calls: list[Call], future: Future[TaskResult]) -> Finished:
         self.busy -= 1
         try:
             values, self.task_size = future.result()
@@ -85,25 +94,23 @@ class Pool(Workers, ABC):
         return Finished(list(zip(calls, values, strict=False)), calls[len(values) :])
 
     def collect(self) -> Finished:
-        return self._finished(*self._ended.get())
-
-    def _ended_by_now(self) -> Iterator[Finished]:
-        with suppress(Empty):
-            while True:
-                yield self._finished(*self._ended.get_nowait())
-
-
-class Threads(Pool):
-    """For a simulator that waits for other processes."""
-
-    def __init__(self, simulator: Simulator, size: int) -> None:
-        super().__init__(simulator, size)
-        self._executor = ThreadPoolExecutor(size, "msel-call")
-
-    def _start(self, calls: list[Call]) -> Future[Made]:
-        return self._executor.submit(lambda: Made(list(map(self.simulator, calls)), 1))
+        while True:
+            self._recount()
+            with suppress(Empty):
+                return self._finished(*self._ended.get(timeout=_RECOUNT_SECONDS))
 
     def close(self) -> list[Finished]:
         self.simulator.stop()
-        self._executor.shutdown()
-        return list(self._ended_by_now())
+        self._pool.close()
+        ended = [self._ended.get() for _ in range(self._ended.qsize())]
+        return [self._finished(calls, task) for calls, task in ended if not task.cancelled()]
+
+
+class Threads(PooledWorkers):
+    """For a simulator that waits for other processes."""
+
+    def __init__(self, simulator: Simulator, size: int) -> None:
+        super().__init__(simulator, ThreadPool(size))
+
+    def _task(self, calls: list[Call]) -> Callable[[], TaskResult]:
+        return lambda: TaskResult(list(map(self.simulator, calls)), 1)

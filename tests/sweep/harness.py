@@ -62,7 +62,7 @@ def assert_cube_is(folder, sweep=SMALL, seed=1):
     xr.testing.assert_identical(cube_in(folder), msel.sweep(**sweep, seed=seed, cores=1))
 
 
-def threaded_cluster(n_workers=1, **scheduler):
+def threaded_cluster(n_workers=1, worker=None, **scheduler):
     """A real scheduler and workers in this process, which start at once."""
     return LocalCluster(
         n_workers=n_workers,
@@ -74,4 +74,5 @@ def threaded_cluster(n_workers=1, **scheduler):
         worker_dashboard_address="127.0.0.1:0",
         memory_limit=0,
         scheduler_kwargs=scheduler,
+        **(worker or {}),
     )
