@@ -72,8 +72,9 @@ def explained_status() -> int | None:
 
 
 def _exit(status: int) -> NoReturn:
-    with suppress(KeyError, OSError):
-        Path(os.environ[STATUS_FILE]).write_text(str(status))
+    # On another node, the file does not exist, and must not be made.
+    with suppress(KeyError, OSError), Path(os.environ[STATUS_FILE]).open("r+") as file:
+        file.write(f"{status:<3}")
     sys.exit(status)
 
 

@@ -21,5 +21,8 @@ def simulate(raw: Mapping[str, Any], folder: Path, cores: int, log: Path, stamp:
             worker_processes.start_template("msel._cli.worker_template")
         with exits.quick_imports():
             from msel._config import config
+            from msel._execution import clusters
             from msel._sweep import pipeline
-        pipeline.build(config.parse(raw, folder), cores, tell, stamp)
+        parsed = config.parse(raw, folder)
+        clusters.redirect_dask_log(parsed.layout.dask_log)
+        pipeline.build(parsed, cores, tell, stamp)

@@ -3,11 +3,13 @@
 It speaks only of trouble that msel has not explained.
 """
 
+import io
 import logging
 import os
 import signal
 import sys
 import threading
+from contextlib import redirect_stderr, suppress
 from pathlib import Path
 from urllib.parse import quote
 
@@ -19,33 +21,55 @@ def _is_news(record: logging.LogRecord) -> bool:
     return record.levelno >= logging.WARNING and exits.explained_status() is None
 
 
-def _arguments(path: Path, cores: str, profile: str) -> list[str]:
+def _profile(flag: str) -> str:
+    """The profile to give Snakemake: that of --profile, or else that of SNAKEMAKE_PROFILE."""
+    from snakemake.cli import get_profile_dir
+
+    variable = os.environ.pop("SNAKEMAKE_PROFILE", "")
+    name = flag or variable or "none"
+    # The variable is set for all of a user's workflows, so a profile of their own comes first.
+    if (bundle.PROFILES / name).is_dir() and (flag or not get_profile_dir(name)):
+        return str(bundle.PROFILES / name)
+    return name
+
+
+def _arguments(path: Path, cores: str, profile: str) -> tuple[list[str], bool]:
+    """Snakemake's arguments, and whether they make it run its jobs on this machine."""
     from dask.system import cpu_count  # unlike Snakemake's `all`, it heeds a cgroup's quota
+    from snakemake.cli import parse_args
 
     from msel._cli import surroundings
     from msel._cli.workflow_hooks import FILE_KEY
 
-    if profile and (bundle.PROFILES / profile).is_dir():
-        profile = str(bundle.PROFILES / profile)
-    return [
+    profiles = _profile(profile), surroundings.workflow_profile()
+    arguments = [
         *("--snakefile", str(bundle.SNAKEFILE), "--config", f"{FILE_KEY}={quote(str(path))}"),
         # msel's own lock, unlike Snakemake's, goes when its owner dies.
         *("--nolock", "--rerun-incomplete"),
         # A handful of jobs needs no integer programme, whose solver some installs lack.
         *("--scheduler", "greedy"),
-        *("--workflow-profile", surroundings.workflow_profile()),
-        *(("--profile", profile) if profile else ()),
-        # This machine's cores say nothing about those of a batch job.
-        *(("--cores", cores or str(cpu_count())) if cores or not profile else ()),
+        *("--profile", profiles[0], "--workflow-profile", profiles[1]),
     ]
+    is_local, has_cores = True, False
+    if set(profiles) != {"none"}:
+        # Snakemake parses them again later, and then reports any mistake.
+        with redirect_stderr(io.StringIO()), suppress(Exception, SystemExit):
+            settings = parse_args(arguments)[1]
+            is_local = settings.executor in (None, "local")
+            has_cores = bool(settings.cores or settings.jobs)
+    # This machine's cores say nothing about those of a batch job.
+    if cores or (is_local and not has_cores):
+        arguments += ["--cores", cores or str(cpu_count())]
+    return arguments, is_local
 
 
-def _snakemake(arguments: list[str]) -> None:
+def _snakemake(path: Path, cores: str, profile: str) -> None:
     """Returns only if the workflow has succeeded."""
     with exits.quick_imports():
         from snakemake import cli
         from snakemake.logging import logger
-    if exits.STATUS_FILE in os.environ:
+    arguments, is_local = _arguments(path, cores, profile)
+    if is_local:  # a batch job's messages are in logs, which Snakemake points to
         logger.addFilter(_is_news)
     sys.argv[1:] = arguments
     try:
@@ -73,7 +97,7 @@ def _sweep(path: Path, cores: str, profile: str) -> None:
     os.environ.update(surroundings.environment(run.config.layout))
     built_at = _modified(run.config.stamp)
     with standby.started(ONE_THREAD):
-        _snakemake(_arguments(path.resolve(), cores, profile))
+        _snakemake(path.resolve(), cores, profile)
     if built_at and _modified(run.config.stamp) == built_at:
         exits.say("Reused every cell; nothing to run.")
     run.announce()

@@ -64,9 +64,7 @@ def main(arguments: argparse.Namespace) -> int:
     command = [sys.executable, "-P", "-m", "msel._cli.snakemake_process", *map(str, told)]
     exits.interrupt_on_signals()
     with tempfile.NamedTemporaryFile(prefix="msel-status-") as status_file:
-        environment = owners.with_this_process(alone=True)
-        if not arguments.profile:  # a batch job's messages are in logs, which Snakemake points to
-            environment[exits.STATUS_FILE] = status_file.name
+        environment = owners.with_this_process(alone=True) | {exits.STATUS_FILE: status_file.name}
         status = _run(command, environment)
         if status in (0, BAD_INPUT, INTERRUPTED):
             return status

@@ -16,6 +16,18 @@ _FILTERS = ("SQUEUE_", "SCANCEL_")
 # With --clusters, Slurm names the one that took the job; --parsable gives the short form.
 _SLURM_REPLY = re.compile(r"^(?:Submitted batch job )?(\d+)(?:(?: on cluster |;)(\S+))?$", re.M)
 
+# Reasons that lie in the job's own request. Limits on all of a user's jobs together pass with time.
+# So may PartitionNodeLimit, which also means that nodes are down, and InvalidAccount, which a
+# Slurm without accounting can show for a job that it then starts.
+_SLURM_NEVER_STARTS = (
+    r"Partition(Config|TimeLimit|M(in|ax)Nodes)",
+    r"(QOS|Assoc)Max\w*Per(Job|Node)\w*",
+    r"QOSMin\w+",
+    r"(Account|QOS)NotAllowed",
+    r"Job's (account|QOS) not permitted to use this partition.*",  # the same, spelled out
+    *("InvalidQOS", "BadConstraints", "MaxMemPerLimit", "DependencyNeverSatisfied"),
+)
+
 
 class CommandError(Exception):
     """A command failed, or could not be run."""
@@ -39,8 +51,7 @@ _SYSTEMS = {
         (),
         r"^\S+ \S+ (?!None$)(.+)",
         # Given several partitions, the reason is that of one, and another may take the job.
-        r"^\S+ [^\s,]+ (PartitionTimeLimit|DependencyNeverSatisfied|MaxMemPerLimit"
-        r"|(QOS|Assoc)Max\w*PerJob\w*|QOSMin\w+)$",
+        rf"^\S+ [^\s,]+ ({'|'.join(_SLURM_NEVER_STARTS)})$",
     ),
     "pbs": _System(("qstat",), ("qstat", "-f"), r"comment = (.+(?:\n\t.+)*)", r"Can Never Run"),
     "sge": _System(("qstat",), ("qstat", "-j"), r"error reason[\s\d]*:\s*(.+)", r"\sEh?R?qw\b"),

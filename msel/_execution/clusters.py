@@ -1,7 +1,9 @@
 """Start, or connect to, the Dask cluster that a config asks for."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from logging.handlers import MemoryHandler
 from pathlib import Path
 
 import dask
@@ -23,6 +25,25 @@ _DASK_SETTINGS = {
     "distributed.admin.system-monitor.interval": "10s",
     "distributed.admin.system-monitor.gil.enabled": False,
 }
+_DASK_LOGGERS = ("distributed", "dask_jobqueue", "tornado", "asyncio")
+
+
+def redirect_dask_log(path: Path) -> None:
+    """Send Dask's log to a file for the rest of this process, which must be msel's own.
+
+    Dask logs a traceback for routine events, such as a lost worker. A cluster's `silence_logs`
+    ends when it closes, which is before its last connections have.
+    """
+    path.unlink(missing_ok=True)
+    file = logging.FileHandler(path, encoding="utf-8", delay=True)
+    file.setFormatter(logging.Formatter("%(asctime)s %(name)s %(levelname)s %(message)s"))
+    handler = MemoryHandler(capacity=1, target=file)  # `silence_logs` would mute a bare FileHandler
+    handler.setLevel(logging.WARNING)
+    logging.raiseExceptions = False  # or a full disk would print a traceback for each record
+    for name in {*_DASK_LOGGERS, *logging.root.manager.loggerDict}:
+        if name.partition(".")[0] in _DASK_LOGGERS:
+            logger, is_top = logging.getLogger(name), name in _DASK_LOGGERS
+            logger.handlers, logger.propagate = [handler] * is_top, not is_top
 
 
 def _client(spec: ClusterSpec, cluster: object) -> Client:

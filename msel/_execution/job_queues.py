@@ -40,6 +40,13 @@ def _walltime(spec: ClusterSpec) -> str:
     return clock if spec.type == "lsf" else f"{clock}:{seconds:02}"
 
 
+def _slots(spec: ClusterSpec) -> int:
+    """The fewest slots that an SGE job may get. SGE multiplies a request for memory by them."""
+    directives = spec.directives or _setting(spec, "job-extra-directives") or ()
+    found = re.search(r"-pe\s+\S+\s+([1-9]\d*)", " ".join(directives))
+    return int(found[1]) if found else 1
+
+
 def _own_address() -> str:
     try:
         return socket.gethostbyname(socket.gethostname())
@@ -95,7 +102,7 @@ def start_scheduler(spec: ClusterSpec, layout: Layout) -> Any:
     cluster_class, account_key = _CLASSES_AND_ACCOUNT_KEYS[spec.type]
     options: dict[str, Any] = {account_key: spec.account}
     if spec.type == "sge":  # where dask-jobqueue does not ask for the memory
-        options["resource_spec"] = f"mem_free={math.ceil(spec.memory / 2**20)}M"
+        options["resource_spec"] = f"mem_free={math.ceil(spec.memory / _slots(spec) / 2**20)}M"
     interface = spec.interface or _setting(spec, "interface")
     cluster = cluster_class(
         queue=spec.queue,

@@ -21,6 +21,10 @@ class Layout:
         return self.logs / "workers"
 
     @property
+    def dask_log(self) -> Path:
+        return self.logs / "dask.log"
+
+    @property
     def state(self) -> Path:
         """Locks, stamps and a cluster's keys: nothing that outlives its use."""
         return self.output / "_state"

@@ -6,6 +6,7 @@ for each block. Later formats must keep the checksum and the version, or older r
 them for damage.
 """
 
+import errno
 import json
 import math
 import os
@@ -50,9 +51,14 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def sync(path: Path) -> None:
+    """Flush a file, or a folder's list of files, to the disk."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
+    except OSError as error:
+        # Some shared file systems cannot sync a folder, and say so with one of these.
+        if not (error.errno in (errno.EINVAL, errno.ENOTSUP) and path.is_dir()):
+            raise
     finally:
         os.close(descriptor)
 

@@ -2,6 +2,7 @@
 
 import sys
 import tomllib
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -115,9 +116,30 @@ def test_a_modules_prefix_is_refused(tmp_path):
     assert "set `output` instead" in as_module(tmp_path, more='prefix: "moved"', status=2)
 
 
-def test_all_cores_are_those_of_the_cgroups_quota(monkeypatch):
+@pytest.mark.parametrize(
+    ("variable", "flag", "settings", "used", "cores"),
+    [
+        ("", "", "", "none", ["1"]),
+        ("site", "none", "executor: slurm", "none", ["1"]),
+        ("site", "", "executor: slurm", "site", []),
+        ("slurm", "", "", "workflow/profiles/slurm", []),
+        ("site", "slurm", "", "workflow/profiles/slurm", []),
+        ("site", "", "keep-going: true", "site", ["1"]),
+        ("", "site", "keep-going: true", "site", ["1"]),
+        ("site", "", "cores: 7", "site", []),
+    ],
+)
+def test_only_local_jobs_get_the_cores_of_this_machines_quota(
+    variable, flag, settings, used, cores, tmp_path, monkeypatch
+):
     monkeypatch.setattr("dask.system._try_extract_cgroup_cpu_quota", lambda: (100_000, 100_000))
-    assert snakemake_process._arguments(Path("config.yaml"), "", "")[-2:] == ["--cores", "1"]
+    monkeypatch.setenv("SNAKEMAKE_PROFILE", variable)
+    monkeypatch.chdir(tmp_path)
+    Path("site").mkdir()
+    Path("site/config.yaml").write_text(settings or "{}")
+    arguments, _ = snakemake_process._arguments(Path("config.yaml"), "", flag)
+    assert arguments[arguments.index("--profile") + 1].endswith(used)
+    assert [value for name, value in pairwise(arguments) if name == "--cores"] == cores
 
 
 def test_no_slurm_plugin_is_allowed_that_lacks_the_documented_status_command():

@@ -12,7 +12,7 @@ import pytest
 
 import msel
 from msel._config import cluster_config
-from msel._execution import clusters, fleet, job_queues
+from msel._execution import batch_systems, clusters, fleet, job_queues
 from msel._storage.layout import Layout
 from tests.cluster.live import wait_until
 from tests.commands import run
@@ -40,7 +40,7 @@ SYSTEMS = {
         "$n.head  msel-worker  me  0  Q  short",
         ["#PBS -q short", "-A lab", "ncpus=4:mem=8192MB", "walltime=26:30:00"],
     ),
-    "sge": ("$n", "   $n 0.5 msel-worke me qw", ["#$ -q short", "-P lab", "=8192M", "rt=26:30:00"]),
+    "sge": ("$n", "   $n 0.5 msel-worke me qw", ["#$ -q short", "-P lab", "=2048M", "rt=26:30:00"]),
     "lsf": (
         "Job <$n> is submitted",
         "$n  me  PEND  short",
@@ -184,6 +184,30 @@ def test_the_reason_for_a_wait_is_passed_on_once(kind, row, reason, commands, tm
         wait_until(lambda: pool.threads() or len(lines(tmp_path / "looks")) > 5)
         assert lines(tmp_path / "cancelled") == []
     assert said.count(f"Job 101 is waiting: {reason}") == 1
+
+
+@pytest.mark.parametrize(
+    "reason",
+    [
+        *("PartitionConfig", "QOSMaxCpuPerNode", "AssocMaxMemPerNode", "AccountNotAllowed"),
+        *("InvalidQOS", "QOSNotAllowed", "BadConstraints", "AssocMaxCpuMinutesPerJobLimit"),
+        "Job's account not permitted to use this partition (short allows a not lab)",
+    ],
+)
+def test_slurms_reasons_that_never_pass(reason):
+    assert batch_systems.is_hopeless("slurm", f"101 short {reason}")
+    assert not batch_systems.is_hopeless("slurm", f"101 short,long {reason}")
+
+
+@pytest.mark.parametrize(
+    "reason",
+    [
+        *("Resources", "QOSMaxNodePerUserLimit", "QOSMaxSubmitJobPerUserLimit", "PartitionDown"),
+        *("AssocMaxJobsLimit", "AssocGrpCpuLimit", "PartitionNodeLimit", "MaxCpuPerAccount"),
+    ],
+)
+def test_slurms_reasons_that_pass(reason):
+    assert not batch_systems.is_hopeless("slurm", f"101 short {reason}")
 
 
 def test_a_refusal_by_lsf_keeps_its_message(commands, tmp_path):

@@ -88,6 +88,7 @@ def test_renamed_and_filtered_jobs_are_kept_until_ctrl_c_cancels_them(slurm, tmp
     [
         ({"queue": "absent"}, "invalid partition"),
         ({"queue": "brief"}, "can never start: PartitionTimeLimit"),
+        ({"cores": 64}, "can never start: PartitionConfig"),
         ({"interface": "absent0"}, "'absent0' is not a valid network interface"),
         ({"prologue": "no-such-module || exit"}, "no-such-module: command not found"),
     ],

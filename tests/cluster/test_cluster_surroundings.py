@@ -5,7 +5,7 @@ import pytest
 from msel._cli import surroundings
 from msel._cli.main import main
 from tests.cluster.live import SWEEP, spaced_python
-from tests.commands import SNAKEMAKE, run
+from tests.commands import ROOT, SNAKEMAKE, run
 from tests.sweep.harness import SMALL, assert_cube_is, changed, cube_in, write_config
 
 pytestmark = pytest.mark.usefixtures("simulation_only")
@@ -33,6 +33,15 @@ def test_bare_snakemake_runs_twice_from_a_spaced_environment(output, tmp_path):
     assert "rule simulate" not in run(command, cwd=tmp_path).stdout
     (tmp_path / "out").symlink_to(output)
     assert_cube_is(tmp_path)
+
+
+def test_the_workflows_default_profile_lets_bare_snakemake_start_with_no_home(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setenv("HOME", str(write_config(tmp_path) / "home"))
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    flags = ["--workflow-profile", ROOT / "workflow" / "profiles" / "default", "-n"]
+    assert "simulate" in run(SNAKEMAKE, *flags, "--configfile", "config.yaml", cwd=tmp_path).stdout
 
 
 def test_only_a_real_workflow_profile_is_used(tmp_path, monkeypatch):

@@ -1,8 +1,11 @@
 """The store and the cube on disk: their formats, and damage to them."""
 
+import errno
 import json
+import os
 import resource
 import shutil
+import stat
 import zlib
 from pathlib import Path
 
@@ -113,6 +116,20 @@ def test_a_cube_that_cannot_be_finished_leaves_the_old_one(simulate, tmp_path, m
     with pytest.raises(msel.RunError, match=r"cube\.zarr: No space left"):
         simulate(changed(SMALL, k=2))
     assert_cube_is(tmp_path)
+
+
+def test_a_file_system_that_cannot_sync_folders_serves(simulate, tmp_path, monkeypatch):
+    def fsync(descriptor):
+        if is_refused(os.fstat(descriptor).st_mode):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    is_refused = stat.S_ISDIR
+    simulate()
+    assert_cube_is(tmp_path)
+    is_refused = stat.S_ISREG
+    with pytest.raises(OSError, match="Invalid argument"):
+        store.sync(store_in(tmp_path))
 
 
 def test_the_cube_is_replaced_where_folders_cannot_be_swapped(simulate, tmp_path, monkeypatch):
