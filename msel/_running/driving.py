@@ -15,7 +15,7 @@ from msel._base.arrays import Floats, Ints
 from msel._base.errors import InputError, RunError
 from msel._base.prose import listing
 from msel._exact.checks import whole
-from msel._running import pilots
+from msel._running import outlook, pilots
 from msel._running.fetching import FailedCallError, Fetcher
 from msel._running.history import RESEEDED, History
 from msel._running.identity import data_digest
@@ -24,7 +24,7 @@ from msel._running.log_format import Key
 from msel._running.logged_run import LoggedRun
 from msel._running.simulator import Call, CallError, LostCallError
 from msel._running.workers import Workers
-from msel._selection import forecast, guarantee, warm_up
+from msel._selection import warm_up
 from msel._selection.answer import answer
 from msel._selection.question import Question
 from msel._selection.result import Selection
@@ -36,7 +36,6 @@ _LEAST_BUDGET, _BUDGET_PER_SYSTEM = 1_000_000, 10_000
 ON_FAILURE = ("stop", "drop", "reseed")
 _MOST_RESEEDS = 20  # even a system that fails half the time uses them up once in two million calls
 _LONGEST_FAULT = 200  # characters, in a log
-_LONG_RUN = 50_000  # observations
 _CALLS_AT_ONCE = 100_000  # bounds the memory for calls that wait
 _TASKS_AHEAD, _CALLS_IN_A_TASK_AHEAD = 2, 2  # for each worker: enough to ride out a slow call
 
@@ -105,8 +104,7 @@ class _Run:
         self._question, self._systems, self._workers, self._told = question, systems, workers, told
         self._log: Log | None = None
         self._history = History()
-        self._lacks_batch = "batch" in question.procedure.options.keys() - dict(question.options)
-        self._has_announced = self._has_forecast = False
+        self._warner = outlook.Warner(told.say)
         self._pilot = pilots.calls(told.pilot, question, systems)
         sizes = np.bincount([call.system for call in self._pilot], minlength=len(systems.names))
         self._in_pilot = np.maximum(sizes - told.warmup, 0)
@@ -126,11 +124,14 @@ class _Run:
 
     def _settings(self, labels: list[str]) -> dict[str, Any]:
         """All that the calls' values, or the decision, depend on, with only these systems."""
-        question, systems, told, kept = self._question, self._systems, self._told, set(labels)
+        systems, told, kept = self._systems, self._told, set(labels)
         places = [i for i, label in enumerate(systems.labels) if label in kept]
         label_of = dict(zip(systems.names, systems.labels, strict=True))
         number = {place: n for n, place in enumerate(places)}
         pilot = sorted(((number.get(i, -1), n), x) for (i, n, _), x in self._pilot.items())
+        question = self._question
+        for name in (name for name, label in label_of.items() if label not in kept):
+            question = question.without(name, 0)
         given = {
             "systems": [label_of[name] for name in systems.given if label_of[name] in kept],
             **question.as_data(),
@@ -140,12 +141,15 @@ class _Run:
             "flaws of the pilot": self._flaws_of_pilot() or None,
             **self._workers.simulator.identity(places),
         }
-        if isinstance(sigma := given.get("sigma"), dict):
-            others = {str(name) for name, label in label_of.items() if label not in kept}
-            given["sigma"] = {name: each for name, each in sigma.items() if name not in others}
         if "standard" in question.parameters:
             given["standard"] = systems.labels[systems.standard]
         return json.loads(json.dumps({k: v for k, v in given.items() if v is not None}))
+
+    def _reason_to_give_up(self) -> str | None:
+        """A budget that the user has set is spent, however little that can achieve."""
+        if self._told.budget is not None or not self._running.is_open:
+            return None
+        return outlook.reason_to_give_up(self._running, self._spent, self._budget)
 
     def _flaws_of_pilot(self) -> list[str]:
         pilot, log = self._told.pilot, self._told.log_of_pilot
@@ -189,7 +193,7 @@ class _Run:
         told, procedure = self._told, self._question.procedure
         with ExitStack() as stack:
             known = (self._open_log(told.log, stack) if told.log else {}) | self._pilot
-            self._warn_of_no_guarantee()
+            self._warner.of_no_guarantee(self._question, self._flaws_of_pilot())
             hidden = None if told.progress is None else not told.progress
             bar = tqdm(
                 desc=procedure.name, unit=" observations", initial=len(known), disable=hidden
@@ -277,25 +281,6 @@ class _Run:
         own = int((self._running.have - self._in_pilot[self._places]).sum())
         return own + self._spent_on_dropped
 
-    def _reason_to_give_up(self) -> str | None:
-        """A budget that the user has set is spent, however little that can achieve."""
-        running = self._running
-        if self._told.budget is not None or not running.is_open:
-            return None
-        if running.is_stuck:
-            rows = int(running.have[running.state.alive].min())
-            return (
-                f"the systems that are left have differed by constants in all {rows:,} rows, so "
-                "the run stopped. To wait longer for a rare event, give a budget (--budget)"
-            )
-        need = self._spent + sum(running.lacking.tolist())
-        if need > self._budget and not running.is_sequential:
-            return (
-                f"{running.question.procedure.name} needs {need:,} observations, and the default "
-                f"budget is {self._budget:,}. Ask for less precision, or give a budget (--budget)"
-            )
-        return None
-
     def _next_counts(self) -> Ints:
         running, lacking, spent = self._running, self._running.lacking, self._spent
         if self._reason_to_give_up():
@@ -306,38 +291,9 @@ class _Run:
         if not (self._bar.disable or running.is_sequential or self._told.warmup):
             self._bar.total = due + (0 if running.plan.budget else len(self._pilot))
         if counts.any():
-            self._announce_long_run(due)
-            self._warn_of_idle_workers(counts)
+            self._warner.of_long_run(running, due, self._budget)
+            self._warner.of_idle_workers(running, counts, self._workers.size)
         return counts
-
-    def _warn_of_no_guarantee(self) -> None:
-        reason = guarantee.reason_to_withhold(self._question)
-        reason = reason or next(iter(self._flaws_of_pilot()), None)
-        if reason and self._question.procedure.guarantee != "none":
-            self._told.say(f"This run will give no guarantee: {reason}.")
-
-    def _announce_long_run(self, due: int) -> None:
-        """`due` is the number of calls that the run is now sure to make."""
-        running = self._running
-        if self._has_announced:
-            return
-        size = f"{due:,} observations" if due >= _LONG_RUN and not running.is_sequential else ""
-        if not self._has_forecast and self._budget >= _LONG_RUN and forecast.applies(running):
-            self._has_forecast = True
-            size = forecast.describe_if_above(running, _LONG_RUN)
-        if size:
-            self._has_announced = True
-            self._told.say(f"This is a long run: {running.question.procedure.name} takes {size}.")
-
-    def _warn_of_idle_workers(self, counts: Ints) -> None:
-        """Batches change the decision, so the number of workers must not set them."""
-        running, size = self._running, self._workers.size
-        if self._lacks_batch and running.plan.uneven and size > 1 and counts.sum() == 1:
-            self._lacks_batch = False
-            self._told.say(
-                f"{running.question.procedure.name} asks for one call at a time. To keep {size} "
-                f"workers busy, start again with the option batch={size}, or a multiple of that."
-            )
 
     def _take(self, counts: Ints) -> None:
         """The rule sees only what it has asked for, so its course never depends on the workers."""

@@ -10,7 +10,7 @@ from queue import Empty, SimpleQueue
 from typing import NamedTuple
 
 from msel._base.task_pools import TaskPool, ThreadPool
-from msel._running.simulator import Call, CallError, Simulator
+from msel._running.simulator import Call, LostCallError, Simulator
 
 _RECOUNT_SECONDS = 2.0  # workers come and go
 
@@ -89,7 +89,7 @@ class PooledWorkers(Workers, ABC):
         try:
             values, self.task_size = future.result()
         except Exception as error:  # it never came back, as when it kills its workers
-            lost = CallError(f"never answered ({type(error).__name__}: {error})")
+            lost = LostCallError(f"never answered ({type(error).__name__}: {error})")
             values = [lost] * len(calls)
         return Finished(list(zip(calls, values, strict=False)), calls[len(values) :])
 

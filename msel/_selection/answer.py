@@ -119,6 +119,8 @@ def _cautions(
     if "n0" in procedure.needs and procedure.goal == "mean" and not is_exact:
         rows = min(filter(None, used.tolist()), default=0) if running.plan.is_fixed else 0
         yield cautions.short_first_stage(data, rows or running.settings.n0)
+    if procedure.goal == "mean":
+        yield from cautions.about_values(data, question.minimize)
     if running.outcome >= 0 and running.have.min() >= (batch := running.plan.batch):
         turned = {name: -x if question.minimize else x for name, x in data.items()}
         turned, used = independence.batch_means(turned, batch), -(-used // batch)

@@ -9,12 +9,14 @@ from scipy import special
 
 from msel._base.arrays import Floats
 from msel._base.prose import listing
+from msel._problems.truth import ROUNDING
 from msel._rules.declaration import SELECTS_BY_THETA, Assumption, Procedure, Settings
 from msel._selection.question import Question
 
 # The chance that data which meet an assumption are taken to contradict it.
 _FALSE_ALARM = 1e-6
 _ENOUGH_TO_SEE_REPEATS = 5
+_NEGLIGIBLE = 0.01  # as a share of delta
 
 Used = Mapping[Hashable, Floats]
 
@@ -81,6 +83,12 @@ def _against_one_variance(used: Used, assumption: Assumption) -> Iterator[str]:
             yield f"{assumption.value}, but {wild} has {ratio} of {calm}"
 
 
+def coarse_rounding(mean: float, delta: float) -> str | None:
+    if ROUNDING * abs(mean) <= _NEGLIGIBLE * delta:
+        return None
+    return f"rounding in values of {mean:.3g} is too large beside delta: subtract a constant"
+
+
 def _against_settings(question: Question) -> Iterator[str]:
     assumptions, sigma = question.procedure.assumptions, question.parameters.get("sigma")
     if question.crn and Assumption.INDEPENDENT in assumptions:
@@ -100,6 +108,11 @@ def _against_data(question: Question, used: Used) -> Iterator[str]:
         yield from _against_sigma(used, question.parameters["sigma"])
     elif Assumption.EQUAL_VARIANCES in assumptions:
         yield from _against_one_variance(used, Assumption.EQUAL_VARIANCES)
+    if "delta" in question.parameters:
+        means = [float(x.mean()) for x in used.values() if len(x)]
+        best = (min if question.minimize else max)(means, default=0.0)
+        if fault := coarse_rounding(best, question.parameters["delta"]):
+            yield f"exact arithmetic, but {fault}"
     if Assumption.SPHERICITY in assumptions:
         names = list(used)
         ring = zip(names, [*names[1:], names[0]], strict=True)

@@ -115,3 +115,16 @@ def test_guaranteed_says_whether_anything_is_promised():
     assert msel.select(data, "rinott", delta=0.01).guaranteed is False
     assert msel.select(data, "equal", budget=30).guaranteed is False
     assert msel.select(data, "gupta", crn=True).guaranteed is False
+
+
+def test_no_guarantee_where_rounding_is_as_large_as_delta():
+    def shifted(base, lead):
+        laws = {"a": (base + lead, 3e-6), "b": (base, 3e-6)}
+        return msel.run(normal, laws, "kn", delta=1.5e-6, rng=1)
+
+    assert shifted(1.0, 0).guaranteed
+    for lead, status in [(1e-5, "selected"), (0, "budget-exhausted")]:
+        result = shifted(1e9, lead)
+        assert (result.status, result.guaranteed) == (status, False)
+        assert "subtract a constant" in result.guarantee
+        assert result.used["a"] <= 1000
