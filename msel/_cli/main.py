@@ -140,6 +140,11 @@ def _add_sweep(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--profile", help="a Snakemake profile: slurm, or a folder of your own")
 
 
+def _add_merge(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("outputs", nargs="+", metavar="OUTPUT", help="another run's output folder")
+    parser.add_argument("--config", metavar="FILE", help="a YAML file (config/config.yaml)")
+
+
 def _add_init(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", nargs="?", default=".", metavar="DIR")
 
@@ -152,6 +157,7 @@ _COMMANDS = {
     "init": ("write a config to edit", _add_init),
     "sweep": ("run a config's sweeps, or carry on with them", _add_sweep),
     "status": ("show what a config has done and has left", _add_config),
+    "merge": ("add other output folders' finished work to a config's", _add_merge),
 }
 
 

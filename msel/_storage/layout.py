@@ -26,15 +26,28 @@ class Layout:
 
     @property
     def state(self) -> Path:
-        """Locks, stamps and a cluster's keys: nothing that outlives its use."""
+        """Working files. Deleting them between runs loses no result."""
         return self.output / "_state"
+
+    @property
+    def store_lock(self) -> Path:
+        return self.state / "store.lock"
+
+    @property
+    def build_record(self) -> Path:
+        return self.state / "cubes.json"
+
+    @property
+    def new_cubes(self) -> Path:
+        """Where the simulation leaves the cubes, until they replace the old ones."""
+        return self.state / "new-cubes"
 
     @property
     def report(self) -> Path:
         return self.output / "report.html"
 
-    def stamp(self, fingerprint: str) -> Path:
-        return self.state / f"built-{fingerprint}.json"
+    def new_cube(self, sweep: str) -> Path:
+        return self.new_cubes / sweep
 
     def cube(self, sweep: str) -> Path:
         return self.output / sweep / "cube.zarr"

@@ -1,5 +1,6 @@
 """The tallies of finished blocks, in memory."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -28,17 +29,19 @@ class Ledger:
     def __init__(self) -> None:
         self._results: dict[tuple[str, int], list[Result]] = {}
 
+    def __iter__(self) -> Iterator[Result]:
+        return (result for results in self._results.values() for result in results)
+
     def add(self, results: list[Result]) -> None:
         for span, tallies in results:
             self._results.setdefault((span.key, span.size), []).append((span, tallies))
 
-    def lend_untruncated(self, lenders: dict[str, str]) -> None:
-        """Let each key's blocks serve the key that it maps to, where no run met the cap."""
-        for (key, _), results in list(self._results.items()):
-            for span, tallies in results if key in lenders else ():
-                self.add(
-                    [(span._replace(key=lenders[key]), tallies * (tallies[:, [TRUNCATED]] == 0))]
-                )
+    def reuse_uncapped_blocks(self, new_keys: dict[str, str]) -> None:
+        """Reuse blocks stored under an old key if none of their runs was truncated."""
+        for span, tallies in list(self):
+            if span.key in new_keys:
+                uncapped = tallies * (tallies[:, [TRUNCATED]] == 0)
+                self.add([(span._replace(key=new_keys[span.key]), uncapped)])
 
     def tallies(self, wanted: Span) -> Floats:
         """A row for each block. One that has not been run has no runs in it."""

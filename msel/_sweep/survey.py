@@ -1,4 +1,4 @@
-"""A config's cells set against what the store already holds."""
+"""Compare a config's cells with the store, to find the work that is left."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
@@ -82,14 +82,14 @@ def survey(config: Config) -> Survey:
             cells[name] = expand(sweep, config.seed)
             tunings[name] = tuning.of_sweep(sweep, config.seed, cells[name])
     experiments = {c.key: c.experiment for each in cells.values() for c in with_values(each)}
-    # A run that ends within a firm cap is the same run under one that stretches.
-    firm = {
+    # A run that ends within a hard cap is the same run under a soft one.
+    hard_capped = {
         replace(experiment, stretches=False).key(config.seed): key
         for key, experiment in experiments.items()
         if experiment.stretches
     }
     # A search does not know its probes in advance.
-    keys = None if any(tunings.values()) else experiments.keys() | firm.keys()
+    keys = None if any(tunings.values()) else experiments.keys() | hard_capped.keys()
     ledger, damaged = store.load(config.layout.store, keys)
-    ledger.lend_untruncated(firm)
+    ledger.reuse_uncapped_blocks(hard_capped)
     return Survey(cells, tunings, ledger, damaged)

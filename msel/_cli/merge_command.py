@@ -1,0 +1,21 @@
+"""`msel merge`: add other output folders' finished blocks to a config's store."""
+
+import argparse
+
+from msel._base import values
+from msel._cli import workflow_hooks
+from msel._cli.sweep_command import find_config
+from msel._storage.merge import merge
+from msel._sweep.survey import survey
+
+
+def main(arguments: argparse.Namespace) -> int:
+    config = workflow_hooks.read([find_config(arguments.config)], {}).config
+    merge(config.layout, [values.path("an output", each) for each in arguments.outputs], print)
+    # Blocks of another seed or another version of a plug-in are kept too, but fill no cell.
+    work = survey(config).work_left(config.sweeps)
+    print(
+        f"This config now has {work.done:,} of {work.done + work.left:,} cells done. "
+        "`msel sweep` runs what is left, and builds the cubes."
+    )
+    return 0
