@@ -1,7 +1,7 @@
 """The analysis rules. Each handles all its sweeps, and imports only what it needs."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from msel._analysis import alarms, lsa_check, markup, results, style, summary, tables
@@ -57,10 +57,26 @@ def write_figures(cubes: Sequence[Path]) -> None:
                 frames.save(figures.lsa(sweep), folder / "lsa")
 
 
-def write_report(cubes: Sequence[Path], published: Path | None = None) -> None:
+def write_published(cubes: Sequence[Path], collection: str) -> None:
+    from msel._analysis.published import outputs
+
+    outputs.write([cube_files.read(cube) for cube in cubes], cubes[0].parent.parent, collection)
+
+
+def write_report(cubes: Sequence[Path], has_published: bool = False) -> None:
     from msel._analysis import report
 
+    layout = Layout(cubes[0].parent.parent)
+    published = layout.output / "published.csv" if has_published else None
     page = report.html([sweep for sweep, _ in _sweeps(cubes)], published)
-    path = Layout(cubes[0].parent.parent).report
-    with writing(path):
-        path.write_text(page, encoding="utf-8")
+    with writing(layout.report):
+        layout.report.write_text(page, encoding="utf-8")
+
+
+BY_NAME: dict[str, Callable[..., None]] = {
+    "tables": write_tables,
+    "lsa_check": write_lsa_checks,
+    "figures": write_figures,
+    "published": write_published,
+    "html_report": write_report,
+}

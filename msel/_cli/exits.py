@@ -15,6 +15,7 @@ from msel._base.errors import InputError, RunError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 # Names a file in which a process under `msel sweep` leaves its exit status, which Snakemake loses.
+# INTERRUPTED there also tells the run's other processes to stop.
 STATUS_FILE = "MSEL_STATUS_FILE"
 _CLEANUP_SECONDS = 30.0
 
@@ -35,7 +36,7 @@ def say_and_record(log: Path, message: str) -> None:
 
 @contextmanager
 def quick_imports() -> Iterator[None]:
-    """Libraries are never garbage, yet searching them takes much of a short process's time."""
+    """Import without the garbage collector, which would take much of a short process's time."""
     gc.disable()
     atexit.register(gc.freeze)
     try:
@@ -64,17 +65,21 @@ def interrupt_on_signals() -> None:
         signal.signal(signal.SIGHUP, interrupt)
 
 
-def explained_status() -> int | None:
-    """The exit status of a process of this run that has failed and has said why."""
-    with suppress(KeyError, OSError, ValueError):
-        return int(Path(os.environ[STATUS_FILE]).read_text())
+def read_status(file: Path) -> int | None:
+    with suppress(OSError, ValueError):
+        return int(file.read_text())
     return None
 
 
+def explained_status() -> int | None:
+    """The exit status of a process of this run that has stopped and has said why."""
+    return read_status(Path(os.environ[STATUS_FILE])) if STATUS_FILE in os.environ else None
+
+
 def _exit(status: int) -> NoReturn:
-    # On another node, the file does not exist, and must not be made.
-    with suppress(KeyError, OSError), Path(os.environ[STATUS_FILE]).open("r+") as file:
-        file.write(f"{status:<3}")
+    if explained_status() is None:  # the first cause stands, and so does a request to stop
+        with suppress(KeyError, OSError):
+            Path(os.environ[STATUS_FILE]).write_text(str(status))
     sys.exit(status)
 
 

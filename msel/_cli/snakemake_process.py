@@ -1,6 +1,6 @@
 """Snakemake as `msel sweep` runs it: with the flags that let it carry on after a crash.
 
-It speaks only of trouble that msel has not explained.
+With local jobs, its log shows only the problems that msel has not already explained.
 """
 
 import io
@@ -14,10 +14,10 @@ from pathlib import Path
 from urllib.parse import quote
 
 from msel._base import bundle
-from msel._cli import exits, owners, standby
+from msel._cli import exits, parent_watchdog
 
 
-def _is_news(record: logging.LogRecord) -> bool:
+def _is_unexplained_problem(record: logging.LogRecord) -> bool:
     return record.levelno >= logging.WARNING and exits.explained_status() is None
 
 
@@ -38,10 +38,10 @@ def _arguments(path: Path, cores: str, profile: str) -> tuple[list[str], bool]:
     from dask.system import cpu_count  # unlike Snakemake's `all`, it heeds a cgroup's quota
     from snakemake.cli import parse_args
 
-    from msel._cli import surroundings
+    from msel._cli import environment
     from msel._cli.workflow_hooks import FILE_KEY
 
-    profiles = _profile(profile), surroundings.workflow_profile()
+    profiles = _profile(profile), environment.workflow_profile()
     arguments = [
         *("--snakefile", str(bundle.SNAKEFILE), "--config", f"{FILE_KEY}={quote(str(path))}"),
         # msel's own lock, unlike Snakemake's, goes when its owner dies.
@@ -70,7 +70,7 @@ def _snakemake(path: Path, cores: str, profile: str) -> None:
         from snakemake.logging import logger
     arguments, is_local = _arguments(path, cores, profile)
     if is_local:  # a batch job's messages are in logs, which Snakemake points to
-        logger.addFilter(_is_news)
+        logger.addFilter(_is_unexplained_problem)
     sys.argv[1:] = arguments
     try:
         cli.main()
@@ -89,16 +89,14 @@ def _modified(path: Path) -> int | None:
 
 def _sweep(path: Path, cores: str, profile: str) -> None:
     with exits.quick_imports():
-        from msel._cli import surroundings, workflow_hooks
-        from msel._execution.worker_processes import ONE_THREAD
+        from msel._cli import environment, workflow_hooks
     run = workflow_hooks.read([path], {})
-    surroundings.require_writable_working_folder()
-    run.lock(owners.first())
-    os.environ.update(surroundings.environment(run.config.layout))
-    built_at = _modified(run.config.stamp)
-    with standby.started(ONE_THREAD):
-        _snakemake(path.resolve(), cores, profile)
-    if built_at and _modified(run.config.stamp) == built_at:
+    environment.require_writable_working_folder()
+    run.lock(parent_watchdog.outermost_parent())
+    os.environ.update(environment.home_substitutes(run.config.layout))
+    built_at = _modified(run.config.layout.build_record)
+    _snakemake(path.resolve(), cores, profile)
+    if built_at and _modified(run.config.layout.build_record) == built_at:
         exits.say("Reused every cell; nothing to run.")
     run.announce()
 
@@ -106,5 +104,5 @@ def _sweep(path: Path, cores: str, profile: str) -> None:
 if __name__ == "__main__":
     exits.interrupt_on_signals()
     with exits.without_traceback():
-        owners.signal_when_one_dies(signal.SIGINT)
+        parent_watchdog.start(signal.SIGINT)
         _sweep(Path(sys.argv[1]), *sys.argv[2:])

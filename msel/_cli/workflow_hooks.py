@@ -4,17 +4,18 @@ import atexit
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 from msel._base.errors import InputError
-from msel._cli import owners, surroundings
+from msel._cli import environment, parent_watchdog
 from msel._cli.exits import say, without_traceback
 from msel._config import config, config_files
 from msel._config.config import Config
 from msel._storage import locks
-from msel._sweep import stamps
+from msel._sweep import build_record
 
 # `msel sweep` names its file with this key, so that Snakemake's own reader never sees the file.
 # The path is percent-encoded, since Snakemake reads the value as YAML.
@@ -35,12 +36,26 @@ class Run:
     def lock(self, name: str | None = None) -> None:
         """Keep other runs off this output for as long as this process lives."""
         atexit.register(locks.acquire(self.config.layout.state / "run.lock", say, name).release)
-        surroundings.disarm_profiles(map(self.config.layout.cube, self.config.sweeps))
+        environment.add_empty_profiles(map(self.config.layout.cube, self.config.sweeps))
 
     @property
     def threads(self) -> int:
         """Of the simulation rule."""
         return self.cores if self.config.cluster.type == "local" else 1
+
+    @cached_property
+    def _is_current(self) -> bool:
+        return build_record.is_current(self.config, say)
+
+    def simulation_inputs(self, workflow: Any) -> list[str]:
+        """The input function of the rule `simulate`. It also forces the job, if cubes are stale.
+
+        Snakemake would not rerun a job merely because its output is missing, as long as the cubes
+        exist. Input functions run while it builds its graph, which is when a job can be forced.
+        """
+        if workflow.is_main_process and not self._is_current:
+            workflow.dag.forcefiles.add(str(self.config.layout.build_record))
+        return [str(path) for path in self.config.input_files]
 
     def begin(self) -> None:
         if self.is_bare:
@@ -62,7 +77,7 @@ class Run:
 
 
 def read(paths: Sequence[str | Path], overrides: Mapping[str, Any]) -> Run:
-    here = surroundings.working_folder()
+    here = environment.working_folder()
     raw = config_files.merged(paths, overrides)
     folder = Path(paths[-1]).resolve().parent if paths else here
     return Run(raw, folder, config.parse(raw, folder))
@@ -74,11 +89,9 @@ def load(paths: Sequence[str | Path], overrides: Mapping[str, Any]) -> Run:
     named = [unquote(overrides.pop(FILE_KEY))] if FILE_KEY in overrides else []
     with without_traceback():
         run = read([*named, *paths], overrides)
-        surroundings.require_writable_working_folder()
+        environment.require_writable_working_folder()
     run.is_bare = not named
-    surroundings.make_interpreter_a_plain_word()
-    for changed in stamps.revoke_if_stale(run.config):
-        say(f"{changed} is missing or has changed since it was written, so it will be rebuilt")
+    environment.put_python_on_path()
     return run
 
 
@@ -94,13 +107,13 @@ def attach(workflow: Any, given: Mapping[str, Any]) -> Run:
         run = load([], given)
     else:
         run = load(settings.configfiles, settings.config)
-    stamp = str(run.config.stamp)
-    if modifier.path_modifier.replace_prefix(stamp) != stamp:
+    record = str(run.config.layout.build_record)
+    if modifier.path_modifier.replace_prefix(record) != record:
         with without_traceback():
             raise InputError("a module's prefix cannot move msel's results: set `output` instead")
     run.cores = workflow.resource_settings.cores or _JOB_CORES
     if workflow.is_main_process:
-        os.environ.update({_CORES: str(run.cores)} | owners.with_this_process())
+        os.environ.update({_CORES: str(run.cores)} | parent_watchdog.environment_for_children())
     else:
         run.cores = int(os.environ.get(_CORES, run.cores))
     return run

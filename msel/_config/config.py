@@ -31,13 +31,14 @@ class Config:
     sweeps: dict[str, SweepSpec]
     cluster: ClusterSpec
     published: str  # the collection of papers to compare with, if any
+    input_files: tuple[Path, ...]  # the plug-ins and data files that it names
 
     @property
-    def stamp(self) -> Path:
-        """The file that says that the cubes of this very config are built."""
+    def fingerprint(self) -> str:
+        """Changes with anything that the results depend on, also inside plug-ins and data files."""
         sweeps = {name: sweep.resolved() for name, sweep in self.sweeps.items()}
         text = json.dumps([__version__, SIMULATION_VERSION, self.seed, sweeps, self.published])
-        return self.layout.stamp(hashlib.sha256(text.encode()).hexdigest()[:16])
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def check_seed(seed: object) -> int:
@@ -105,4 +106,5 @@ def parse(raw: object, folder: Path) -> Config:
         sweeps,
         cluster,
         _collection(given.get("published", False)),
+        tuple(sorted(extensions.located)),
     )

@@ -35,6 +35,7 @@ class Extensions:
     folder: Path  # the config file's
     procedures: dict[str, Procedure] = field(default_factory=dict)
     distributions: dict[str, Distribution] = field(default_factory=dict)
+    located: set[Path] = field(default_factory=set)  # every file that `locate` has found
     _neighbours: dict[Path, Neighbours] = field(default_factory=dict)
     _loaded: dict[int, object] = field(default_factory=dict)  # declarations, by their id
     _current: dict[int, Any] = field(default_factory=dict)  # objects as they now stand, likewise
@@ -44,6 +45,7 @@ class Extensions:
         given = values.path("a file", name)
         for path in (given, self.folder / given):
             if path.is_file():
+                self.located.add(path.resolve())
                 return path.resolve()
         raise InputError(f"the file {name} does not exist")
 

@@ -67,7 +67,7 @@ def connect(
         try:
             if spec.type == "local":
                 cluster = local_cluster.start(cores, stack)
-                check = local_cluster.keeper(cluster, cores)
+                check = local_cluster.health_check(cluster, cores)
             elif spec.type in JOB_QUEUES:
                 from msel._execution import (
                     fleet,

@@ -13,12 +13,11 @@ from dask.utils import parse_timedelta
 from distributed.comm import get_address_host
 
 from msel._config.cluster_config import DASHBOARD, ClusterSpec
+from msel._execution.local_cluster import REUSE_MEMORY
 from msel._storage.layout import Layout
 
 _JOB_NAME = "msel-worker"
 _START_SECONDS = 300  # for a worker to join: hundreds import from one shared disk at once
-# Dask has freed memory go straight back to the system, which doubles the cost of a small cell.
-_REUSE_MEMORY = (f"MALLOC_TOP_PAD_={2**25}", f"MALLOC_MMAP_THRESHOLD_={2**25}")
 _CLASSES_AND_ACCOUNT_KEYS = {
     "slurm": (dask_jobqueue.SLURMCluster, "account"),
     "pbs": (dask_jobqueue.PBSCluster, "account"),
@@ -111,7 +110,7 @@ def start_scheduler(spec: ClusterSpec, layout: Layout) -> Any:
         processes=1,
         memory=spec.memory,
         walltime=_walltime(spec),
-        python=shlex.join(["env", *_REUSE_MEMORY, sys.executable]),
+        python=shlex.join(["env", *map("=".join, REUSE_MEMORY.items()), sys.executable]),
         job_script_prologue=list(spec.prologue) or None,
         job_extra_directives=list(spec.directives) or None,
         worker_extra_args=_worker_arguments(spec),

@@ -1,1 +1,1 @@
-"""The files of an output folder: the block store, cubes, locks and stamps."""
+"""The files of an output folder: the block store, cubes and locks."""

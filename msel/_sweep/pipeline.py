@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from pathlib import Path
 
 from msel._base.prose import counted
 from msel._config.config import Config
@@ -10,14 +9,16 @@ from msel._execution import clusters
 from msel._execution.progress import Progress
 from msel._storage import cube_files, locks, store
 from msel._storage.ledger import Result
-from msel._sweep import completion, cube, stamps
+from msel._sweep import build_record, completion, cube
 from msel._sweep.cells import with_values
 from msel._sweep.survey import Survey, survey
 
 Say = Callable[[str], None]
 
 
-def _simulate(config: Config, found: Survey, cores: int, say: Say, lock: locks.Lock) -> None:
+def _run_missing_blocks(
+    config: Config, found: Survey, cores: int, say: Say, lock: locks.Lock
+) -> None:
     def keep(results: list[Result]) -> None:
         lock.require_held()
         store.append(config.layout.store, results)
@@ -41,7 +42,7 @@ def _build_cubes(config: Config, found: Survey, say: Say) -> None:
         built = cube.assemble(
             sweep, config.seed, found.cells[name], found.tunings[name], found.ledger
         )
-        cube_files.write(built, config.layout.cube(name))
+        cube_files.write(built, config.layout.new_cube(name))
         if truncated := int(built.truncated.sum()):
             cells = counted(int((built.truncated > 0).sum()), "cell")
             say(
@@ -56,10 +57,10 @@ def _build_cubes(config: Config, found: Survey, say: Say) -> None:
             say(f"{name}: {counted(imprecise, 'cell')} reached macroreps before target_se")
 
 
-def build(config: Config, cores: int, say: Say, awaited: Path | None = None) -> None:
-    """`awaited` is the stamp by Snakemake's own reading of the config."""
+def simulate(config: Config, cores: int, say: Say) -> None:
+    """The new cubes are left in `layout.new_cubes`, and the old ones are not touched."""
     layout = config.layout
-    with locks.acquire(layout.state / "store.lock", say) as lock:
+    with locks.acquire(layout.store_lock, say) as lock:
         for name in config.sweeps:
             cube_files.require_readable(layout.cube(name))
         found = survey(config)
@@ -75,13 +76,7 @@ def build(config: Config, cores: int, say: Say, awaited: Path | None = None) -> 
         if work_left.searches:
             say(f"{work_left.searches:,} searches for a tuned effort will add runs as they go.")
         if work_left.pieces:
-            _simulate(config, found, cores, say, lock)
+            _run_missing_blocks(config, found, cores, say, lock)
         lock.require_held()
         _build_cubes(config, found, say)
-        stamps.write(config)
-        if awaited and awaited != config.stamp:
-            stamps.write_void(awaited)
-            say(
-                "A plug-in was edited during the run, or holds a value that differs each time that "
-                "it is loaded, such as the time. If so, its results cannot be reused."
-            )
+        build_record.write(config)

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from msel._analysis import steps
-from msel._cli.analyse_step import analyse
+from msel._cli import jobs
 from msel._storage import cube_files
 from tests.analysis.cubes import cube, entry
 from tests.commands import ROOT, SNAKEMAKE, run
@@ -63,6 +63,13 @@ def stored(tmp_path):
     return path
 
 
+@pytest.mark.filterwarnings("error")
+def test_plain_xarray_opens_a_cube_that_snakemake_has_marked(folder):
+    path = folder / "results" / "main" / "cube.zarr"
+    assert (path / ".snakemake_timestamp").exists()
+    xr.testing.assert_identical(xr.open_zarr(path).load(), cube_files.read(path))
+
+
 def test_a_run_writes_every_output(folder):
     results = folder / "results"
     assert names(results / "main") == ALWAYS | LSA | TUNED
@@ -88,8 +95,8 @@ def test_a_refutation_is_reported_on_the_terminal(tmp_path, capsys):
     path = tmp_path / "main" / "cube.zarr"
     path.parent.mkdir()
     cube_files.write(cube([entry("kn", guarantee="exact")], pcs=0.5), path)
-    analyse("tables", [path], None, tmp_path / "log")
-    assert "warning: sweep main: The exact guarantee of kn is REFUTED" in capsys.readouterr().err
+    jobs.analyse("tables", [path], print)
+    assert "warning: sweep main: The exact guarantee of kn is REFUTED" in capsys.readouterr().out
 
 
 def test_a_cube_of_format_1_is_analysed(tmp_path):
@@ -137,18 +144,19 @@ def test_files_of_what_is_switched_off_go(stored):
         ("html_report", "report.html"),
     ],
 )
-def test_a_full_disk_gives_a_message(stored, tmp_path, capsys, rule, output):
+def test_a_full_disk_gives_a_message(stored, tmp_path, capsys, monkeypatch, rule, output):
+    monkeypatch.setattr("signal.signal", lambda *_: None)  # pytest keeps its own handlers
     (tmp_path / output).symlink_to("/dev/full")
-    with pytest.raises(SystemExit, match=r"^1$"):
-        analyse(rule, [stored], None, tmp_path / "log")
+    with pytest.raises(SystemExit, match=r"^1$"), jobs.running(tmp_path / "log") as say:
+        jobs.analyse(rule, [stored], say)
     assert "No space left on device" in capsys.readouterr().err
     assert "No space left on device" in (tmp_path / "log").read_text()
 
 
 def test_analysis_loads_nothing_of_the_simulation(stored, tmp_path):
     code = (
-        "import pathlib, sys; from msel._cli.analyse_step import analyse;"
-        "analyse('html_report', [pathlib.Path(sys.argv[1])], None, pathlib.Path('log'));"
+        "import sys; from msel._cli.jobs import analyse;"
+        "analyse('html_report', sys.argv[1:], print);"
         "heavy = {'numba', 'distributed', 'matplotlib', 'scipy.optimize', 'msel._procedures'};"
         "print(heavy & set(sys.modules))"
     )

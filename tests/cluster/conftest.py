@@ -22,5 +22,5 @@ def on_loopback_only(tmp_path_factory, monkeypatch):
 def simulation_only(tmp_path_factory, monkeypatch):
     """Snakemake leaves out the tables and figures, which other tests cover."""
     profile = tmp_path_factory.mktemp("profile")
-    (profile / "config.yaml").write_text("until: [simulate]")
+    (profile / "config.yaml").write_text("until: [cube]")
     monkeypatch.setenv("SNAKEMAKE_PROFILE", str(profile))

@@ -53,17 +53,11 @@ def has_ended(process):
     return True
 
 
-def _is_worker(process):
-    """Started afresh, or as a copy of the fork server."""
-    copied = all("forkserver" in " ".join(each.cmdline()) for each in (process, process.parent()))
-    return copied or "--multiprocessing-fork" in process.cmdline()
-
-
 def workers_of(parent):
     found = []
     for process in parent.children(recursive=True):
         with suppress(psutil.NoSuchProcess):
-            if _is_worker(process):
+            if "--multiprocessing-fork" in process.cmdline():
                 found.append(process)
     return found
 

@@ -109,7 +109,7 @@ def test_as_a_module_it_runs_the_config_that_it_is_given(tmp_path, monkeypatch):
 def test_when_included_it_plans_the_sweeps_of_a_configfile_directive(tmp_path):
     write_config(tmp_path)
     (tmp_path / "Snakefile").write_text(f'configfile: "config.yaml"\ninclude: "{ROOT}/Snakefile"\n')
-    assert f"output: {tmp_path}/out/_state/built-" in run(SNAKEMAKE[:3], "-n", cwd=tmp_path).stdout
+    assert f"output: {tmp_path}/out/main/cube.zarr" in run(SNAKEMAKE[:3], "-n", cwd=tmp_path).stdout
 
 
 def test_a_modules_prefix_is_refused(tmp_path):

@@ -43,8 +43,7 @@ def test_killed_process_groups_lose_nothing(tmp_path):
 
     folder = tmp_path / "out" / "main"
     for _ in range(in_assembly):
-        for stamp in tmp_path.glob("out/_state/built-*"):  # the last kill came too late
-            stamp.unlink()
+        (tmp_path / "out/_state/cubes.json").unlink(missing_ok=True)  # if a kill came too late
         (folder / ".cube-new").mkdir(parents=True, exist_ok=True)
         (leftover := folder / ".cube-new" / "leftover").touch()
         with started(COMMAND, tmp_path) as live:

@@ -18,6 +18,7 @@ from msel._cli import workflow_hooks
 from msel._simulation.tally import COLUMNS
 from msel._storage import cube_files, store
 from msel._storage.ledger import Span
+from msel._sweep import build_record
 from tests.sweep.harness import SMALL, assert_cube_is, changed, cube_in, reuse, store_in
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -78,10 +79,11 @@ def test_a_damaged_store_is_named_and_recomputed(simulate, tmp_path, damage, lin
 def test_a_damaged_cube_is_named_and_rebuilt_from_the_store(simulate, tmp_path, capsys, damage):
     simulate()
     cube = tmp_path / "out" / "main" / "cube.zarr"
-    assert workflow_hooks.load([tmp_path / "config.yaml"], {}).config.stamp.exists()
+    config = workflow_hooks.read([tmp_path / "config.yaml"], {}).config
+    assert build_record.is_current(config, print)
     damage(cube)
-    assert not workflow_hooks.load([tmp_path / "config.yaml"], {}).config.stamp.exists()
-    assert f"{cube} is missing or has changed" in capsys.readouterr().err
+    assert not build_record.is_current(config, print)
+    assert f"{cube} is missing or has changed" in capsys.readouterr().out
     assert reuse(simulate()) == (10_000, 0)
     assert_cube_is(tmp_path)
 
@@ -130,14 +132,6 @@ def test_a_file_system_that_cannot_sync_folders_serves(simulate, tmp_path, monke
     is_refused = stat.S_ISREG
     with pytest.raises(OSError, match="Invalid argument"):
         store.sync(store_in(tmp_path))
-
-
-def test_the_cube_is_replaced_where_folders_cannot_be_swapped(simulate, tmp_path, monkeypatch):
-    monkeypatch.setattr(cube_files, "_exchange", lambda *_: False)
-    simulate(changed(SMALL, k=2))
-    simulate()
-    assert_cube_is(tmp_path)
-    assert [path.name for path in (tmp_path / "out" / "main").iterdir()] == ["cube.zarr"]
 
 
 def test_a_newer_store_is_refused_and_left_alone(simulate, tmp_path):

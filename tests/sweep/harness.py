@@ -8,7 +8,7 @@ from distributed import LocalCluster
 from zarr.storage import LocalStore
 
 import msel
-from msel._cli import workflow_hooks
+from msel._cli import jobs, workflow_hooks
 from msel._sweep import pipeline
 
 # 4 cells, of two full blocks and a short one each.
@@ -35,9 +35,10 @@ def write_config(folder, sweep=SMALL, **top):
 
 
 def build(path, cores=1):
-    """What the rule said."""
-    lines = []
-    pipeline.build(workflow_hooks.read([path], {}).config, cores, lines.append)
+    """Run the rules `simulate` and `cube`, and return what they said."""
+    config, lines = workflow_hooks.read([path], {}).config, []
+    pipeline.simulate(config, cores, lines.append)
+    jobs.install_cubes(config.layout.new_cubes, map(config.layout.cube, config.sweeps))
     return "\n".join(lines)
 
 

@@ -11,7 +11,7 @@ def shown(sweeps, *names):
 
 rule tables:
     input:
-        STAMP,
+        cubes=cubes(SWEEPS),
     output:
         shown(SWEEPS, "summary.md"),
         in_each(SWEEPS, "summary.csv", "summary.tex"),
@@ -19,7 +19,7 @@ rule tables:
         LOGS / "tables.log",
     localrule: True
     params:
-        cubes=cubes(SWEEPS),
+        step="tables",
     script:
         "../scripts/analyse.py"
 
@@ -28,7 +28,7 @@ if LSA_SWEEPS:
 
     rule lsa_check:
         input:
-            STAMP,
+            cubes=cubes(LSA_SWEEPS),
         output:
             shown(LSA_SWEEPS, "lsa.md"),
             in_each(LSA_SWEEPS, "lsa.csv", "lsa-worst.csv"),
@@ -36,14 +36,14 @@ if LSA_SWEEPS:
             LOGS / "lsa_check.log",
         localrule: True
         params:
-            cubes=cubes(LSA_SWEEPS),
+            step="lsa_check",
         script:
             "../scripts/analyse.py"
 
 
 rule figures:
     input:
-        STAMP,
+        cubes=cubes(SWEEPS),
     output:
         shown(SWEEPS, "performance.png"),
         shown(LSA_SWEEPS, "lsa.png"),
@@ -56,22 +56,23 @@ rule figures:
     priority: 1  # the longest, so the others run beside it
     localrule: True
     params:
-        cubes=cubes(SWEEPS),
+        step="figures",
     script:
         "../scripts/analyse.py"
 
 
 rule html_report:
     input:
-        STAMP,
-        published=[OUTPUT / "published.csv"] if RUN.config.published else [],
+        cubes=cubes(SWEEPS),
+        published=OUTPUT / "published.csv" if RUN.config.published else [],
     output:
-        RUN.config.layout.report,
+        LAYOUT.report,
     log:
         LOGS / "html_report.log",
     localrule: True
     params:
-        cubes=cubes(SWEEPS),
+        step="html_report",
+        has_published=bool(RUN.config.published),
     script:
         "../scripts/analyse.py"
 

@@ -4,9 +4,9 @@ from msel._cli import workflow_hooks
 RUN = workflow_hooks.attach(workflow, config)
 config = RUN.raw  # a new name, since a module may share the old one with its parent
 
-OUTPUT = RUN.config.layout.output
-LOGS = RUN.config.layout.logs
-STAMP = RUN.config.stamp
+LAYOUT = RUN.config.layout
+OUTPUT = LAYOUT.output
+LOGS = LAYOUT.logs
 SWEEPS = list(RUN.config.sweeps)
 LSA_SWEEPS = [name for name, sweep in RUN.config.sweeps.items() if sweep.lsa]
 
@@ -16,7 +16,7 @@ def in_each(sweeps, *names):
 
 
 def cubes(sweeps):
-    return [str(RUN.config.layout.cube(sweep)) for sweep in sweeps]
+    return [str(LAYOUT.cube(sweep)) for sweep in sweeps]
 
 
 onstart:

@@ -4,7 +4,7 @@ if RUN.config.published:
 
     rule published:
         input:
-            STAMP,
+            cubes=cubes(SWEEPS),
         output:
             OUTPUT / "published.csv",
             OUTPUT / "published.md",
@@ -14,7 +14,7 @@ if RUN.config.published:
             LOGS / "published.log",
         localrule: True
         params:
-            cubes=cubes(SWEEPS),
+            step="published",
             collection=RUN.config.published,
         script:
             "../scripts/analyse.py"

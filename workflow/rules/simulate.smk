@@ -1,12 +1,31 @@
 # One job owns the Dask cluster and feeds it blocks: a Snakemake job for each would cost more than
-# the block. Its output is only a stamp, so that Snakemake never wipes the cubes or the store.
+# the block. The store of finished blocks is its cache and no output, which Snakemake would delete.
 rule simulate:
+    input:
+        # Their times do not matter, since the fingerprint covers what is in them.
+        ancient(lambda wildcards: RUN.simulation_inputs(workflow)),
     output:
-        STAMP,
+        cubes=temp(directory(LAYOUT.new_cubes)),
+        record=LAYOUT.build_record,
     log:
         LOGS / "simulate.log",
     threads: RUN.threads
     params:
         folder=str(RUN.folder),
+        fingerprint=RUN.config.fingerprint,
     script:
         "../scripts/simulate.py"
+
+
+# Snakemake deletes a rule's outputs before it starts. So the cubes belong to this short job, and
+# the old ones stay whole while the simulation runs, or if it fails.
+rule cube:
+    input:
+        LAYOUT.new_cubes,
+    output:
+        [directory(cube) for cube in cubes(SWEEPS)],
+    log:
+        LOGS / "cube.log",
+    localrule: True
+    script:
+        "../scripts/cube.py"

@@ -1,7 +1,6 @@
-from pathlib import Path
-
 if __name__ == "__main__":  # Dask's worker processes import this script too
-    from msel._cli.simulate_step import simulate
+    from msel._cli import jobs
 
-    folder, log = Path(snakemake.params.folder), Path(snakemake.log[0])
-    simulate(snakemake.config, folder, snakemake.threads, log, Path(snakemake.output[0]))
+    params = snakemake.params
+    with jobs.running(snakemake.log[0]) as say:
+        jobs.simulate(snakemake.config, params.folder, params.fingerprint, snakemake.threads, say)

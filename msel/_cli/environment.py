@@ -1,4 +1,4 @@
-"""What Snakemake assumes of the folders around it, and how msel makes that true or says why not."""
+"""Prepare the folders and variables that Snakemake needs, or say why that is not possible."""
 
 import getpass
 import os
@@ -18,7 +18,7 @@ _USUAL_PROFILE = Path("profiles/default")
 _TAKEN_FOR_PROFILES = (Path("default"), _USUAL_PROFILE)
 
 
-def make_interpreter_a_plain_word() -> None:
+def put_python_on_path() -> None:
     """Snakemake puts sys.executable unquoted into the commands of scripts and of batch jobs."""
     if shlex.quote(sys.executable) != sys.executable:
         folder, sys.executable = os.path.split(sys.executable)
@@ -34,8 +34,8 @@ def workflow_profile() -> str:
     return str(_USUAL_PROFILE) if _holds_profile(_USUAL_PROFILE) else "none"
 
 
-def disarm_profiles(results: Iterable[Path]) -> None:
-    """Where results go into such a folder, leave an empty profile there for bare Snakemake."""
+def add_empty_profiles(results: Iterable[Path]) -> None:
+    """If results go into `default` or `profiles/default`, put an empty profile there."""
     parents = {parent for path in results for parent in path.resolve().parents}
     for folder in _TAKEN_FOR_PROFILES:
         if folder.resolve() in parents and not _holds_profile(folder):
@@ -51,7 +51,7 @@ def working_folder() -> Path:
         raise InputError("the working folder no longer exists") from None
 
 
-def _obstacle(folder: Path) -> str | None:
+def _write_error(folder: Path) -> str | None:
     """Why no file can be made in the folder. Only trying tells, under quotas and for root."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -62,15 +62,15 @@ def _obstacle(folder: Path) -> str | None:
 
 
 def require_writable_working_folder() -> None:
-    if obstacle := _obstacle(working_folder() / ".snakemake"):
+    if error := _write_error(working_folder() / ".snakemake"):
         raise InputError(
-            f"{obstacle}. Snakemake keeps its records in the working folder, "
+            f"{error}. Snakemake keeps its records in the working folder, "
             "so run from one that you can write."
         )
 
 
-def environment(layout: Layout) -> dict[str, str]:
-    """Variables that make up for a home that is missing or unwritable, with the output."""
+def home_substitutes(layout: Layout) -> dict[str, str]:
+    """Variables that move caches into the output folder, if the home folder cannot be used."""
     spare, moved = layout.state.resolve() / "cache", {}
     try:
         home = Path.home()
@@ -81,12 +81,12 @@ def environment(layout: Layout) -> dict[str, str]:
         getpass.getuser()  # Snakemake logs it
     except (KeyError, OSError):
         moved["USER"] = str(os.getuid())
-    if obstacle := _obstacle(
+    if error := _write_error(
         Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache", "snakemake")
     ):
-        say(f"msel: {obstacle}, so caches go to {spare}")
+        say(f"msel: {error}, so caches go to {spare}")
         moved["XDG_CACHE_HOME"] = str(spare)
     settings = Path(os.environ.get("XDG_CONFIG_HOME") or home / ".config", "matplotlib")
-    if "MPLCONFIGDIR" not in os.environ and _obstacle(settings):
+    if "MPLCONFIGDIR" not in os.environ and _write_error(settings):
         moved["MPLCONFIGDIR"] = str(spare / "matplotlib")
     return moved

@@ -2,7 +2,7 @@
 
 import pytest
 
-from msel._cli import surroundings
+from msel._cli import environment
 from msel._cli.main import main
 from tests.cluster.live import SWEEP, spaced_python
 from tests.commands import ROOT, SNAKEMAKE, run
@@ -47,10 +47,10 @@ def test_the_workflows_default_profile_lets_bare_snakemake_start_with_no_home(
 def test_only_a_real_workflow_profile_is_used(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (profile := tmp_path / "profiles" / "default").mkdir(parents=True)
-    assert surroundings.workflow_profile() == "none"
+    assert environment.workflow_profile() == "none"
     (profile / "config.yaml").write_text("cores: 1")
-    surroundings.disarm_profiles([profile / "main" / "cube.zarr"])
-    assert surroundings.workflow_profile() == "profiles/default"
+    environment.add_empty_profiles([profile / "main" / "cube.zarr"])
+    assert environment.workflow_profile() == "profiles/default"
     assert list(profile.iterdir()) == [profile / "config.yaml"]
 
 

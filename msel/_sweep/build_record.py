@@ -1,0 +1,56 @@
+"""A small file that says which config and which store the cubes were built from.
+
+Snakemake's own records cannot tell: they stay in one working folder, while an output folder may
+be copied, and they know nothing of the store or of what is inside a cube.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from msel._config.config import Config
+from msel._storage.store import writing
+
+_SNAKEMAKES_FILE = ".snakemake_timestamp"  # which it adds to each folder that a rule writes
+
+
+def _checksum(path: Path) -> str:
+    digest = hashlib.sha256()
+    for part in (path, *sorted(path.rglob("*"))):
+        if part.is_file() and part.name != _SNAKEMAKES_FILE:
+            with part.open("rb") as file:
+                digest.update(str(part.relative_to(path)).encode())
+                digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
+
+
+def _checksums(config: Config, cube_of: Callable[[str], Path]) -> dict[str, str]:
+    """Of the store and the cubes, by their final paths within the output folder."""
+    layout = config.layout
+    found = {layout.store: layout.store} | {layout.cube(s): cube_of(s) for s in config.sweeps}
+    return {str(final.relative_to(layout.output)): _checksum(now) for final, now in found.items()}
+
+
+def write(config: Config) -> None:
+    """Record the new cubes. Until they are installed, the record matches no old one."""
+    layout = config.layout
+    record = {"config": config.fingerprint, "checksums": _checksums(config, layout.new_cube)}
+    with writing(layout.build_record):
+        layout.build_record.write_text(json.dumps(record, indent=1))
+
+
+def is_current(config: Config, say: Callable[[str], None]) -> bool:
+    """Whether the cubes are intact, and built from this config and the present store."""
+    layout, recorded = config.layout, None
+    with suppress(FileNotFoundError, ValueError, TypeError, KeyError):
+        record = json.loads(layout.build_record.read_bytes())
+        recorded = dict(record["checksums"]) if record["config"] == config.fingerprint else None
+    if recorded is None:
+        return False
+    found = _checksums(config, layout.cube)
+    changed = [layout.output / name for name in found if found[name] != recorded.get(name)]
+    for path in changed:
+        say(f"{path} is missing or has changed, so the cubes will be built again")
+    return not changed
