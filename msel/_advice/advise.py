@@ -19,7 +19,7 @@ from msel._base.prose import listing
 from msel._exact.checks import between, require_informative
 from msel._execution import pools
 from msel._rules.declaration import DEFAULT_PSTAR
-from msel._selection import asking, guarantee, independence, samples
+from msel._selection import asking, cautions, guarantee, independence, samples
 from msel._selection.question import Question, ask, checked_parameters
 
 _FEWEST_ROWS = 3
@@ -149,6 +149,7 @@ def from_pilot(pilot: samples.Samples, wishes: Wishes) -> Advice:
     notes = [
         *pilot.notes,
         *(f"{flaw[0].upper()}{flaw[1:]}, which rules out a guarantee." for flaw in pilot.flaws),
+        *cautions.about_values(data, wishes.minimize),
         *pilot_notes.about(data, wishes.crn, n0 if wishes.aim != "theta" else None),
         *(f"Not tried: {listing(names)}, since {why}." for why, names in left_out.items()),
         *_notes_on_method(best, wishes, built.lead),

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from functools import reduce
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,34 +15,35 @@ from msel._inputs.series import Series
 _TOLERATED = 0.05  # of a system's values; up to this share, gaps earn only a note
 
 
-def positions(systems: list[Series]) -> dict[str, Ints]:
-    """The replication that each value belongs to, counted from 0 over all systems."""
-    return {system.name: system.positions[~np.isnan(system.values)] for system in systems}
+class Gaps(NamedTuple):
+    missing: int
+    expected: int
+    are_many: bool
 
 
-def _missing(systems: list[Series]) -> dict[str, tuple[int, int]]:
-    """How many values each system lacks, and how many it should have.
+def _gaps(system: Series, with_value: Ints, *, is_long: bool) -> Gaps | None:
+    """`with_value` counts the systems that have a value, for each replication.
 
-    A system that just ends early lacks none, since sequential procedures leave such data. Nor is
-    a replication missing that no system has a value for.
+    A system that only ends early has no gaps, since sequential procedures leave such data.
     """
-    present = positions(systems)
-    users = np.bincount(np.concatenate(list(present.values())), minlength=1)
-    found: dict[str, tuple[int, int]] = {}
-    for system in systems:
-        own = present[system.name]
-        is_shared = 2 * np.count_nonzero(users[own] > 1) > len(own)  # unlike numbers for all runs
-        if is_shared and np.count_nonzero(users[: own[-1]]) >= len(own):
-            expected = int(np.count_nonzero(users[: system.positions[-1] + 1]))
-        elif not is_shared and len(own) and np.isnan(system.values[: len(own)]).any():
-            expected = len(system.values)
-        else:
-            expected = len(own)
-        if system.empty_rows:
-            found[system.name] = system.empty_rows + expected - len(own), system.all_rows
-        elif expected > len(own):
-            found[system.name] = expected - len(own), expected
-    return found
+    is_known = ~np.isnan(system.values)
+    own, empty = system.positions[is_known], system.positions[~is_known]
+    if len(own) == 0:
+        return None
+    # Runs that are numbered through all systems leave no holes, and end with no padding.
+    is_shared = 2 * np.count_nonzero(with_value[own] > 1) > len(own)
+    has_own_numbers = is_long and system.replications is not None and not is_shared
+    end = len(with_value) if has_own_numbers else own[-1]
+    lacks = np.zeros(len(with_value), bool)
+    lacks[: own[-1]] = is_shared & (with_value[: own[-1]] > 0)
+    lacks[own], lacks[empty] = False, True
+    inside = int(lacks[:end].sum()) + system.empty_rows
+    if inside == 0:
+        return None
+    count = system.all_rows or len(own)
+    are_many = inside > _TOLERATED * (count + inside - system.empty_rows)
+    missing = int(lacks.sum()) + system.empty_rows if are_many else inside
+    return Gaps(missing, count + missing - system.empty_rows, are_many)
 
 
 def show_shared_instances(systems: list[Series], *, is_long: bool) -> bool:
@@ -65,15 +68,21 @@ def _on_common_rows(values: Mapping[str, Floats], rows: Mapping[str, Ints]) -> s
     return f" (means on the {counted(len(common), 'row')} that all have: {abridged(means, 5)})"
 
 
-def judge(systems: list[Series]) -> tuple[list[str], list[str]]:
+def judge(systems: list[Series], *, is_long: bool) -> tuple[list[str], list[str]]:
     """The flaws and the notes that gaps give rise to. `systems` still have them."""
-    missing = _missing(systems)
-    if not missing:
-        return [], []
-    worst_first = sorted(missing.items(), key=lambda item: -item[1][0] / item[1][1])
-    text = abridged([f"{name} lacks {lost:,} of {n:,} values" for name, (lost, n) in worst_first])
-    if all(lost <= _TOLERATED * total for lost, total in missing.values()):
-        return [], [f"Gaps were skipped: {text}. If those runs failed, the means may be biased."]
-    values = {system.name: system.values[~np.isnan(system.values)] for system in systems}
-    common = _on_common_rows(values, positions(systems))
-    return [f"there are gaps, which may be failures: {text}{common}"], []
+    known = {system.name: ~np.isnan(system.values) for system in systems}
+    rows = {system.name: system.positions[known[system.name]] for system in systems}
+    if all(np.array_equal(*pair) for pair in pairwise(rows.values())) and not any(
+        system.empty_rows for system in systems
+    ):
+        return [], []  # what all systems lack favours none
+    size = 1 + max(system.positions.max(initial=0) for system in systems)
+    with_value = np.bincount(np.concatenate(list(rows.values())), minlength=size)
+    found = [(s.name, gaps) for s in systems if (gaps := _gaps(s, with_value, is_long=is_long))]
+    found.sort(key=lambda each: -each[1].missing / each[1].expected)
+    text = abridged([f"{name} lacks {g.missing:,} of {g.expected:,} values" for name, g in found])
+    if any(gaps.are_many for _, gaps in found):
+        values = {system.name: system.values[known[system.name]] for system in systems}
+        return [f"there are gaps, which may be failures: {text}{_on_common_rows(values, rows)}"], []
+    note = f"Gaps were skipped: {text}. If those runs failed, the means may be biased."
+    return [], [note] if found else []

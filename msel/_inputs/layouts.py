@@ -119,8 +119,8 @@ def _check_wide(columns: Columns) -> None:
 def _doubt_one_measure(columns: Columns, values: Floats) -> None:
     if columns.reading.systems_in:
         return
-    if pair := patterns.unlike_measures(pd.DataFrame(values[:2000], columns=columns.free)):
-        small, large = map(quoted, columns.names(pair))
+    if pair := patterns.unlike_measures(values[:2000]):
+        small, large = map(quoted, columns.names(columns.free[place] for place in pair))
         columns.table.flaws.append(
             f"the columns {small} and {large} differ in kind and by orders of magnitude, so they "
             "may be settings or different measures (if they are systems, say --systems-in columns)"

@@ -112,31 +112,31 @@ def is_unlike_systems(column: pd.Series, table: pd.DataFrame) -> bool:
     return is_designed(codes) and others.groupby(column).nunique().max(axis=None) > 1
 
 
-def unlike_measures(table: pd.DataFrame) -> tuple[int, int] | None:
+def unlike_measures(values: Floats) -> tuple[int, int] | None:
     """Two columns that differ both by orders of magnitude and in kind, the smaller first.
 
     Size alone shows nothing, since timings differ a thousandfold; nor do large whole numbers,
-    which may just be rounded. A setting is also spread far more widely than a measure, for its size.
+    which may just be rounded. For its size, a setting is spread far more widely than a measure.
     """
-    table = table.where(table.abs() < 1e150)
-    table = table.loc[:, (table.count() > 3) & (table.nunique() > 1)]
-    size, spread = table.abs().mean(), table.quantile(0.75) - table.quantile(0.25)
-    is_whole, is_positive = (table.fillna(0) % 1 == 0).all(), table.min() > 0
-    relative = spread / size
-    for small in size.index[10 * size < size.max()]:
-        wider, narrower = (
-            np.maximum(relative, relative[small]),
-            np.minimum(relative, relative[small]),
-        )
+    kept = {place: x[abs(x) < 1e150] for place, x in enumerate(values.T)}
+    kept = {place: x for place, x in kept.items() if len(x) > 3 and np.ptp(x) > 0}
+    places, size = list(kept), np.array([abs(x).mean() for x in kept.values()])
+    if not kept or size.max() <= 10 * size.min():
+        return None
+    spread = np.array([np.ptp(np.quantile(x, [0.25, 0.75])) for x in kept.values()])
+    is_whole, relative = np.array([*map(numerals.are_whole, kept.values())]), spread / size
+    for small, x in enumerate(kept.values()):
+        wider = np.maximum(relative, relative[small])
+        narrower = np.minimum(relative, relative[small])
         if is_whole[small]:
             differs = ~is_whole
         else:
-            has_own_noise = (spread > 3 * spread[small]) & is_positive[small] & (table.shape[1] > 2)
+            has_own_noise = (spread > 3 * spread[small]) & (x.min() > 0 and len(kept) > 2)
             is_scattered = has_own_noise & (wider > 0.5) & (wider > 10 * narrower)
             is_count = is_whole & ((size < 100) | ((wider > 0.25) & (wider > 4 * narrower)))
             differs = is_count | (is_scattered & (size > 30 * size[small]))
-        for large in size.index[differs & (size > 10 * size[small])]:
-            return small, large
+        for large in np.flatnonzero(differs & (size > 10 * size[small])):
+            return places[small], places[large]
     return None
 
 

@@ -129,10 +129,15 @@ def about_measures(columns: Columns, found: list[int]) -> UnclearError:
     varying = [c for c in varying if not unused.rises_evenly(columns, c)] or varying
     for column in sorted(varying, key=is_coarse.__getitem__)[:_MOST_OFFERED]:
         name, told = table.name(column), {"where": columns.picked, "metric": table.name(column)}
+        offers = {f"to compare {name}": told}
         sizes = unused.batch_sizes(columns, found, column) if len(found) == 2 else {}
-        for size in columns.names(c for c, matters in sizes.items() if matters and not is_single):
-            choices[f"if {name} is a total over {size}"] = told | {"per": size}
-        choices[f"to compare {name}"] = told
+        for size in [c for c, matters in sizes.items() if matters and not is_single]:
+            divided = {
+                f"if {name} is a total over {table.name(size)}": told | {"per": table.name(size)}
+            }
+            is_fixed = patterns.determines(key, table.codes(size))  # then more likely a setting
+            offers = offers | divided if is_fixed else divided | offers
+        choices |= offers
     if is_single and not (columns.replication or any(is_coarse.values())):
         choices["if each row holds a system's replications"] = {"systems_in": "rows"}
     is_stacked = any(not patterns.are_distinct(table.codes(c)) for c in columns.replication)
@@ -164,11 +169,11 @@ def ask_if_runs_are_named(columns: Columns) -> None:
         raise UnclearError(
             f"{table.heading_place(columns.system[0])}: {quoted(names[0])} differs in every row, "
             "so it may name runs, and the systems may be in "
-            f"{listing(map(quoted, columns.names(rivals)), 'or')}",
+            f"{listing(map(quoted, columns.names(rivals)), 'or')}. If each row is a system, give "
+            f"--system {names[0]}",
             {
                 **({"if these name the systems together": together} if len(rivals) > 1 else {}),
                 **_as_systems(columns, rivals),
-                "if each row is a system": {"system": names},
             },
         )
 

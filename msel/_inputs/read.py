@@ -203,7 +203,7 @@ def _gather(tables: list[Table], found: list[Layout], reading: Reading) -> Obser
     skipped += [f"systems with none of the chosen rows ({abridged([*removed])})"] if removed else []
     if skipped:
         summary += f" Skipped: {'; '.join(skipped)}."
-    flaws, notes = gaps.judge(with_gaps)
+    flaws, notes = gaps.judge(with_gaps, is_long=is_long)
     notes += [f"Not compared: {lost}."] if lost else []
     return Observations(
         {system.name: system.values for system in systems},

@@ -1,4 +1,30 @@
+import json
+import shlex
+from pathlib import Path
+
 import pytest
+
+from msel._cli.main import main
+
+CASES = Path(__file__).with_name("cases")
+
+
+@pytest.fixture
+def select(capsys, monkeypatch):
+    """The exit status, the result and the messages of `msel select`."""
+
+    def outcome(line, folder=CASES):
+        monkeypatch.chdir(folder)
+        words = shlex.split(line)
+        words += [] if "--procedure" in words else ["--procedure", "subset"]
+        try:
+            status = main(["select", *words, "--json"])
+        except SystemExit as stop:
+            status = stop.code
+        out, said = capsys.readouterr()
+        return status, out and json.loads(out), said
+
+    return outcome
 
 
 @pytest.fixture

@@ -2,39 +2,17 @@
 
 import json
 import re
-import shlex
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import msel
-from msel._cli.main import main
 from msel._inputs.read import read_files
 from tests.commands import MSEL
-
-CASES = Path(__file__).with_name("cases")
-
-
-@pytest.fixture
-def select(capsys, monkeypatch):
-    """The exit status, the result and the messages of `msel select`."""
-
-    def outcome(line, folder=CASES):
-        monkeypatch.chdir(folder)
-        words = shlex.split(line)
-        words += [] if "--procedure" in words else ["--procedure", "subset"]
-        try:
-            status = main(["select", *words, "--json"])
-        except SystemExit as stop:
-            status = stop.code
-        out, said = capsys.readouterr()
-        return status, out and json.loads(out), said
-
-    return outcome
+from tests.inputs.conftest import CASES
 
 
 def assert_asks(select, line, names, folder=CASES):

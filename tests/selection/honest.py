@@ -1,4 +1,4 @@
-"""How often the checks of independence withhold a guarantee from data that deserve one.
+"""How often the checks on rows and values withhold a guarantee from data that deserve one.
 
 `python -m tests.selection.honest` prints the figures behind docs/selecting.md.
 """
@@ -8,7 +8,11 @@ import itertools
 import numpy as np
 from scipy import special, stats
 
+from msel._inputs.patterns import unlike_measures
+from msel._selection import unequal_rows
+from msel._selection.cautions import about_values
 from msel._selection.independence import strongest_sign
+from msel._selection.samples import Samples
 
 LAWS = {  # from standard normals, so that common random numbers act on all alike
     "normal": lambda z, shift: z + shift,
@@ -25,24 +29,47 @@ LAWS = {  # from standard normals, so that common random numbers act on all alik
 SHAPES = list(itertools.product((2, 5, 10), (5, 10, 20, 50, 200), (0, 0.5, 1)))
 
 
-def rates(law, repeats, seed=1):
-    """The shares withheld, and noted as dependent, at each k, n and rho."""
-    rng, found = np.random.default_rng(seed), np.zeros((len(SHAPES), 2))
-    for row, (k, n, rho) in zip(found, SHAPES, strict=True):
+def _samples(law, repeats, seed):
+    """For each k, n and rho: its place, rho, and `repeats` tables with a row for each system."""
+    rng = np.random.default_rng(seed)
+    for place, (k, n, rho) in enumerate(SHAPES):
         z = rho**0.5 * rng.normal(size=(repeats, 1, n))
         z = z + (1 - rho) ** 0.5 * rng.normal(size=(repeats, k, n))
-        for x in LAWS[law](z, np.linspace(0, 0.3, k)[:, None]).astype(float):
+        yield place, rho, LAWS[law](z, np.linspace(0, 0.3, k)[:, None]).astype(float)
+
+
+def rates(law, repeats, seed=1):
+    """The shares withheld, and noted as dependent, at each k, n and rho."""
+    found = np.zeros((len(SHAPES), 2))
+    for place, rho, tables in _samples(law, repeats, seed):
+        for x in tables:
             if sign := strongest_sign(dict(enumerate(x)), crn=rho > 0, independent=rho == 0):
-                row += sign.is_plain, "follow" in sign.evidence
+                found[place] += sign.is_plain, "follow" in sign.evidence
     return found / repeats
+
+
+def other_rates(law, repeats, seed=1):
+    """For independent systems: the shares withheld for unequal lengths and as unlike measures,
+    and the share noted as cut off at a limit."""
+    rng, found = np.random.default_rng(seed), []
+    for _, rho, tables in _samples(law, repeats, seed):
+        for x in tables if rho == 0 else ():
+            lengths = rng.integers(2, x.shape[1] + 1, len(x))
+            ragged = Samples({i: x[i, :n] for i, n in enumerate(lengths)})
+            flaw = unequal_rows.flaw(ragged, minimize=False, sets_own_sizes=False)
+            pair, notes = unlike_measures(x.T), about_values(ragged.values, False)
+            found.append([bool(flaw), bool(pair), bool(notes)])
+    return np.mean(found, axis=0)
 
 
 if __name__ == "__main__":
     for law in LAWS:
         found = rates(law, 200)
         worst = SHAPES[found[:, 0].argmax()]
+        unequal, unlike, capped = other_rates(law, 200)
         print(
             f"{law}: withheld {found[:, 0].mean():.5f}, at most {found[:, 0].max():.4f} at "
-            f"k, n, rho = {worst}; noted {found[:, 1].mean():.4f}",
+            f"k, n, rho = {worst}; noted {found[:, 1].mean():.4f}; unequal lengths {unequal:.5f}; "
+            f"unlike measures {unlike:.5f}; noted as capped {capped:.5f}",
             flush=True,
         )
