@@ -15,7 +15,7 @@ from benchmarks.measuring import ROOT, header, row, workflow
 from msel._config import config
 from msel._execution import clusters
 from msel._execution.progress import Progress
-from msel._execution.tasks import Piece
+from msel._execution.tasks import WorkItem
 from msel._storage import store
 from msel._storage.ledger import Ledger
 from msel._sweep import cells, completion
@@ -81,7 +81,7 @@ def _fed(folder: Path, workers: int, threads: int, cells_each: int) -> tuple[flo
         while pool.threads() < workers * threads:
             assert stand_ins.poll() is None, "the stand-ins have failed"
             time.sleep(0.5)
-        first = Piece(wanting[0].experiment, wanting[0].spans()[0]._replace(stop=1))
+        first = WorkItem(wanting[0].experiment, wanting[0].spans()[0]._replace(stop=1))
         assert pool.submit(1, [first]).result().results  # the stand-ins load their kernels
         submit, keep = Mock(wraps=pool.submit), partial(store.append, parsed.layout.store)
         started, driver = time.perf_counter(), time.process_time()

@@ -15,7 +15,7 @@ import numpy as np
 from distributed import Security, Worker
 
 from msel._config.cluster_config import DASHBOARD, LOOPBACK
-from msel._execution.tasks import Piece
+from msel._execution.tasks import WorkItem
 from msel._simulation.experiment import Experiment
 from msel._storage.ledger import Span
 
@@ -36,7 +36,7 @@ def _sleep_instead(experiment, seed, blocks, size, budgets):
     """As long as a core would take. Every block gets the tally of one real block."""
     if not _one_block:
         _one_block.append(_simulate_to(experiment, seed, range(1), size, budgets))
-    time.sleep(Piece(experiment, Span("", size, blocks.start, blocks.stop)).seconds)
+    time.sleep(WorkItem(experiment, Span("", size, blocks.start, blocks.stop)).seconds)
     return np.repeat(_one_block[0], len(blocks), axis=1)
 
 

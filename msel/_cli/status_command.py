@@ -9,7 +9,7 @@ from msel._base.columns import columns
 from msel._cli import workflow_hooks
 from msel._cli.exits import say
 from msel._cli.sweep_command import find_config
-from msel._execution.tasks import Piece
+from msel._execution.tasks import WorkItem
 from msel._storage import store
 from msel._sweep import trials
 from msel._sweep.survey import survey
@@ -17,18 +17,18 @@ from msel._sweep.survey import survey
 _QUIET_SECONDS = 5.0
 
 
-def _estimate(pieces: list[Piece], seed: int) -> trials.Estimate:
+def _estimate(items: list[WorkItem], seed: int) -> trials.Estimate:
     notice = threading.Timer(
         _QUIET_SECONDS, say, ["Timing trial runs (the first use of a procedure compiles it)"]
     )
     notice.start()
     try:
-        return trials.estimate(pieces, seed)
+        return trials.estimate(items, seed)
     finally:
         notice.cancel()
 
 
-def _worth(estimate: trials.Estimate) -> str:
+def _reliability(estimate: trials.Estimate) -> str:
     if estimate.failures:
         return f"The estimate is only a guess, since {estimate.failures[0]}"
     if estimate.too_slow:
@@ -48,17 +48,17 @@ def main(arguments: argparse.Namespace) -> int:
     by_sweep = {name: found.work_left([name]) for name in config.sweeps}
     if len(by_sweep) > 1:
         by_sweep["(all)"] = found.work_left(config.sweeps)
-    pieces = [piece for each in by_sweep.values() for piece in each.pieces]
-    estimate = _estimate(pieces, config.seed)
+    items = [item for each in by_sweep.values() for item in each.items]
+    estimate = _estimate(items, config.seed)
     rows = [["sweep", "cells", "done", "left", "no value", "macroreps left", "estimated work"]]
     for name, each in by_sweep.items():
         counts = (each.cells, each.done, each.left, each.without_value, each.missing_runs)
-        work = format_time(estimate.seconds(each.pieces)) if each.pieces else "none"
+        work = format_time(estimate.seconds(each.items)) if each.items else "none"
         rows.append([name, *(f"{count:,}" for count in counts), work])
     print(columns(rows))
-    if not pieces:
+    if not items:
         return 0
-    print(f"\n{_worth(estimate)}")
+    print(f"\n{_reliability(estimate)}")
     if any(sweep.target_se for sweep in config.sweeps.values()):
         print("With target_se, it covers the next round of blocks only: later ones depend on it.")
     if searches := max(each.searches for each in by_sweep.values()):

@@ -23,14 +23,14 @@ _TICK_SECONDS = 0.5
 _LISTING_SECONDS = (2.0, 60.0)  # between looks at the queue: longer as the wait grows
 _LOST_SECONDS = 60.0  # then a job whose worker has left is given up, even if it is still listed
 _RETRY_SECONDS = 60.0
-_FALSE_STARTS = 3
+_MOST_FAILED_STARTS = 3
 _LOG_LINES = 5
 
 
 @dataclass
 class _Job:
     id: JobId
-    last_news: float  # when it was submitted, or its worker was last seen
+    last_seen: float  # when it was submitted, or its worker was last seen
     has_connected: bool = False
 
 
@@ -41,13 +41,13 @@ class Fleet:
         self._cluster, self._spec, self._logs, self._say = cluster, spec, logs, say
         self._jobs: dict[str, _Job] = {}  # by the name of their worker
         self._names = (f"worker-{number}" for number in itertools.count())
-        self._false_starts = 0  # since a worker last joined
+        self._failed_starts = 0  # since a worker last joined
         self._listed_at = self._submit_after = 0.0
         self._reasons: set[str] = set()  # for waiting, that have been passed on
         self._address = address_for_workers(cluster)
         self._failure: Exception | None = None
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._tend, name="msel-fleet", daemon=True)
+        self._thread = threading.Thread(target=self._maintain_jobs, name="msel-fleet", daemon=True)
 
     def __enter__(self) -> "Fleet":
         self._thread.start()
@@ -67,11 +67,11 @@ class Fleet:
                 self._say(f"{error}\nCancel these jobs yourself: {numbers}")
 
     def check(self) -> None:
-        """Raise what has made it hopeless to wait for workers, if anything has."""
+        """Raise an error if no more workers will come."""
         if self._failure:
             raise self._failure
 
-    def _tend(self) -> None:
+    def _maintain_jobs(self) -> None:
         try:
             while not self._closing.is_set():
                 try:
@@ -95,11 +95,11 @@ class Fleet:
             try:
                 submitted = batch_systems.submit(self._spec.type, job)
             except (CommandError, OSError) as error:
-                self._setback(str(error), fatal=not self._jobs)
+                self._report_failure(str(error), fatal=not self._jobs)
             else:
                 self._jobs[name] = _Job(submitted, time.monotonic())
 
-    def _setback(self, message: str, *, fatal: bool) -> None:
+    def _report_failure(self, message: str, *, fatal: bool) -> None:
         if fatal:
             raise RunError(message)
         self._say(f"{message}\nGoing on with {len(self._jobs)} of {self._spec.jobs} jobs for now.")
@@ -111,8 +111,8 @@ class Fleet:
         for name in present & self._jobs.keys():
             job = self._jobs[name]
             if not job.has_connected:
-                self._false_starts = 0
-            job.has_connected, job.last_news = True, time.monotonic()
+                self._failed_starts = 0
+            job.has_connected, job.last_seen = True, time.monotonic()
         return {name: job for name, job in self._jobs.items() if name not in present}
 
     def _drop_ended(self) -> None:
@@ -120,23 +120,25 @@ class Fleet:
         if not absent:
             return
         shortest, longest = _LISTING_SECONDS
-        waited = now - max(job.last_news for job in absent.values())
+        waited = now - max(job.last_seen for job in absent.values())
         if now < self._listed_at + min(longest, max(shortest, waited / 5)):
             return
         self._listed_at = now
         lost = [
-            n for n, j in absent.items() if j.has_connected and now > j.last_news + _LOST_SECONDS
+            n for n, j in absent.items() if j.has_connected and now > j.last_seen + _LOST_SECONDS
         ]
         self._cancel(lost)
         # A queue may take a moment to list a new job.
-        due = {n: j for n, j in absent.items() if n not in lost and now > j.last_news + shortest}
+        due = {n: j for n, j in absent.items() if n not in lost and now > j.last_seen + shortest}
         rows = batch_systems.unfinished(self._spec.type, (job.id for job in due.values()))
         ended = {name: job for name, job in due.items() if job.id not in rows}
         self._cancel(list(ended))
         failed = [job.id.number for job in ended.values() if not job.has_connected]
-        self._false_starts += len(failed)
-        if failed and self._false_starts >= _FALSE_STARTS:
-            self._setback(self._describe_false_start(failed[-1]), fatal=not self._has_workers())
+        self._failed_starts += len(failed)
+        if failed and self._failed_starts >= _MOST_FAILED_STARTS:
+            self._report_failure(
+                self._describe_failed_start(failed[-1]), fatal=not self._has_workers()
+            )
         waiting = {n: rows[j.id] for n, j in due.items() if j.id in rows and not j.has_connected}
         if waiting:
             self._explain(waiting)
@@ -152,7 +154,7 @@ class Fleet:
             hopeless = list(rows)  # they all ask for the same
         if hopeless:
             self._cancel(hopeless)
-            self._setback(
+            self._report_failure(
                 f"job {job.number} can never start: {reason or rows[name]}. Check the cluster's "
                 "walltime, cores, memory, account and directives against the queue's limits.",
                 fatal=not self._jobs,
@@ -164,12 +166,12 @@ class Fleet:
     def _has_workers(self) -> bool:
         return any(job.has_connected for job in self._jobs.values())
 
-    def _describe_false_start(self, job_id: str) -> str:
+    def _describe_failed_start(self, job_id: str) -> str:
         logs = [path for path in self._logs.iterdir() if job_id in re.findall(r"\d+", path.name)]
         lines = [line for path in logs for line in path.read_text(errors="replace").splitlines()]
         ending = "".join(f"\n  {line}" for line in lines[-_LOG_LINES:]) or " nothing."
         return (
-            f"{self._false_starts} jobs ended before their workers reached the scheduler at "
+            f"{self._failed_starts} jobs ended before their workers reached the scheduler at "
             f"{self._address}. Check the cluster's prologue, interface and port, and "
             f"that the nodes see {self._logs.resolve()}, where job {job_id} wrote:{ending}"
         )

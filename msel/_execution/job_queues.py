@@ -53,7 +53,7 @@ def _own_address() -> str:
         raise OSError(f"{socket.gethostname()} has no address: set `interface`") from None
 
 
-def _facing(host: str) -> str:
+def _address_lookup(host: str) -> str:
     """Shell text that gives a node's own address on its route to `host`."""
     code = f'from distributed.utils import get_ip; print(get_ip("{host}"))'
     return f"`{shlex.join([sys.executable, '-c', code])}`"
@@ -126,7 +126,7 @@ def start_scheduler(spec: ClusterSpec, layout: Layout) -> Any:
     arguments = cluster.new_spec["options"]["worker_extra_args"]
     is_placed = re.search(r"--(host|interface|listen-address)\b", " ".join(arguments))
     if not (interface or is_placed):  # a worker, too, would listen everywhere
-        arguments += ["--host", _facing(get_address_host(address_for_workers(cluster)))]
+        arguments += ["--host", _address_lookup(get_address_host(address_for_workers(cluster)))]
     return cluster
 
 

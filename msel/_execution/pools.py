@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from msel._base.task_pools import DaskPool, ThreadPool
 from msel._execution import remote
-from msel._execution.tasks import Outcome, Piece, run_pieces
+from msel._execution.tasks import Outcome, WorkItem, run_items
 
 
 class Pool(NamedTuple):
-    submit: Callable[[int, list[Piece]], "Future[Outcome]"]
+    submit: Callable[[int, list[WorkItem]], "Future[Outcome]"]
     threads: Callable[[], int]  # how many there are now
 
 
@@ -20,15 +20,15 @@ class Pool(NamedTuple):
 def of_threads(cores: int) -> Iterator[Pool]:
     """Threads are enough for compiled rules, which release the GIL."""
     with closing(ThreadPool(cores)) as pool:
-        yield Pool(lambda *task: pool.submit(partial(run_pieces, *task)), pool.threads)
+        yield Pool(lambda *task: pool.submit(partial(run_items, *task)), pool.threads)
 
 
 @contextmanager
 def of_client(client: Any, check: Callable[[], None] | None = None) -> Iterator[Pool]:
     """`check` is called before each count of threads, and raises if no workers will come."""
 
-    def submit(seed: int, pieces: list[Piece]) -> "Future[Outcome]":
-        return pool.submit(partial(remote.run_packed, remote.CODE, seed, remote.pack(pieces)))
+    def submit(seed: int, items: list[WorkItem]) -> "Future[Outcome]":
+        return pool.submit(partial(remote.run_packed, remote.CODE, seed, remote.pack(items)))
 
     def threads() -> int:
         if check:

@@ -1,4 +1,4 @@
-"""Tasks on their way to another process, which must hold the same code as this one."""
+"""Pack tasks for a worker process, which must have the same code as this one."""
 
 import io
 import pickle
@@ -12,7 +12,7 @@ import cloudpickle
 
 from msel._base.errors import RunError
 from msel._config.neighbours import SWAPPING
-from msel._execution.tasks import Outcome, Piece, run_pieces
+from msel._execution.tasks import Outcome, WorkItem, run_items
 from msel._numba.jit import cache_faults_held
 from msel._numba.sources import SOURCES
 from msel._version import __version__
@@ -36,12 +36,12 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def pack(pieces: list[Piece]) -> bytes:
-    """Pieces travel as bytes, which Dask does not search for keys."""
+def pack(items: list[WorkItem]) -> bytes:
+    """Work items travel as bytes, which Dask does not search for keys."""
     packed = io.BytesIO()
     try:
         with SWAPPING:  # or a plug-in's function could seem importable, and go by name
-            _Pickler(packed).dump(pieces)
+            _Pickler(packed).dump(items)
     except (TypeError, pickle.PicklingError) as error:
         raise RunError(f"a plug-in holds something that cannot go to a worker: {error}") from None
     return packed.getvalue()
@@ -56,5 +56,5 @@ def run_packed(code: str, seed: int, packed: bytes) -> Outcome:
         )
         return Outcome([], [], failure)
     with cache_faults_held() as faults:
-        outcome = run_pieces(seed, pickle.loads(packed))
+        outcome = run_items(seed, pickle.loads(packed))
     return outcome._replace(cache_fault=next(iter(faults), None))

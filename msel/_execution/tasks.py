@@ -13,15 +13,17 @@ from msel._storage.ledger import Result, Span
 _PER_OBSERVATION, _PER_RUN, _PER_SPAN = 6e-9, 8e-8, 2e-4
 
 
-class Piece(NamedTuple):
+class WorkItem(NamedTuple):
+    """Consecutive blocks of one experiment."""
+
     experiment: Experiment
     span: Span
-    # Smaller budgets of an anytime rule, ascending and with their keys: its runs pass them.
-    on_the_way: tuple[tuple[int, str], ...] = ()
+    # For an anytime rule: budgets that the same runs also serve, ascending, each with its key.
+    smaller_budgets: tuple[tuple[int, str], ...] = ()
 
     @property
     def runs(self) -> int:
-        return self.span.runs * (1 + len(self.on_the_way))
+        return self.span.runs * (1 + len(self.smaller_budgets))
 
     @property
     def seconds_per_run(self) -> float:
@@ -36,8 +38,8 @@ class Piece(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    results: list[Result]  # of the pieces before any that failed
-    seconds: list[float]  # for each of those pieces
+    results: list[Result]  # of the items before any that failed
+    seconds: list[float]  # for each of those items
     failure: str | None
     cache_fault: str | None = None  # why a worker could not cache what it compiled
 
@@ -50,16 +52,18 @@ def describe_failure(experiment: Experiment, error: BaseException) -> str:
     return f"the cell {experiment.describe()} failed: {cause}"
 
 
-def run_pieces(seed: int, pieces: list[Piece]) -> Outcome:
+def run_items(seed: int, items: list[WorkItem]) -> Outcome:
     results: list[Result] = []
     seconds: list[float] = []
-    for experiment, span, on_the_way in pieces:
+    for experiment, span, smaller_budgets in items:
         try:
             experiment.compile()
             if span.runs == 0:  # sent only to be compiled
                 continue
             started = time.perf_counter()
-            budgets, keys = zip(*on_the_way, (experiment.settings.budget, span.key), strict=True)
+            budgets, keys = zip(
+                *smaller_budgets, (experiment.settings.budget, span.key), strict=True
+            )
             tallies = experiment.simulate_to(seed, range(span.start, span.stop), span.size, budgets)
         except (Exception, SystemExit) as error:
             return Outcome(results, seconds, describe_failure(experiment, error))
@@ -69,42 +73,42 @@ def run_pieces(seed: int, pieces: list[Piece]) -> Outcome:
 
 
 class Backlog:
-    """Pieces that wait for a task. It learns how far off the estimate is for each procedure."""
+    """Work items that wait for a task. It learns each procedure's real speed."""
 
-    def __init__(self, pieces: Iterable[Piece]) -> None:
-        self._pieces = deque(pieces)
+    def __init__(self, items: Iterable[WorkItem]) -> None:
+        self._pieces = deque(items)
         self._pace: dict[str, float] = {}
-        self.seconds = sum(piece.seconds for piece in self._pieces)
+        self.seconds = sum(item.seconds for item in self._pieces)
 
     def __bool__(self) -> bool:
         return bool(self._pieces)
 
-    def learn(self, pieces: list[Piece], seconds: list[float]) -> None:
-        for piece, measured in zip(pieces, seconds, strict=False):
-            name, pace = piece.experiment.procedure.name, measured / piece.seconds
-            weight = min(0.5, measured)  # a quick piece tells little
+    def learn(self, items: list[WorkItem], seconds: list[float]) -> None:
+        for item, measured in zip(items, seconds, strict=False):
+            name, pace = item.experiment.procedure.name, measured / item.seconds
+            weight = min(0.5, measured)  # a quick item tells little
             self._pace[name] = (1 - weight) * self._pace.get(name, pace) + weight * pace
 
     def drop(self, key: str) -> None:
-        self._pieces = deque(piece for piece in self._pieces if piece.span.key != key)
-        self.seconds = sum(piece.seconds for piece in self._pieces)
+        self._pieces = deque(item for item in self._pieces if item.span.key != key)
+        self.seconds = sum(item.seconds for item in self._pieces)
 
-    def take(self, seconds: float) -> list[Piece]:
+    def take(self, seconds: float) -> list[WorkItem]:
         """About that much work, and at least one block."""
-        taken: list[Piece] = []
+        taken: list[WorkItem] = []
         while self._pieces and seconds > 0:
-            piece = self._pieces.popleft()
-            span = piece.span
+            item = self._pieces.popleft()
+            span = item.span
             # Until a plug-in has been timed, assume that it is very slow.
-            pace = self._pace.get(piece.experiment.procedure.name, piece.experiment.slowness)
-            blocks = max(1, int((span.stop - span.start) * seconds / (piece.seconds * pace)))
+            pace = self._pace.get(item.experiment.procedure.name, item.experiment.slowness)
+            blocks = max(1, int((span.stop - span.start) * seconds / (item.seconds * pace)))
             if span.start + blocks < span.stop:
                 self._pieces.appendleft(
-                    piece._replace(span=span._replace(start=span.start + blocks))
+                    item._replace(span=span._replace(start=span.start + blocks))
                 )
-                piece = piece._replace(span=span._replace(stop=span.start + blocks))
+                item = item._replace(span=span._replace(stop=span.start + blocks))
                 seconds = 0
-            taken.append(piece)
-            seconds -= piece.seconds * pace
-            self.seconds -= piece.seconds
+            taken.append(item)
+            seconds -= item.seconds * pace
+            self.seconds -= item.seconds
         return taken

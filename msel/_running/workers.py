@@ -72,7 +72,7 @@ class PooledWorkers(Workers, ABC):
     def _task(self, calls: list[Call]) -> Callable[[], TaskResult]: ...
 
     def _recount(self) -> None:
-        if time.monotonic() > self._recount_at:
+        if time.monotonic() >= self._recount_at:
             self.size = max(1, self._pool.threads())
             self._recount_at = time.monotonic() + _RECOUNT_SECONDS
 

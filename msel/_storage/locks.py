@@ -1,4 +1,4 @@
-"""Locks that hold across the nodes of a shared file system, and that outlive no owner for long.
+"""Locks that hold across the nodes of a shared file system, and expire when their owner dies.
 
 `flock` would not do: GPFS and some Lustre mounts grant it on every node at once. A lock here is a
 folder with one file in it, the owner's claim. Renaming a folder is atomic on shared file systems
@@ -100,7 +100,7 @@ class Lock:
         self.release()
 
 
-def _moved_in(offer: Path, lock: Path) -> bool:
+def _try_rename(offer: Path, lock: Path) -> bool:
     with suppress(OSError):
         lock.rmdir()  # not every file system renames onto an empty folder
     try:
@@ -118,7 +118,7 @@ def _take(own: Path, lock: Path, guarded: Path, say: Callable[[str], None]) -> N
     while True:
         os.utime(own)
         now = _read(own)[1]  # by the file system's clock, since the nodes' may differ
-        if _moved_in(own.parent, lock):
+        if _try_rename(own.parent, lock):
             return
         with suppress(FileNotFoundError):
             for claim in lock.iterdir():

@@ -46,7 +46,7 @@ def writing(path: Path) -> Iterator[None]:
     except OSError as error:
         raise RunError(
             f"cannot write {path}: {error.strerror or error}. "
-            "Finished work is kept: mend that, and run the same command again."
+            "Finished work is kept: fix that, and run the same command again."
         ) from None
 
 
@@ -111,16 +111,16 @@ def describe_damage(path: Path, damaged: list[int]) -> str:
 
 def set_damaged_lines_aside(path: Path) -> None:
     """They are never read again, but they may be hours of work that a person can repair."""
-    mended, aside = path.with_suffix(".mending"), path.with_suffix(".damaged")
-    with writing(mended):
-        with path.open("rb") as source, mended.open("wb") as good, aside.open("ab") as bad:
+    repaired, aside = path.with_suffix(".mending"), path.with_suffix(".damaged")
+    with writing(repaired):
+        with path.open("rb") as source, repaired.open("wb") as good, aside.open("ab") as bad:
             for line in source:
                 if _is_whole(line):
                     good.write(line)
                 else:
                     bad.write(line.removesuffix(b"\n") + b"\n")
-        sync(mended)
-        mended.replace(path)
+        sync(repaired)
+        repaired.replace(path)
         sync(path.parent)
 
 

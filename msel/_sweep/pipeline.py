@@ -19,7 +19,7 @@ Say = Callable[[str], None]
 def _run_missing_blocks(
     config: Config, found: Survey, cores: int, say: Say, lock: locks.Lock
 ) -> None:
-    def keep(results: list[Result]) -> None:
+    def save(results: list[Result]) -> None:
         lock.require_held()
         store.append(config.layout.store, results)
 
@@ -32,7 +32,7 @@ def _run_missing_blocks(
             config.seed,
             pool,
             Progress(say),
-            keep,
+            save,
         )
     say(f"Simulated in {time.monotonic() - started:.1f} s; workers were busy for {busy:.1f} s")
 
@@ -75,7 +75,7 @@ def simulate(config: Config, cores: int, say: Say) -> None:
         )
         if work_left.searches:
             say(f"{work_left.searches:,} searches for a tuned effort will add runs as they go.")
-        if work_left.pieces:
+        if work_left.items:
             _run_missing_blocks(config, found, cores, say, lock)
         lock.require_held()
         _build_cubes(config, found, say)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 from msel._base.values import inside
 from msel._config.config import Config
-from msel._execution.tasks import Piece
+from msel._execution.tasks import WorkItem
 from msel._simulation.tally import OBSERVATIONS, RUNS
 from msel._storage import store
 from msel._storage.ledger import Ledger
 from msel._sweep import tuning
 from msel._sweep.cells import Cell, expand, is_starved, with_values
-from msel._sweep.completion import missing_pieces
+from msel._sweep.completion import missing_items
 from msel._sweep.tuning import Search, Tuning
 
 
@@ -22,11 +22,11 @@ class WorkLeft:
     left: int  # cells
     searches: int  # for tuned efforts, that have not ended
     stored_runs: int
-    pieces: list[Piece]  # with target_se or tune, only those that are certain to be needed
+    items: list[WorkItem]  # with target_se or tune, only those that are certain to be needed
 
     @property
     def missing_runs(self) -> int:
-        return sum(piece.runs for piece in self.pieces)
+        return sum(item.runs for item in self.items)
 
     @property
     def done(self) -> int:
@@ -71,7 +71,7 @@ class Survey:
             left=len(left),
             searches=sum(search.result is None for search in searches),
             stored_runs=sum(stored.values()),
-            pieces=missing_pieces(left + probes, self.ledger),
+            items=missing_items(left + probes, self.ledger),
         )
 
 

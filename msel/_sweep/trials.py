@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from msel._execution.tasks import Piece, describe_failure
+from msel._execution.tasks import WorkItem, describe_failure
 from msel._simulation.experiment import Experiment
 from msel._simulation.tally import TRUNCATED
 from msel._sweep.cells import ENDLESS_RUNS
@@ -25,7 +25,7 @@ _PATIENCE_SECONDS = 3.0  # for one trial
 
 @dataclass
 class _Trial:
-    piece: Piece
+    item: WorkItem
     seed: int
     per_run: float | None = None
     is_endless: bool = False
@@ -33,7 +33,7 @@ class _Trial:
     is_abandoned: bool = False
 
     def _repeat(self) -> None:
-        experiment, runs, is_warm = self.piece.experiment, 1, False
+        experiment, runs, is_warm = self.item.experiment, 1, False
         while not self.is_abandoned:
             started, used = time.perf_counter(), time.thread_time()
             try:
@@ -47,10 +47,10 @@ class _Trial:
                 seconds = elapsed
             self.per_run = seconds / runs
             self.is_endless = experiment.stretches and tally[TRUNCATED] == runs
-            if is_warm and (seconds > _TRIAL_SECONDS / 2 or runs >= self.piece.span.runs):
+            if is_warm and (seconds > _TRIAL_SECONDS / 2 or runs >= self.item.span.runs):
                 return
             enough = int(_TRIAL_SECONDS / max(self.per_run, 1e-9))
-            runs, is_warm = max(1, min(enough, 30 * runs, self.piece.span.runs)), True
+            runs, is_warm = max(1, min(enough, 30 * runs, self.item.span.runs)), True
 
     def run(self) -> None:
         """On a thread that can be left behind, since nothing can interrupt a compiled run."""
@@ -68,8 +68,8 @@ class Estimate:
     too_slow: int = 0  # trials in which not one run ended
     failures: list[str] = field(default_factory=list)
 
-    def seconds(self, pieces: Iterable[Piece]) -> float:
-        return sum(piece.seconds_at(self.paces[piece.span.key]) for piece in pieces)
+    def seconds(self, items: Iterable[WorkItem]) -> float:
+        return sum(item.seconds_at(self.paces[item.span.key]) for item in items)
 
 
 def _traits(experiment: Experiment) -> list[float]:
@@ -87,28 +87,28 @@ def _traits(experiment: Experiment) -> list[float]:
 
 
 def _pace(trial: _Trial, estimate: Estimate) -> float | None:
-    piece = trial.piece
+    item = trial.item
     if trial.failure:
         estimate.failures.append(trial.failure)
         return None
     if trial.per_run is None:
         estimate.too_slow += 1
-        return max(1.0, _PATIENCE_SECONDS / piece.seconds_per_run)
+        return max(1.0, _PATIENCE_SECONDS / item.seconds_per_run)
     estimate.timed += 1
-    share = max(ENDLESS_RUNS, piece.span.size) / piece.span.runs if trial.is_endless else 1.0
-    return min(1.0, share) * trial.per_run / piece.seconds_per_run
+    share = max(ENDLESS_RUNS, item.span.size) / item.span.runs if trial.is_endless else 1.0
+    return min(1.0, share) * trial.per_run / item.seconds_per_run
 
 
-def estimate(pieces: list[Piece], seed: int) -> Estimate:
+def estimate(items: list[WorkItem], seed: int) -> Estimate:
     """Each trial goes to the cell with the most work that is least like any cell tried so far."""
     found, kinds, spent = Estimate(), dict[object, int](), 0.0
-    cells = list({p.span.key: p for p in sorted(pieces, key=lambda p: p.span.runs)}.values())
-    experiments = [piece.experiment for piece in cells]
+    cells = list({p.span.key: p for p in sorted(items, key=lambda p: p.span.runs)}.values())
+    experiments = [item.experiment for item in cells]
     kind = np.array(
         [kinds.setdefault((e.procedure, e.settings.options), len(kinds)) for e in experiments]
     )
     traits = np.array([_traits(experiment) for experiment in experiments])
-    work = np.array([piece.seconds for piece in cells])
+    work = np.array([item.seconds for item in cells])
     paces, distances = np.ones(len(cells)), np.full(len(cells), np.inf)
     while True:
         is_untried = np.isinf(distances)
@@ -128,5 +128,5 @@ def estimate(pieces: list[Piece], seed: int) -> Estimate:
         nearer = away < distances[alike]
         paces[alike[nearer]], distances[alike[nearer]] = pace, away[nearer]
         spent += time.monotonic() - started
-    found.paces = {piece.span.key: pace for piece, pace in zip(cells, paces.tolist(), strict=True)}
+    found.paces = {item.span.key: pace for item, pace in zip(cells, paces.tolist(), strict=True)}
     return found

@@ -10,7 +10,7 @@ import msel
 from msel._config import spec
 from msel._config.extensions import Extensions
 from msel._execution import remote
-from msel._execution.tasks import Piece
+from msel._execution.tasks import WorkItem
 from msel._sweep import cells
 from tests.commands import run
 from tests.sweep.harness import cube_in
@@ -100,8 +100,8 @@ def test_they_reach_a_worker_that_has_none_of_their_files(tmp_path):
     extensions = load(*(write(tmp_path / "here" / name, *each) for name, each in sizes.items()))
     sweep = {"procedures": list(sizes), "grid": {"k": 2, "delta": 1}, "macroreps": 1}
     expanded = cells.expand(spec.parse(sweep, extensions), seed=1)
-    pieces = [Piece(cell.experiment, *cell.spans()) for cell in expanded]
-    (tmp_path / "sent").write_bytes(remote.pack(pieces))
+    items = [WorkItem(cell.experiment, *cell.spans()) for cell in expanded]
+    (tmp_path / "sent").write_bytes(remote.pack(items))
     (tmp_path / "here").rename(tmp_path / "gone")
     code = (
         "import pathlib; from msel._execution import remote\n"

@@ -13,7 +13,7 @@ from msel._simulation.experiment import Experiment
 from msel._simulation.tally import COLUMNS
 from msel._storage.ledger import Ledger
 from msel._sweep import cells, trials
-from msel._sweep.completion import missing_pieces
+from msel._sweep.completion import missing_items
 from tests.sweep.harness import SMALL, changed, write_config
 
 
@@ -34,11 +34,11 @@ def test_it_follows_a_cost_that_no_formula_knows_from_few_trials(power, tmp_path
     monkeypatch.setattr(Experiment, "compile", lambda _: None)
     grid = {"k": list(range(2, 200, 4)), "delta": 1, "n": [5, 10, 20, 40, 80]}
     sweep = spec.parse({"procedures": "bechhofer", "grid": grid}, Extensions(tmp_path))
-    pieces = missing_pieces(cells.expand(sweep, seed=1), Ledger())
-    truth = sum(piece.span.runs * per_run(piece.experiment) for piece in pieces)
-    estimate = trials.estimate(pieces, seed=1)
-    assert estimate.seconds(pieces) == pytest.approx(truth, rel=0.3)
-    assert estimate.timed < 0.6 * len(pieces)
+    items = missing_items(cells.expand(sweep, seed=1), Ledger())
+    truth = sum(item.span.runs * per_run(item.experiment) for item in items)
+    estimate = trials.estimate(items, seed=1)
+    assert estimate.seconds(items) == pytest.approx(truth, rel=0.3)
+    assert estimate.timed < 0.6 * len(items)
 
 
 def status(folder, capsys, body):

@@ -64,7 +64,7 @@ def test_bundling_changes_nothing(rich, monkeypatch, seconds):
 
 def tasks_of(sweep, tmp_path):
     expanded = cells.expand(spec.parse(sweep, Extensions(tmp_path)), seed=1)
-    backlog = Backlog(completion.missing_pieces(expanded, Ledger()))
+    backlog = Backlog(completion.missing_items(expanded, Ledger()))
     return list(iter(lambda: backlog.take(1.0), []))
 
 
@@ -72,7 +72,7 @@ def test_cheap_cells_share_a_task_and_a_dear_one_is_spread(tmp_path):
     assert len(tasks_of(RICH, tmp_path)) == 1
     tasks = tasks_of(changed(SMALL, k=10, theta=2, n=1000, macroreps=10**6), tmp_path)
     assert len(tasks) > 10
-    spans = [piece.span for task in tasks for piece in task]
+    spans = [item.span for task in tasks for item in task]
     assert [block for span in spans for block in range(span.start, span.stop)] == [*range(1000)]
 
 
