@@ -167,8 +167,10 @@ class Columns:
                 return not (is_label or patterns.determines(codes, labels))
         if is_label and (self.replication or patterns.are_distinct(key, codes)):
             return False
+        if is_text or 2 * patterns.levels(codes) > len(codes):
+            return is_text
         values = table.peek(table.cells[:, self.metric[0]]) if self.metric else None
-        return is_text or patterns.may_be_factor(codes, key, values)
+        return patterns.may_be_factor(codes, key, values)
 
     def divided(self, values: Floats) -> Floats:
         """Each row of values over its cell in the column that --per names, if any."""
@@ -210,4 +212,5 @@ class Columns:
         return len(levels) > 1 and numerals.count_up(levels)
 
     def counts_rows(self, column: int) -> bool:
-        return numerals.count_up(self.table.peek(self.table.cells[:, column]))
+        cells = self.table.cells[:, column]  # the first few mostly settle it
+        return all(numerals.count_up(self.table.peek(part)) for part in (cells[:10], cells))

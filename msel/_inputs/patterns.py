@@ -70,10 +70,8 @@ def is_designed(codes: Ints) -> bool:
 
 
 def may_be_factor(codes: Ints, key: Ints, values: Floats | None) -> bool:
-    """Whether numbers beside the systems' `values` may be a setting or a status, not a measure."""
+    """Whether repeated numbers beside the systems' `values` may be a setting or a status."""
     counts = np.bincount(codes)
-    if 2 * len(counts) > len(codes):
-        return False
     if len(counts) == 2 or counts.max() <= 1.5 * counts.min() or 3 * changes(codes) < len(codes):
         return True
     if values is None or len(counts) > 8 or 3 * levels(key, codes) > 2 * len(codes):

@@ -9,6 +9,7 @@ from msel._inputs.columns import Columns
 from msel._inputs.table import quoted
 
 _FALSE_ALARM = 1e-3  # of the test for groups of rows, which only pooled tables undergo
+_ENOUGH_ROWS = 10_000  # to tell a batch size by
 _LEAST_BATCH = 10  # numbers that all stay below this more likely count servers or the like
 
 
@@ -70,22 +71,24 @@ def batch_sizes(columns: Columns, candidates: list[int], measure: int) -> dict[i
     Such a column holds whole numbers, and is either fixed for each system or grows in proportion
     to the measure.
     """
-    table, key, found = columns.table, columns.key, dict[int, bool]()
-    for column in [] if columns.per else candidates:
-        first = table.peek(np.array(table.sample(column), object))
-        if column == measure or not numerals.are_whole(first) or not table.codes(column).any():
-            continue
-        sizes, totals = (table.peek(table.cells[:, c]) for c in (column, measure))
+    table, found = columns.table, dict[int, bool]()
+    rows = np.arange(len(table.cells))
+    if len(rows) > _ENOUGH_ROWS:
+        rows = np.random.default_rng(0).choice(rows, _ENOUGH_ROWS, replace=False)
+    for column in [] if columns.per else [c for c in candidates if c != measure]:
+        sizes, totals = (table.peek(table.cells[rows, c]) for c in (column, measure))
         is_size = numerals.are_whole(sizes) and sizes.min() > 0 and sizes.max() >= _LEAST_BATCH
-        if not (is_size and (totals > 0).any()):
+        if not (is_size and np.ptp(sizes) > 0 and (totals > 0).any()):
             continue
+        key = columns.key[rows]
         totals = np.where(np.isfinite(totals) & (totals > 0), totals, np.nan)
         both = pd.DataFrame({"total": totals, "each": totals / sizes})
-        spread = np.log(both).groupby(key).var().mean()
-        is_fixed = patterns.determines(key, table.codes(column))
-        if is_fixed or (10 * spread["each"] < spread["total"] and len(key) > 3 * key.max() + 3):
+        spread = both.apply(np.log).groupby(key).var().mean()
+        if patterns.determines(key, table.codes(column)[rows]):
             ranks = both.groupby(key).mean().rank()
-            found[column] = not is_fixed or not ranks["total"].equals(ranks["each"])
+            found[column] = not ranks["total"].equals(ranks["each"])
+        elif 10 * spread["each"] < spread["total"] and len(rows) > 3 * patterns.levels(key):
+            found[column] = True
     return found
 
 
