@@ -113,4 +113,5 @@ def test_a_failed_simulation_leaves_the_earlier_cube(folder, monkeypatch):
     configure(folder, changed(PATIENT, macroreps=700))
     monkeypatch.setenv("PAUSE", "not a number")
     assert "ValueError" in snakemake(folder, status=1)
+    monkeypatch.delenv("PAUSE")
     assert_patient_cube(folder)
