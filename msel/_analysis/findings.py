@@ -8,6 +8,7 @@ from msel._analysis.tables import Table
 from msel._base.prose import counted
 from msel._storage.cube_format import OK
 
+REFUTED = "Refuted"  # the topic that the report highlights
 _PGS = (
     "PGS is the probability of a good selection: one that trails the best by less than the δ or θ "
     "that procedures are told."
@@ -147,7 +148,7 @@ def by_topic(results: Results) -> dict[str, list[str]]:
             "neither confirms nor refutes."
         )
     topics = {
-        "Refuted": list(alarms.refutations(results)),
+        REFUTED: list(alarms.refutations(results)),
         **_costs(results),
         "Promises": misses,
         "Cautions": list(_cautions(results)),

@@ -40,7 +40,8 @@ _OPENING = r"""% Needs \usepackage{booktabs,longtable}.
 
 # Widths are in points, for the 8 pt type and the margins of the standard article class.
 _PAGE, _COLUMN_GAP = 345.0, 8.0  # one gap is spare, for the mark of a note
-_LEAST_WRAP = 75.0  # keeps a number with its error on one line
+_LONGEST_WORD = 75.0  # a longer one may be broken
+_WORD = re.compile(r"\S+(?: (?:±|\([≥≤]) \S+)?")  # a number stays with its error or bound
 _WIDTHS = {
     **dict.fromkeys(" .,:;'!()[]fijlrst-", 3.1),
     **dict.fromkeys("0123456789acegoz", 4.25),
@@ -87,13 +88,16 @@ def _wrapped(text: str, width: float) -> list[str]:
 
 def _column_widths(table: Table) -> list[float]:
     """Headings wrap first. Then the widest columns do, as far as they must and can."""
-    widths = [
-        max(map(_width, map(_plain, {*heading.split(), *cells})))
-        for heading, *cells in zip(table.header, *table.rows, strict=True)
-    ]
-    while _total(widths) > _PAGE and max(widths) > _LEAST_WRAP:
-        limit = max(_LEAST_WRAP, 0.95 * max(widths))
-        widths = [min(width, limit) for width in widths]
+    widths, least = [], []
+    for heading, *cells in zip(table.header, *table.rows, strict=True):
+        texts = {_plain(text) for text in (*heading.split(), *cells)}
+        words = [word for text in texts for word in _WORD.findall(text)]
+        widths.append(max(map(_width, texts)))
+        least.append(min(_LONGEST_WORD, max(map(_width, words))))
+    limit = min(_PAGE, max(widths))
+    while _total(widths) > _PAGE and widths != least:
+        limit *= 0.95
+        widths = [max(low, min(width, limit)) for width, low in zip(widths, least, strict=True)]
     return widths
 
 

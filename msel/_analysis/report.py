@@ -38,6 +38,7 @@ def _sweep(results: Results) -> dict[str, Any]:
         "extent": findings.extent(results),
         "counts": verdicts.counts(results.cells) | {"refuted": int(results.cells.refuted.sum())},
         "findings": findings.by_topic(results),
+        "highlighted": findings.REFUTED,
         "scoreboard": findings.scoreboard(results),
         "colours": [entry.look.colour for entry in results.entries],
         "key": findings.key(results),

@@ -151,7 +151,9 @@ def _size_sweeps():
     yield "long runs by wins", _sweep(["bem", "bem-curtailed", "avc"], 12, k=3, theta=1.05)
     rare = {"distribution": "bernoulli", "delta": 0.01}
     yield "long runs by successes", _sweep(BY_SUCCESSES, 12, k=3, **rare)
-    yield "wider than memory allows", _sweep(["bechhofer", "bem"], 2, k=3000, delta=1, n=800)
+    close = {"delta": 1e-5, "means": "monotone", "n": 800}  # so that eoc tells who was selected
+    yield "more than a window holds", _sweep(["bechhofer"], 3, k=3000, **close)
+    yield "a window of many systems", _sweep(["rinott"], 3, k=3000, delta=0.25)
     yield "many blocks", _sweep(DRIVERS, 2300, k=3, theta=2, budget=60)
     yield "small blocks", _sweep(["bechhofer"], 230, k=3, delta=0.01, n=40_000)
     yield "n", _sweep(["bem", "avc", "bechhofer", "subset", "tukey"], k=3, delta=0.5, n=[5, 33])
