@@ -70,8 +70,8 @@ def _on_common_rows(values: Mapping[str, Floats], rows: Mapping[str, Ints]) -> s
 
 def judge(systems: list[Series], *, is_long: bool) -> tuple[list[str], list[str]]:
     """The flaws and the notes that gaps give rise to. `systems` still have them."""
-    known = {system.name: ~np.isnan(system.values) for system in systems}
-    rows = {system.name: system.positions[known[system.name]] for system in systems}
+    known = [system.without_gaps() for system in systems]
+    rows = {system.name: system.positions for system in known}
     if all(np.array_equal(*pair) for pair in pairwise(rows.values())) and not any(
         system.empty_rows for system in systems
     ):
@@ -82,7 +82,7 @@ def judge(systems: list[Series], *, is_long: bool) -> tuple[list[str], list[str]
     found.sort(key=lambda each: -each[1].missing / each[1].expected)
     text = abridged([f"{name} lacks {g.missing:,} of {g.expected:,} values" for name, g in found])
     if any(gaps.are_many for _, gaps in found):
-        values = {system.name: system.values[known[system.name]] for system in systems}
+        values = {system.name: system.values for system in known}
         return [f"there are gaps, which may be failures: {text}{_on_common_rows(values, rows)}"], []
     note = f"Gaps were skipped: {text}. If those runs failed, the means may be biased."
     return [], [note] if found else []

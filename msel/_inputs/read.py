@@ -179,7 +179,7 @@ def _gather(tables: list[Table], found: list[Layout], reading: Reading) -> Obser
     if len({layout.kind == COUNTS for layout in found}) > 1:
         raise InputError(f"only some of {abridged([f.source for f in files])} hold category counts")
     with_gaps = arrange([system for layout in found for system in layout.systems], reading)
-    systems = [system.take(~np.isnan(system.values)) for system in with_gaps]
+    systems = [system.without_gaps() for system in with_gaps]
     removed = {name: column for table in tables for name, column in table.removed.items()}
     by = listing(map(repr, dict.fromkeys(removed.values()))) if removed else ""
     lost = by and f"choosing rows by {by} removes {abridged([*removed], _LISTED_REMOVED)}"

@@ -104,14 +104,17 @@ def _system_column(columns: Columns, labels: list[int]) -> list[int]:
     others = [c for c in columns.free if c not in labels]
     if len(others) + len(columns.metric) < 2:
         return []
-    repeats = {c: not patterns.are_distinct(table.codes(c)) for c in others + labels}
-    is_stacked = any(repeats[c] for c in labels)  # replication numbers start again
+
+    def repeats(column: int) -> bool:
+        return not patterns.are_distinct(table.codes(column))
+
+    is_stacked = any(map(repeats, labels))  # replication numbers start again
     has_values = bool(columns.metric or columns.named(words.VALUE | words.COUNT))
 
     def holds_names(column: int) -> bool:
         """Numbers under "Alternative" name systems only if the rest looks like a long table."""
         is_plain = words.is_one_of(table.names[column], words.PLAIN_SYSTEM) and not labels
-        is_set = patterns.is_designed(table.codes(column)) or (is_plain and repeats[column])
+        is_set = patterns.is_designed(table.codes(column)) or (is_plain and repeats(column))
         return column in columns.texts or has_values or is_stacked or is_set
 
     def may_name_systems(column: int) -> bool:
@@ -120,7 +123,7 @@ def _system_column(columns: Columns, labels: list[int]) -> list[int]:
             return False
         if table.parts and patterns.determines(table.part, table.codes(column)):
             return False  # it may as well be each file's unit
-        if labels or repeats[column]:
+        if labels or repeats(column):
             return is_stacked or not labels
         is_pair = len(others) + len(columns.metric) == 2 and not all(x[0].isdigit() for x in levels)
         return is_pair or bool(columns.named(words.COUNT))
@@ -146,8 +149,8 @@ def _system_column(columns: Columns, labels: list[int]) -> list[int]:
     for label in map(table.codes, labels[:1]):
         # What changes within a replication, and alone makes no system, is a customer or the like.
         outer = [c for c in found if patterns.changes(table.codes(c)) < patterns.changes(label)]
-        is_key = repeats[best] and patterns.are_distinct(table.codes(best), label)
-        if outer and best not in outer and repeats[labels[0]] and not is_key:
+        is_key = repeats(best) and patterns.are_distinct(table.codes(best), label)
+        if outer and best not in outer and repeats(labels[0]) and not is_key:
             found, best = sorted(found, key=lambda c: c not in outer), outer[0]
     if best not in named and not all(
         patterns.determines(table.codes(best), table.codes(c)) for c in found

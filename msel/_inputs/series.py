@@ -45,6 +45,10 @@ class Series:
             return self.place(index)
         return self.table.place(self.rows[index], self.replication_column)
 
+    def without_gaps(self) -> "Series":
+        is_gap = np.isnan(self.values)
+        return self.take(~is_gap) if is_gap.any() else self
+
     def take(self, chosen: Ints | Mask | slice) -> "Series":
         return replace(
             self,

@@ -183,7 +183,8 @@ class Table:
 
     def peek(self, cells: Cells) -> Floats:
         """Values good enough to recognise a layout by: this never fails, and settles nothing."""
-        shown = next(iter(numerals.marked([cells])), ("", "."))[1]
+        marked = numerals.marked([cells[:SAMPLE_ROWS], cells])  # lazy, so the first rows mostly do
+        shown = next(iter(marked), ("", "."))[1]
         usual = "," if self.delimiter == ";" else "."
         return numerals.parse(cells, self.decimal or (shown if len(shown) == 1 else usual))
 
