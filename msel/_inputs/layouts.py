@@ -138,6 +138,8 @@ def _read_wide(columns: Columns) -> Layout:
             IN_COLUMNS | {"if each file is a system": {"metric": names[-1]}},
         )
     _check_wide(columns)
+    if not columns.free:
+        raise InputError(f"{table.source} has no column of observations")
     values = table.numbers(columns.free)
     extra = trimming.summary_columns(list(columns.names(columns.free)), values)
     columns.skip([columns.free[position] for position in extra], "summary")

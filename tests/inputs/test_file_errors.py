@@ -60,6 +60,7 @@ LONG = "system,rep,value\nA,1,5\nA,2,6\nB,1,7\n"
         ("option,votes\nA,1.5\nB,2", ", row 2, column B: a count must be a whole number"),
         ("option,votes\nA,1\nB,2\nA,3", ", row 4, column A: duplicate system name 'A'"),
         ("option,votes\nA,1\nB,\nC,3", ", row 3, column B: a count must be a whole number"),
+        ("status,rep\n,1\n,2", " has no column of observations"),
         ("", " is empty"),
         (" \n,,\n", " is empty"),
         ("A,B\n", " has no rows of numbers"),
