@@ -12,13 +12,13 @@ from unittest.mock import Mock, patch
 
 import msel
 from benchmarks.measuring import ROOT, header, row, workflow
-from msel._config import config
-from msel._execution import clusters
-from msel._execution.progress import Progress
-from msel._execution.tasks import WorkItem
-from msel._storage import store
-from msel._storage.ledger import Ledger
 from msel._sweep import cells, completion
+from msel._sweep.cluster import clusters
+from msel._sweep.cluster.progress import Progress
+from msel._sweep.cluster.tasks import WorkItem
+from msel._sweep.config import config
+from msel._sweep.store import block_store
+from msel._sweep.store.ledger import Ledger
 
 _BATCH_SYSTEM = {
     "sbatch": 'echo >> count; n=$(wc -l < count); cp "$1" new; mv new job-$n; echo $n',
@@ -83,7 +83,7 @@ def _fed(folder: Path, workers: int, threads: int, cells_each: int) -> tuple[flo
             time.sleep(0.5)
         first = WorkItem(wanting[0].experiment, wanting[0].spans()[0]._replace(stop=1))
         assert pool.submit(1, [first]).result().results  # the stand-ins load their kernels
-        submit, keep = Mock(wraps=pool.submit), partial(store.append, parsed.layout.store)
+        submit, keep = Mock(wraps=pool.submit), partial(block_store.append, parsed.layout.store)
         started, driver = time.perf_counter(), time.process_time()
         busy = completion.complete(
             wanting, [], Ledger(), 1, pool._replace(submit=submit), Progress(_ignore), keep

@@ -14,10 +14,10 @@ import dask
 import numpy as np
 from distributed import Security, Worker
 
-from msel._config.cluster_config import DASHBOARD, LOOPBACK
-from msel._execution.tasks import WorkItem
 from msel._simulation.experiment import Experiment
-from msel._storage.ledger import Span
+from msel._sweep.cluster.tasks import WorkItem
+from msel._sweep.config.cluster_config import DASHBOARD, LOOPBACK
+from msel._sweep.store.ledger import Span
 
 # The workers share one process, which could not keep watch on itself so many times over.
 _UNWATCHED = {

@@ -10,14 +10,14 @@ from msel._base.errors import InputError, RunError
 from msel._version import __version__
 
 if _TYPE_CHECKING:
-    from msel._advice.advise import advise
-    from msel._advice.result import Advice
-    from msel._analysis.api import plot, report, summary
+    from msel._decide.advice.api import advise
+    from msel._decide.advice.result import Advice
+    from msel._decide.result import Selection
+    from msel._decide.run.api import SimulatorError, run
+    from msel._decide.select import select
     from msel._exact.public import equicoordinate_point, exact_pcs, rinott_constant, sample_size
+    from msel._report.api import plot, report, summary
     from msel._rules.decorators import allocation, distribution, procedure
-    from msel._running.run import SimulatorError, run
-    from msel._selection.result import Selection
-    from msel._selection.select import select
     from msel._sweep.api import sweep
 
 __all__ = [
@@ -44,14 +44,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "_advice.advise": ("advise",),
-    "_advice.result": ("Advice",),
-    "_analysis.api": ("plot", "report", "summary"),
+    "_decide.advice.api": ("advise",),
+    "_decide.advice.result": ("Advice",),
+    "_report.api": ("plot", "report", "summary"),
     "_exact.public": ("equicoordinate_point", "exact_pcs", "rinott_constant", "sample_size"),
     "_rules.decorators": ("allocation", "distribution", "procedure"),
-    "_selection.result": ("Selection",),
-    "_running.run": ("SimulatorError", "run"),
-    "_selection.select": ("select",),
+    "_decide.result": ("Selection",),
+    "_decide.run.api": ("SimulatorError", "run"),
+    "_decide.select": ("select",),
     "_sweep.api": ("sweep",),
 }
 

@@ -1,4 +1,4 @@
-"""Values and lists as part of a sentence."""
+"""Formatting values, lists and tables for messages."""
 
 from collections.abc import Iterable, Sequence
 
@@ -29,3 +29,9 @@ def brief(value: object) -> str:
     if isinstance(value, list | tuple | set | dict):
         return f"a {type(value).__name__} of {counted(len(value), 'item')}"
     return f"{' '.join(text.split())[:_LONGEST_VALUE]}…"
+
+
+def columns(rows: Sequence[Sequence[str]]) -> str:
+    """Rows of text, lined up for a terminal."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

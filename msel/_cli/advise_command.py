@@ -4,9 +4,9 @@ import argparse
 import json
 from dataclasses import replace
 
-from msel._advice import advise
 from msel._cli.select_command import logs_among, metric_of, read_samples, report_logged_settings
-from msel._running import logged_run
+from msel._decide.advice import api
+from msel._decide.log import logged_run
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -16,9 +16,9 @@ def main(arguments: argparse.Namespace) -> int:
     completed = logged_run.complete({name: each for name, each in given.items() if each}, logs)
     others = (getattr(arguments, name) for name in ("pstar", "stages", "proved", "n0"))
     flags = (completed.settings.get(name, False) for name in ("minimize", "crn"))
-    wishes = advise.wish(aims, *others, *flags)
-    pilot = read_samples(arguments, advise.for_reading(wishes), logs)
+    criteria = api.wish(aims, *others, *flags)
+    pilot = read_samples(arguments, api.for_reading(criteria), logs)
     report_logged_settings(completed, arguments)
-    advice = advise.from_pilot(replace(pilot, notes=[*completed.notes, *pilot.notes]), wishes)
+    advice = api.from_pilot(replace(pilot, notes=[*completed.notes, *pilot.notes]), criteria)
     print(json.dumps(advice.to_dict(), indent=2) if arguments.json else f"\n{advice}")
     return 0

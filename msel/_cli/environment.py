@@ -9,9 +9,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from msel._base.errors import InputError
+from msel._base.files import writing
 from msel._cli.exits import say
-from msel._storage.layout import Layout
-from msel._storage.store import writing
+from msel._sweep.store.layout import Layout
 
 _USUAL_PROFILE = Path("profiles/default")
 # Snakemake takes either folder for a profile, unasked, and stops if it holds none.

@@ -5,7 +5,7 @@ import re
 import shlex
 from pathlib import Path
 
-from msel._base import bundle
+from msel._base import files
 from msel._base.errors import InputError
 
 
@@ -16,7 +16,7 @@ def _content(source: Path) -> bytes:
 
 def main(arguments: argparse.Namespace) -> int:
     folder = Path(arguments.folder)
-    targets = {source: folder / "config" / source.name for source in bundle.CONFIGS.glob("*.*")}
+    targets = {source: folder / "config" / source.name for source in files.CONFIGS.glob("*.*")}
     for source, target in targets.items():
         if target.exists() and (target.is_dir() or target.read_bytes() != _content(source)):
             raise InputError(f"{target} already exists, and msel init overwrites nothing")
@@ -27,5 +27,5 @@ def main(arguments: argparse.Namespace) -> int:
     except OSError as error:
         raise InputError(f"cannot write {error.filename}: {error.strerror}") from None
     enter = "" if folder == Path() else f"cd {shlex.quote(str(folder))} && "
-    print(f"Wrote {targets[bundle.DEFAULT_CONFIG]}. Edit its grid, then run: {enter}msel sweep")
+    print(f"Wrote {targets[files.DEFAULT_CONFIG]}. Edit its grid, then run: {enter}msel sweep")
     return 0

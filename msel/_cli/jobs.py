@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from msel._cli import exits, parent_watchdog
-from msel._storage import cube_files
+from msel._sweep.store import cube_files
 
 Say = Callable[[str], None]
 
@@ -28,9 +28,9 @@ def running(log: str) -> Iterator[Say]:
 def simulate(raw: Mapping[str, Any], folder: str, fingerprint: str, cores: int, say: Say) -> None:
     """`fingerprint` is that of the config as Snakemake read it, before this job began."""
     with exits.quick_imports():
-        from msel._config import config
-        from msel._execution import clusters, local_cluster
         from msel._sweep import pipeline
+        from msel._sweep.cluster import clusters, local_cluster
+        from msel._sweep.config import config
     os.environ.update(local_cluster.WORKER_ENVIRONMENT)
     parsed = config.parse(raw, Path(folder))
     clusters.redirect_dask_log(parsed.layout.dask_log)
@@ -50,7 +50,7 @@ def install_cubes(new_cubes: str, cubes: list[str]) -> None:
 def analyse(step: str, cubes: list[str], say: Say, **options: Any) -> None:
     """Run one of `steps.BY_NAME`, and print each of its warnings once."""
     with exits.quick_imports():
-        from msel._analysis import steps
+        from msel._report import steps
     with warnings.catch_warnings(record=True) as caught:
         steps.BY_NAME[step]([Path(cube) for cube in cubes], **options)
     for message in dict.fromkeys(str(warning.message) for warning in caught):

@@ -5,7 +5,7 @@ import argparse
 from msel._base import values
 from msel._cli import workflow_hooks
 from msel._cli.sweep_command import find_config
-from msel._storage.merge import merge
+from msel._sweep.store.merge import merge
 from msel._sweep.survey import survey
 
 

@@ -2,16 +2,15 @@
 
 import argparse
 
-from msel._base.columns import columns
 from msel._base.errors import InputError, UndefinedError
-from msel._base.prose import listing
+from msel._base.prose import columns, listing
+from msel._decide import guarantee, planning
+from msel._decide.request import checked_parameters
 from msel._exact.checks import between, require_informative, whole
 from msel._problems.problem import MAX_K
 from msel._rules import registry
 from msel._rules.declaration import Procedure
-from msel._selection import guarantee, planning
-from msel._selection.question import checked_parameters
-from msel._simulation.design import Request
+from msel._simulation.design import CellRequest
 
 _HEADER = ("procedure", "per system", "at most", "in all", "figures are", "guarantee", "assumes")
 
@@ -20,7 +19,7 @@ def _amount(value: float) -> str:
     return f"{value:,.0f}" if value.is_integer() or value >= 1000 else f"{value:.1f}"
 
 
-def _rows(procedure: Procedure, setting: planning.Setting, request: Request) -> list[list[str]]:
+def _rows(procedure: Procedure, setting: planning.Setting, request: CellRequest) -> list[list[str]]:
     try:
         total, most, basis, safe = planning.need(procedure, setting.problem, request)
         figures = [_amount(total / setting.problem.k), f"{most:,}" if most else "", _amount(total)]
@@ -66,7 +65,7 @@ def main(arguments: argparse.Namespace) -> int:
     flags = [name for name in ("sigma", "n0", "p_best") if getattr(arguments, name) is not None]
     if idle := [f"--{name.replace('_', '-')}" for name in flags if name not in taken]:
         print(f"Note: these procedures do not use {listing(idle)}.\n")
-    request = Request(pstar, given.get("n0", 0))
+    request = CellRequest(pstar, given.get("n0", 0))
     for setting in settings:
         print(f"{setting.description}; k = {k:,}, P* = {pstar:.15g}\n", flush=True)
         rows = [row for each in setting.procedures for row in _rows(each, setting, request)]

@@ -7,15 +7,16 @@ from pathlib import Path
 from msel._base.errors import InputError
 from msel._cli import select_command
 from msel._cli.exits import interrupt_on_signals, say
+from msel._decide import samples
+from msel._decide.log.logged_run import LoggedRun
+from msel._decide.request import SelectionRequest
+from msel._decide.run import pilots
+from msel._decide.run.driver import RunOptions, drive
+from msel._decide.run.program import Program
+from msel._decide.run.workers import Threads
+from msel._decide.system_names import name_systems
 from msel._exact.checks import between, whole
-from msel._running import pilots
-from msel._running.driving import Arrangements, drive
-from msel._running.logged_run import LoggedRun
-from msel._running.program import Program
-from msel._running.workers import Threads
-from msel._selection import asking, samples
-from msel._selection.question import Question
-from msel._selection.system_names import name_systems
+from msel._inputs import reader_options
 
 _FILES_PER_JOB, _OTHER_FILES = 2, 32
 _LONGEST_TIMEOUT = 1e9
@@ -40,10 +41,10 @@ def _jobs(given: int) -> int:
 
 
 def _pilot(
-    arguments: argparse.Namespace, question: Question, logs: list[LoggedRun]
+    arguments: argparse.Namespace, request: SelectionRequest, logs: list[LoggedRun]
 ) -> samples.Samples | None:
     if not arguments.start:
-        for name in (*asking.KEYWORDS, *asking.FORM_KEYWORDS):
+        for name in (*reader_options.KEYWORDS, *reader_options.FORM_KEYWORDS):
             if name != "metric" and getattr(arguments, name):
                 flag = f"--{name.replace('_', '-')}"
                 raise InputError(f"{flag} says how to read a pilot, but there is no --start")
@@ -52,28 +53,28 @@ def _pilot(
     def read(metric: str | None) -> samples.Samples:
         reading = vars(arguments) | {"files": arguments.start, "metric": metric and [metric]}
         return select_command.read_samples(
-            argparse.Namespace(**reading), question, logs, select_command.reading_flags
+            argparse.Namespace(**reading), request, logs, select_command.reading_flags
         )
 
     return pilots.read(read, select_command.metric_of(arguments))
 
 
 def main(arguments: argparse.Namespace) -> int:
-    question = select_command.question_of(arguments)
-    systems = name_systems(_systems(arguments.systems), question)
+    request = select_command.request_of(arguments)
+    systems = name_systems(_systems(arguments.systems), request)
     jobs, timeout = _jobs(arguments.jobs), arguments.timeout
     program = Program(
         arguments.program,
         systems.labels,
-        crn=question.crn,
+        crn=request.crn,
         timeout=None if timeout is None else between("--timeout", timeout, 0, _LONGEST_TIMEOUT),
         retries=whole("--retries", arguments.retries, 0),
     )
     select_command.require_plottable(arguments.plot)
     log = None if arguments.log is None else Path(arguments.log)
     logs = select_command.logs_among(arguments.start or ())
-    pilot, metric = _pilot(arguments, question, logs), select_command.metric_of(arguments)
-    arrangements = Arrangements(
+    pilot, metric = _pilot(arguments, request, logs), select_command.metric_of(arguments)
+    run_options = RunOptions(
         say,
         _IF_UNLOGGED,
         arguments.budget,
@@ -84,6 +85,6 @@ def main(arguments: argparse.Namespace) -> int:
         log_of_pilot=next(iter(logs), None),
     )
     interrupt_on_signals()
-    result = drive(question, systems, Threads(program, jobs), arrangements)
+    result = drive(request, systems, Threads(program, jobs), run_options)
     select_command.show(result, arguments)
     return 0

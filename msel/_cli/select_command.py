@@ -13,19 +13,19 @@ from pathlib import Path
 from typing import Any
 
 from msel._base import values
-from msel._base.columns import columns
 from msel._base.errors import InputError, RunError
-from msel._base.prose import listing
+from msel._base.prose import columns, listing
 from msel._cli.exits import say
-from msel._config.extensions import Extensions
+from msel._decide import samples
+from msel._decide.log import logged_run
+from msel._decide.log.logged_run import Completed, LoggedRun
+from msel._decide.request import OPTION, PARAMETERS, SelectionRequest, arguments_of, make_request
+from msel._decide.result import Selection
+from msel._decide.select import decide
+from msel._inputs import reader_options
 from msel._rules import registry
 from msel._rules.declaration import DEFAULT_PSTAR, Procedure
-from msel._running import logged_run
-from msel._running.logged_run import Completed, LoggedRun
-from msel._selection import asking, samples
-from msel._selection.question import OPTION, PARAMETERS, Question, arguments_of, ask
-from msel._selection.result import Selection
-from msel._selection.select import decide
+from msel._sweep.config.extensions import Extensions
 
 _PICTURES = ("png", "pdf", "svg")
 _DOTS_PER_INCH = 150
@@ -99,9 +99,9 @@ def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
     return given | {OPTION + name: each for name, each in _options(arguments.option).items()}
 
 
-def _question(settings: dict[str, Any], procedure: Procedure) -> Question:
+def _request(settings: dict[str, Any], procedure: Procedure) -> SelectionRequest:
     options = {n.removeprefix(OPTION): settings[n] for n in settings if n.startswith(OPTION)}
-    return ask(
+    return make_request(
         procedure,
         {name: settings.get(name) for name in PARAMETERS},
         ({"n": settings["n"]} if "n" in settings else {}) | options,
@@ -112,20 +112,20 @@ def _question(settings: dict[str, Any], procedure: Procedure) -> Question:
     )
 
 
-def question_of(arguments: argparse.Namespace) -> Question:
-    return _question(_settings(arguments), _procedure_finder(arguments)(arguments.procedure))
+def request_of(arguments: argparse.Namespace) -> SelectionRequest:
+    return _request(_settings(arguments), _procedure_finder(arguments)(arguments.procedure))
 
 
 def metric_of(arguments: argparse.Namespace) -> str | None:
     return arguments.metric and " ".join(arguments.metric)
 
 
-def _told(arguments: argparse.Namespace) -> asking.Told:
+def _told(arguments: argparse.Namespace) -> reader_options.ReaderOptions:
     where: dict[str, list[str]] = {}
     for column, value in _pairs("--where", "COL=VALUE", arguments.where):
         where.setdefault(column, []).append(value)
-    given = {name: getattr(arguments, name) for name in asking.KEYWORDS}
-    return asking.checked(given | {"metric": metric_of(arguments), "where": where or None})
+    given = {name: getattr(arguments, name) for name in reader_options.KEYWORDS}
+    return reader_options.checked(given | {"metric": metric_of(arguments), "where": where or None})
 
 
 def _flags(given: dict[str, Any]) -> list[str]:
@@ -140,16 +140,18 @@ def _flags(given: dict[str, Any]) -> list[str]:
     return words
 
 
-def reading_flags(told: asking.Told) -> str:
+def reading_flags(told: reader_options.ReaderOptions) -> str:
     given = told | {"where": [f"{column}={value}" for column, value in told.get("where", ())]}
     if not any("," in name for name in told.get("system", ())):
         given["system"] = ",".join(told.get("system", ())) or None
     return shlex.join(_flags(given))
 
 
-def _command(arguments: argparse.Namespace, told: asking.Told) -> str:
+def _command(arguments: argparse.Namespace, told: reader_options.ReaderOptions) -> str:
     """The user's command, with another reading."""
-    given = {n: v for n, v in vars(arguments).items() if n not in (*asking.KEYWORDS, "command")}
+    given = {
+        n: v for n, v in vars(arguments).items() if n not in (*reader_options.KEYWORDS, "command")
+    }
     if given["pstar"] == DEFAULT_PSTAR and arguments.command != "select":
         del given["pstar"]
     words = ["msel", arguments.command, *given.pop("files"), *_flags(given)]
@@ -162,12 +164,15 @@ def logs_among(files: Sequence[str]) -> list[LoggedRun]:
 
 def read_samples(
     arguments: argparse.Namespace,
-    question: Question,
+    request: SelectionRequest,
     logs: Sequence[LoggedRun],
-    offer: Callable[[asking.Told], str] | None = None,
+    offer: Callable[[reader_options.ReaderOptions], str] | None = None,
 ) -> samples.Samples:
     """`offer` writes a reading for the user to choose; by default, as the whole command."""
-    form, told = {name: getattr(arguments, name) for name in asking.FORM_KEYWORDS}, _told(arguments)
+    form, told = (
+        {name: getattr(arguments, name) for name in reader_options.FORM_KEYWORDS},
+        _told(arguments),
+    )
     is_plain = len(arguments.files) == 1 and told.keys() <= {"metric"} and not any(form.values())
     if is_plain and logs and (logged := logs[0].samples(told.get("metric"))):
         data, summary = logged
@@ -176,8 +181,8 @@ def read_samples(
 
         if logs and (heading := logs[0].heading(told.get("metric"))):
             told["metric"] = heading
-        reader = partial(read_files, arguments.files, **form, **question.reading)
-        read = asking.read_or_ask(reader, told, offer or partial(_command, arguments))
+        reader = partial(read_files, arguments.files, **form, **request.reading)
+        read = reader_options.read_or_suggest(reader, told, offer or partial(_command, arguments))
         data, summary = samples.from_observations(read), read.summary
         for log in logs:
             data = log.restore(data)
@@ -225,12 +230,12 @@ def main(arguments: argparse.Namespace) -> int:
     settings = completed.settings
     if "procedure" not in settings:
         raise InputError("give --procedure, which only a run's log can supply: see --list")
-    question = _question(settings, find(settings["procedure"]))
+    request = _request(settings, find(settings["procedure"]))
     require_plottable(arguments.plot)
-    data = read_samples(arguments, question, logs)
+    data = read_samples(arguments, request, logs)
     report_logged_settings(completed, arguments)
     data = replace(data, notes=[*completed.notes, *data.notes])
-    result = decide(data, question, settings.get("warmup"))
+    result = decide(data, request, settings.get("warmup"))
     for log in logs:
         result = log.history.qualify(result, {}, log.settings.get("warmup", 0))
     show(result, arguments)

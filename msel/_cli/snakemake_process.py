@@ -13,7 +13,7 @@ from contextlib import redirect_stderr, suppress
 from pathlib import Path
 from urllib.parse import quote
 
-from msel._base import bundle
+from msel._base import files
 from msel._cli import exits, parent_watchdog
 
 
@@ -28,8 +28,8 @@ def _profile(flag: str) -> str:
     variable = os.environ.pop("SNAKEMAKE_PROFILE", "")
     name = flag or variable or "none"
     # The variable is set for all of a user's workflows, so a profile of their own comes first.
-    if (bundle.PROFILES / name).is_dir() and (flag or not get_profile_dir(name)):
-        return str(bundle.PROFILES / name)
+    if (files.PROFILES / name).is_dir() and (flag or not get_profile_dir(name)):
+        return str(files.PROFILES / name)
     return name
 
 
@@ -43,7 +43,7 @@ def _arguments(path: Path, cores: str, profile: str) -> tuple[list[str], bool]:
 
     profiles = _profile(profile), environment.workflow_profile()
     arguments = [
-        *("--snakefile", str(bundle.SNAKEFILE), "--config", f"{FILE_KEY}={quote(str(path))}"),
+        *("--snakefile", str(files.SNAKEFILE), "--config", f"{FILE_KEY}={quote(str(path))}"),
         # msel's own lock, unlike Snakemake's, goes when its owner dies.
         *("--nolock", "--rerun-incomplete"),
         # A handful of jobs needs no integer programme, whose solver some installs lack.

@@ -5,13 +5,13 @@ import threading
 
 from dask.utils import format_time
 
-from msel._base.columns import columns
+from msel._base.prose import columns
 from msel._cli import workflow_hooks
 from msel._cli.exits import say
 from msel._cli.sweep_command import find_config
-from msel._execution.tasks import WorkItem
-from msel._storage import store
 from msel._sweep import trials
+from msel._sweep.cluster.tasks import WorkItem
+from msel._sweep.store import block_store
 from msel._sweep.survey import survey
 
 _QUIET_SECONDS = 5.0
@@ -44,7 +44,7 @@ def main(arguments: argparse.Namespace) -> int:
     config = workflow_hooks.read([find_config(arguments.config)], {}).config
     found = survey(config)
     if found.damaged_lines:
-        say(store.describe_damage(config.layout.store, found.damaged_lines))
+        say(block_store.describe_damage(config.layout.store, found.damaged_lines))
     by_sweep = {name: found.work_left([name]) for name in config.sweeps}
     if len(by_sweep) > 1:
         by_sweep["(all)"] = found.work_left(config.sweeps)

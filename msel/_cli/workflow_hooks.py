@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
+from msel._base import locks
 from msel._base.errors import InputError
 from msel._cli import environment, parent_watchdog
 from msel._cli.exits import say, without_traceback
-from msel._config import config, config_files
-from msel._config.config import Config
-from msel._storage import locks
 from msel._sweep import build_record
+from msel._sweep.config import config, config_files
+from msel._sweep.config.config import Config
 
 # `msel sweep` names its file with this key, so that Snakemake's own reader never sees the file.
 # The path is percent-encoded, since Snakemake reads the value as YAML.

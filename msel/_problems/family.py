@@ -15,7 +15,7 @@ from msel._problems import calibration, distributions, sampling
 from msel._problems.distributions import EXPONENTIAL, NORMAL, Distribution
 from msel._problems.problem import Problem
 from msel._problems.processes import Process
-from msel._problems.truth import Truth
+from msel._problems.solved_problem import SolvedProblem
 
 # How many deltas a system can lie below the best.
 MEANS = {"slippage": 1, "runner-up": 2, "monotone": math.inf}
@@ -70,7 +70,7 @@ class Family(Problem):
             "gap": f"{self.gap:g}" * (self.gap != 1),
         }
 
-    def solve(self) -> Truth:
+    def solve(self) -> SolvedProblem:
         if isinstance(self.distribution, Process):
             if self.distribution.form == sampling.MM1:
                 _require_plain_queue(self)

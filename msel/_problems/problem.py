@@ -15,7 +15,7 @@ from msel._base.stored_fields import stored, stored_fields
 from msel._exact.checks import between, whole
 from msel._problems import correlation
 from msel._problems.distributions import BERNOULLI, NORMAL, Distribution
-from msel._problems.truth import Criterion, Truth
+from msel._problems.solved_problem import Criterion, SolvedProblem
 from msel._problems.versioned import version_of
 
 MAX_K = 100_000
@@ -36,7 +36,7 @@ class Problem:
     minimize: bool = stored("minimize", False)
     best: Criterion = stored("best", "mean")
 
-    def solve(self) -> Truth:
+    def solve(self) -> SolvedProblem:
         """Or raise UndefinedError, with the reason why no such systems exist."""
         raise NotImplementedError
 
@@ -73,11 +73,13 @@ class Problem:
         """The fields that are not at their defaults, by their stored names."""
         return {name: value for name, value, default in stored_fields(self) if value != default}
 
-    def truth_of(self, laws: Sequence[Distribution], location: Any, scale: Any = 1.0) -> Truth:
+    def truth_of(
+        self, laws: Sequence[Distribution], location: Any, scale: Any = 1.0
+    ) -> SolvedProblem:
         """Systems with these laws, turned round if smaller is better, and correlated by `rho`."""
         laws = tuple(laws) if len(set(laws)) > 1 else (laws[0],)
         location = np.array(location, float)
-        truth = Truth(laws, location, np.zeros(len(location)) + scale, best=self.best)
+        truth = SolvedProblem(laws, location, np.zeros(len(location)) + scale, best=self.best)
         if self.minimize:
             is_symmetric = laws in ((NORMAL,), (BERNOULLI,))
             scale = truth.scale if is_symmetric else -truth.scale
@@ -92,7 +94,7 @@ def _plain(value: Any) -> object:
 
 
 @lru_cache(maxsize=2**14)
-def solve(problem: Problem) -> Truth:
+def solve(problem: Problem) -> SolvedProblem:
     return problem.solve()
 
 

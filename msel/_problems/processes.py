@@ -13,7 +13,7 @@ from msel._base.errors import InputError
 from msel._exact.checks import between
 from msel._problems import distributions, sampling, wins
 from msel._problems.distributions import BERNOULLI, EXPONENTIAL, Distribution
-from msel._problems.truth import Truth
+from msel._problems.solved_problem import SolvedProblem
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +36,7 @@ class Process(Distribution):
         name = f"{self.identity}({self.parameter}={value:.15g})"
         return replace(self, name=name, identity=f"{self.identity} {value!r}", value=value)
 
-    def truth(self, normal: Truth) -> Truth:
+    def truth(self, normal: SolvedProblem) -> SolvedProblem:
         """With the gaps and the correlation of these normal systems."""
         assert self.value is not None
         parts = {each.name: getattr(normal, each.name) for each in fields(normal)}
@@ -65,7 +65,7 @@ def at_point(law: Distribution, point: Mapping[str, Any]) -> Distribution:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _Linear(Truth):
+class _Linear(SolvedProblem):
     """Normal systems whose noise is AR(1) or MA(1)."""
 
     form: int
@@ -86,7 +86,7 @@ class _Linear(Truth):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _Queue(Truth):
+class _Queue(SolvedProblem):
     """Waits in M/M/1 queues with arrival rate `load`, negated. `location` holds their means."""
 
     load: float

@@ -8,10 +8,10 @@ import numpy as np
 from numba import types
 
 from msel._base.arrays import Floats, Ints, Words
-from msel._numba import lanes
-from msel._numba import pool as pools
-from msel._numba.jit import helper, inlined, kernel
-from msel._numba.lanes import WIDTH
+from msel._base.numba import lanes
+from msel._base.numba import pool as pools
+from msel._base.numba.jit import helper, inlined, kernel
+from msel._base.numba.lanes import WIDTH
 
 NORMAL, EXPONENTIAL, UNIFORM, BERNOULLI, TABULATED, RESAMPLED, DISCRETE = range(7)
 # Forms of a whole model: each system has its own form; or its own data, from which values are

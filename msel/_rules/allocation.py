@@ -10,7 +10,7 @@ import numpy as np
 from msel._base.errors import InputError, UndefinedError
 from msel._exact.checks import between
 from msel._rules import beliefs
-from msel._rules.allocation_driver import Driven, scratch
+from msel._rules.allocation_driver import AllocationKernel, scratch
 from msel._rules.declaration import MAX_SIZE, Option, Plan, Procedure, Rule, Settings
 from msel._rules.protocol import UNLIMITED
 
@@ -88,7 +88,9 @@ def in_batches(begun: Plan, k: int, batch: int) -> Plan:
     return replace(begun, stages=1 + -(-rest // batch))
 
 
-def plan(rule: Driven, settings: Settings, least_n0: int = 2, adapts: bool = True) -> Plan:
+def plan(
+    rule: AllocationKernel, settings: Settings, least_n0: int = 2, adapts: bool = True
+) -> Plan:
     """A rule that `adapts` sees shuffled systems, and leaves a tied lead to the driver."""
     options, k, n0 = dict(settings.options), settings.k, settings.n0
     stop = beliefs.STOPS.index(options.get("stop", "budget"))
@@ -119,7 +121,7 @@ def plan(rule: Driven, settings: Settings, least_n0: int = 2, adapts: bool = Tru
 
 
 def planner(choose: Any, least_n0: int = 2) -> Callable[[Settings], Plan]:
-    return partial(plan, Driven(choose), least_n0=least_n0)
+    return partial(plan, AllocationKernel(choose), least_n0=least_n0)
 
 
 def declare(name: str, summary: str, citation: str, **fields: Any) -> Procedure:

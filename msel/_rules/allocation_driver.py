@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from msel._base.arrays import Floats, Ints
-from msel._numba.jit import Kernel, helper, inlined
-from msel._numba.lanes import WIDTH
-from msel._numba.names import named_items
-from msel._numba.pointers import address_of, as_matrix, call_at
+from msel._base.numba.jit import Kernel, helper, inlined
+from msel._base.numba.lanes import WIDTH
+from msel._base.numba.names import named_items
+from msel._base.numba.pointers import address_of, as_matrix, call_at
 from msel._rules import beliefs, sample_means
 from msel._rules.protocol import EPSILON, MORE, RuleState, Scratch, notices, rule
 from msel._rules.ranking import shuffle
@@ -187,7 +187,7 @@ def drive(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
     return MORE
 
 
-class Driven(Kernel):
+class AllocationKernel(Kernel):
     """The driver, as the rule of one `choose`. As a plan's constant, it is that one's address."""
 
     def __init__(self, choose: Any) -> None:
@@ -202,4 +202,4 @@ class Driven(Kernel):
         return float(address_of(self._choose.compiled))
 
     def __reduce__(self) -> Any:
-        return Driven, (self._choose,)
+        return AllocationKernel, (self._choose,)

@@ -20,10 +20,10 @@ from numba.core.imputils import impl_ret_borrowed
 from msel._base.arrays import Floats
 from msel._base.errors import InputError
 from msel._base.fingerprint import value_digest, version
-from msel._numba.jit import require_compiler
-from msel._numba.lanes import intrinsic
+from msel._base.numba.jit import require_compiler
+from msel._base.numba.lanes import intrinsic
 from msel._rules import allocation, plugin
-from msel._rules.allocation_driver import Driven
+from msel._rules.allocation_driver import AllocationKernel
 from msel._rules.declaration import Option, Plan, Procedure, Settings
 from msel._rules.standings import CHOOSE_SIGNATURE, Turn, standings
 
@@ -166,7 +166,7 @@ def _plan(name: str, function: Any, settings: Settings) -> Plan:
     given = plugin.option_values(settings)
     own = {key: value for key, value in given.items() if key not in allocation.OPTIONS}
     choice = _Choice(name, function, own, value_digest(function))
-    planned = allocation.plan(Driven(choice), settings)
+    planned = allocation.plan(AllocationKernel(choice), settings)
     _ = choice.compiled  # here, where the file has its name, and before any work is handed out
     looks_at_budget = "remaining" in inspect.signature(function).parameters
     return replace(planned, anytime=False) if looks_at_budget else planned

@@ -3,8 +3,8 @@
 import math
 
 from msel._base.arrays import Floats
-from msel._numba import losses
-from msel._numba.jit import helper
+from msel._base.numba import losses
+from msel._base.numba.jit import helper
 from msel._rules.standings import ALL, standings
 
 STOPS = ("budget", "pgs", "eoc")

@@ -8,7 +8,7 @@ the ratios kl(best, m)/kl(rival, m) sum to 1.
 import math
 
 from msel._base.arrays import Floats
-from msel._numba.jit import helper, inlined
+from msel._base.numba.jit import helper, inlined
 
 _CLOSE = 1e-6  # a last step of Newton's method that leaves an error of its square
 _MOST_STEPS = 200  # more than bisection needs, should rounding keep the steps from shrinking

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from msel._base.arrays import Floats, Ints
+from msel._base.numba import lanes
+from msel._base.numba.jit import inlined
+from msel._base.numba.lanes import WIDTH
 from msel._exact.truncation import STOP_TOLERANCE
-from msel._numba import lanes
-from msel._numba.jit import inlined
-from msel._numba.lanes import WIDTH
 from msel._rules.declaration import Plan, Rule
 from msel._rules.protocol import MORE, UNLIMITED, RuleState, Scratch, advance, last_complete, rule
 from msel._rules.ties import leader, top_two, winners

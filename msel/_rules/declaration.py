@@ -17,7 +17,7 @@ from msel._base.fingerprint import Declaration, type_name, value_digest
 from msel._base.stored_fields import stored, stored_fields
 from msel._exact.checks import whole
 from msel._problems.problem import Problem
-from msel._problems.truth import Criterion, Truth
+from msel._problems.solved_problem import Criterion, SolvedProblem
 from msel._rules.protocol import RuleState, Scratch, new_state
 
 Rule = Callable[[Floats, Ints, Ints, RuleState], int]
@@ -50,7 +50,7 @@ _Scalar = bool | int | float | str | None
 
 
 @dataclass(frozen=True)
-class Held:
+class OpaqueOption:
     """A plug-in's option that cannot be hashed, or written alike in every process, as it is."""
 
     value: Any = field(compare=False)
@@ -77,7 +77,7 @@ def _is_plain(value: object) -> bool:
 
 
 def _held(value: object) -> Any:
-    return value if _is_plain(value) else Held(value, value_digest(value), id(value))
+    return value if _is_plain(value) else OpaqueOption(value, value_digest(value), id(value))
 
 
 @dataclass(frozen=True)
@@ -239,9 +239,13 @@ class Procedure(Declaration):
     in_lsa_check: bool = field(default=False, compare=False)
     # For sweeps: another problem to simulate, and settings beside those that `needs` names.
     variation: Callable[[Options], Variation | None] = field(default=_none, compare=False)
-    told: Callable[[Truth, Options], dict[str, Any] | None] = field(default=_none, compare=False)
+    told: Callable[[SolvedProblem, Options], dict[str, Any] | None] = field(
+        default=_none, compare=False
+    )
     is_slow_to_plan: Callable[[Settings], bool] = field(default=_none, compare=False)
-    exact_pcs: Callable[[Truth, Settings, Plan], float] | None = field(default=None, compare=False)
+    exact_pcs: Callable[[SolvedProblem, Settings, Plan], float] | None = field(
+        default=None, compare=False
+    )
     # The expected observations of each system when the best leads by just the indifference zone.
     exact_size: Callable[[Settings, Plan], float] | None = field(default=None, compare=False)
     # The size from which a procedure by wins that has no exact guarantee provably meets P*.

@@ -12,14 +12,14 @@ import numpy as np
 from msel._base.arrays import Floats, Ints
 from msel._base.errors import InputError, UndefinedError, unknown
 from msel._base.fingerprint import value_digest, version
-from msel._numba.names import named_items
+from msel._base.numba.names import named_items
 from msel._rules.declaration import (
     SELECTS_BY_DELTA,
     SELECTS_BY_ODDS,
     SELECTS_BY_THETA,
     Goal,
     Guarantee,
-    Held,
+    OpaqueOption,
     Option,
     Plan,
     Procedure,
@@ -78,7 +78,10 @@ class PythonRule:
 
 
 def option_values(settings: Settings) -> dict[str, Any]:
-    return {key: each.value if isinstance(each, Held) else each for key, each in settings.options}
+    return {
+        key: each.value if isinstance(each, OpaqueOption) else each
+        for key, each in settings.options
+    }
 
 
 def _plan(name: str, function: Callable[..., Any], wanted: list[str], settings: Settings) -> Plan:

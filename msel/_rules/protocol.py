@@ -15,9 +15,9 @@ import numpy as np
 from numba import types
 
 from msel._base.arrays import Floats, Ints, Mask, Words
-from msel._numba.jit import inlined, kernel
-from msel._numba.lanes import aligned_zeros
-from msel._numba.names import named_items, named_rows
+from msel._base.numba.jit import inlined, kernel
+from msel._base.numba.lanes import aligned_zeros
+from msel._base.numba.names import named_items, named_rows
 
 MORE = -1  # system i must reach `state.target[i]` observations
 STALLED = -2  # the same, because some variance is still zero

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from msel._base.arrays import Floats, Ints, Words
-from msel._numba.jit import helper, inlined
-from msel._numba.streams import GOLDEN_GAMMA, scramble
+from msel._base.numba.jit import helper, inlined
+from msel._base.numba.streams import GOLDEN_GAMMA, scramble
 from msel._rules import sample_means
 from msel._rules.protocol import EPSILON, RuleState, notices
 

@@ -3,8 +3,8 @@
 import math
 
 from msel._base.arrays import Floats, Ints
-from msel._numba.jit import helper, inlined
-from msel._numba.names import named_items, named_rows
+from msel._base.numba.jit import helper, inlined
+from msel._base.numba.names import named_items, named_rows
 from msel._rules.protocol import BEST_OTHER, EPSILON, UNLIMITED, RuleState, add_interval
 from msel._rules.ties import leader, top_two
 

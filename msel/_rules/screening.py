@@ -4,7 +4,7 @@ Only a system that is calmer than all with higher means need be tried against th
 """
 
 from msel._base.arrays import Floats, Ints
-from msel._numba.jit import helper, inlined
+from msel._base.numba.jit import helper, inlined
 from msel._rules import ranking, sample_means
 from msel._rules.protocol import RuleState
 

@@ -15,10 +15,10 @@ import numpy as np
 from numba import types
 
 from msel._base.arrays import Floats
-from msel._numba import lanes
-from msel._numba.jit import inlined, kernel
-from msel._numba.lanes import WIDTH, Lanes
-from msel._numba.names import named_rows
+from msel._base.numba import lanes
+from msel._base.numba.jit import inlined, kernel
+from msel._base.numba.lanes import WIDTH, Lanes
+from msel._base.numba.names import named_rows
 
 # `count` includes what the present batch has been given. `tally` holds it too, as int64's bits.
 # `doubt` is the stopping rule's. The allocation rule may use the rest as it likes.

@@ -6,7 +6,7 @@ Glynn and Juneja (2004), for independent normal outputs.
 import math
 
 from msel._base.arrays import Floats
-from msel._numba.jit import helper
+from msel._base.numba.jit import helper
 
 _MOST_STEPS = 51  # as many halvings keep t below 1
 _CLOSE = 1e-8  # a last step of Newton's method that leaves an error of its square

@@ -3,10 +3,10 @@
 import numpy as np
 
 from msel._base.arrays import Floats, Words
-from msel._numba import lanes
-from msel._numba.jit import helper, inlined
-from msel._numba.lanes import Lanes
-from msel._numba.streams import GOLDEN_GAMMA, scramble
+from msel._base.numba import lanes
+from msel._base.numba.jit import helper, inlined
+from msel._base.numba.lanes import Lanes
+from msel._base.numba.streams import GOLDEN_GAMMA, scramble
 from msel._rules.protocol import RuleState
 
 

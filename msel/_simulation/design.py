@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from msel._base.errors import UndefinedError
+from msel._base.numba import pool
+from msel._base.numba.jit import Kernel
+from msel._base.numba.streams import hashed_words
 from msel._exact.checks import require_informative
-from msel._numba import pool
-from msel._numba.jit import Kernel
-from msel._numba.streams import hashed_words
 from msel._problems.problem import Problem, solve
 from msel._problems.sampling import fill
-from msel._problems.truth import Criterion, Truth
+from msel._problems.solved_problem import Criterion, SolvedProblem
 from msel._rules.declaration import Options, Plan, Procedure, Scenario, Settings
 from msel._rules.protocol import UNLIMITED
 from msel._simulation.experiment import Experiment
@@ -27,7 +27,7 @@ _TRIAL_OBSERVATIONS, _PLAIN = 2**21, 5.0  # to see who wins under correlation; s
 
 
 @dataclass(frozen=True)
-class Request:
+class CellRequest:
     """What a cell asks of its procedure, beside the problem. Zero leaves a value to msel."""
 
     pstar: float
@@ -53,7 +53,7 @@ def _plan(procedure: Procedure, settings: Settings) -> Plan:
     return _cached_plan(procedure.plan, settings, repr(settings.options))
 
 
-def _gap(criterion: Criterion, truth: Truth, request: Request, holds: int = 1) -> float:
+def _gap(criterion: Criterion, truth: SolvedProblem, request: CellRequest, holds: int = 1) -> float:
     name = _ZONES[criterion]
     gap = getattr(request, name) or truth.lead(criterion, holds)
     if math.isnan(gap):
@@ -64,7 +64,7 @@ def _gap(criterion: Criterion, truth: Truth, request: Request, holds: int = 1) -
     return gap
 
 
-def _odds_ratio(truth: Truth, request: Request) -> float:
+def _odds_ratio(truth: SolvedProblem, request: CellRequest) -> float:
     if not truth.is_bernoulli:
         raise UndefinedError("an odds ratio needs Bernoulli data")
     second, best = np.partition(truth.means, -2)[-2:]
@@ -76,7 +76,7 @@ def _odds_ratio(truth: Truth, request: Request) -> float:
     return float(best * (1 - second) / (second * (1 - best)))
 
 
-def _sigma(truth: Truth) -> float:
+def _sigma(truth: SolvedProblem) -> float:
     if truth.is_random:
         raise UndefinedError("each instance has its own sigma, so none is known")
     if math.isnan(truth.sigma):
@@ -84,14 +84,14 @@ def _sigma(truth: Truth) -> float:
     return truth.sigma
 
 
-def _require_sigmas(truth: Truth) -> tuple[()]:
+def _require_sigmas(truth: SolvedProblem) -> tuple[()]:
     """The rule gets them with each run, so they are no setting."""
     if not truth.is_random and not np.isfinite(truth.deviations).all():
         raise UndefinedError("the outputs have no finite sigma")
     return ()
 
 
-def _budget(procedure: Procedure, request: Request) -> int:
+def _budget(procedure: Procedure, request: CellRequest) -> int:
     if not request.budget and not procedure.is_plugin:
         raise UndefinedError(f"{procedure.name} needs budget in the grid")
     return request.budget
@@ -103,7 +103,11 @@ def _rounded(value: Any) -> Any:
 
 
 def _settings(
-    procedure: Procedure, options: Options, nominal: Truth, simulated: Truth, request: Request
+    procedure: Procedure,
+    options: Options,
+    nominal: SolvedProblem,
+    simulated: SolvedProblem,
+    request: CellRequest,
 ) -> Settings:
     sources: dict[str, Callable[[], Any]] = {
         "theta": lambda: _gap("wins", nominal, request),
@@ -124,7 +128,7 @@ def _settings(
 
 
 @lru_cache(maxsize=2**12)
-def _correlated_wins(truth: Truth) -> np.ndarray:
+def _correlated_wins(truth: SolvedProblem) -> np.ndarray:
     """No formula gives them, so they are counted in a fixed sample of rows."""
     k, stream = len(truth.location), pool.new_pool()
     rows = max(1, _TRIAL_OBSERVATIONS // k)
@@ -135,7 +139,7 @@ def _correlated_wins(truth: Truth) -> np.ndarray:
     return (is_top / is_top.sum(axis=0)).sum(axis=1)
 
 
-def _require_same_best(procedure: Procedure, problem: Problem, truth: Truth) -> None:
+def _require_same_best(procedure: Procedure, problem: Problem, truth: SolvedProblem) -> None:
     if procedure.goal == "success" and not truth.is_bernoulli:
         raise UndefinedError(f"{procedure.name} needs Bernoulli data")
     if procedure.criterion == "mean":
@@ -155,7 +159,7 @@ def _require_same_best(procedure: Procedure, problem: Problem, truth: Truth) -> 
         raise UndefinedError(f"system {best} is not the best here: system {rivals.argmax()} {how}")
 
 
-def _require_set_apart(count: int, truth: Truth) -> None:
+def _require_set_apart(count: int, truth: SolvedProblem) -> None:
     """Systems that tie for the very best are all correct, but not those that tie lower down."""
     if count >= (k := len(truth.location)):
         raise UndefinedError(f"best is {count:,}, but there are only {k:,} systems")
@@ -175,7 +179,11 @@ def _rough_observations(plan: Plan, sigma: float, settings: Settings) -> float:
 
 
 def design(
-    procedure: Procedure, options: Options, problem: Problem, request: Request, hurry: bool = False
+    procedure: Procedure,
+    options: Options,
+    problem: Problem,
+    request: CellRequest,
+    hurry: bool = False,
 ) -> Experiment:
     """As `prepare`, but the experiment may be too large to simulate."""
     # Settings do not depend on rho, which the cell's own problem need not be able to reach.
@@ -207,12 +215,12 @@ def design(
         zone_is_told=bool(told_zone),
         observations=observations,
         cap=UNLIMITED if plan.is_fixed or plan.budget else request.cap or own_cap,
-        stretches=not (request.cap or isinstance(plan.rule, Kernel)),
+        soft_cap=not (request.cap or isinstance(plan.rule, Kernel)),
     )
 
 
 def prepare(
-    procedure: Procedure, options: Options, problem: Problem, request: Request
+    procedure: Procedure, options: Options, problem: Problem, request: CellRequest
 ) -> Experiment:
     """The experiment of one cell, or an UndefinedError that says why there is none."""
     experiment = design(procedure, options, problem, request)

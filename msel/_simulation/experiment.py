@@ -10,13 +10,13 @@ import numpy as np
 
 from msel._base.arrays import Floats, Mask, Words
 from msel._base.errors import UndefinedError
-from msel._numba import pool
-from msel._numba.jit import Kernel
-from msel._numba.streams import hashed_words
-from msel._problems.addressed import STEP, fill_one
+from msel._base.numba import pool
+from msel._base.numba.jit import Kernel
+from msel._base.numba.streams import hashed_words
+from msel._problems.counter_rng import STEP, fill_one
 from msel._problems.problem import Problem
 from msel._problems.sampling import Model, fill
-from msel._problems.truth import Truth
+from msel._problems.solved_problem import SolvedProblem
 from msel._rules.declaration import Assumption, Plan, Procedure, Settings
 from msel._rules.protocol import MORE, STALLED
 from msel._simulation import runs, tally
@@ -44,13 +44,13 @@ class Experiment:
     settings: Settings
     plan: Plan
     problem: Problem  # what is simulated
-    truth: Truth
+    truth: SolvedProblem
     correct: int | None  # the system to select, if that is not the best
     zone: float  # the delta or theta within which a selection is good; NaN if there is none
     zone_is_told: bool  # and does not follow from the problem
     observations: float  # in one macroreplication, roughly
     cap: int
-    stretches: bool  # the cap is a guess of a plug-in's need, so a run may pass it
+    soft_cap: bool  # the cap is a guess of a plug-in's need, so a run may pass it
     stream: str = ""  # sets its draws apart from those of other experiments on the problem
 
     @cached_property
@@ -85,7 +85,7 @@ class Experiment:
         """Names all that a block's tally depends on, other than the block itself."""
         told = self.settings.identity
         rule = (self.procedure.name, self.procedure.version, told, self.cap, self.block_size)
-        added = self.problem.versions + ["stretches"] * self.stretches
+        added = self.problem.versions + ["stretches"] * self.soft_cap
         added += [f"good within {self.zone!r}"] * self.zone_is_told
         added += [self.stream] * bool(self.stream)
         text = repr((SIMULATION_VERSION, seed, self.problem.identity, rule, *added))
@@ -223,7 +223,7 @@ class Experiment:
             tallies.append(tally.of(scored._replace(holds=self.procedure.holds), size))
         return np.array(tallies)
 
-    def _is_good(self, truth: Truth, shortfall: Floats | None) -> Mask | None:
+    def _is_good(self, truth: SolvedProblem, shortfall: Floats | None) -> Mask | None:
         if math.isnan(self.zone):
             return None
         if self.procedure.criterion == "mean":
@@ -235,7 +235,7 @@ class Experiment:
     def _run(self, model: Model, job: runs.Job, budgets: Sequence[int]) -> None:
         plan, k = self.plan, self.settings.k
         if not isinstance(plan.rule, Kernel):
-            return run_in_python(plan, model, job, self.stretches)
+            return run_in_python(plan, model, job, self.soft_cap)
         state, x = plan.state(k), np.zeros((k + 1, self.window))
         shared = (model, state, job, x, np.zeros((3, k), np.int64))
         if plan.uneven:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from numba import types
 
 from msel._base.arrays import Floats, Ints, Words
-from msel._numba.jit import inlined, kernel
+from msel._base.numba.jit import inlined, kernel
 from msel._problems.sampling import FILL_SIGNATURE, MODEL_TYPE, Model
 from msel._rules.declaration import Rule
 from msel._rules.protocol import MORE, STALLED, STATE_TYPE, UNRESOLVED, RuleState

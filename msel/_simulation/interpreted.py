@@ -3,7 +3,7 @@
 import numpy as np
 
 from msel._base.arrays import Floats, Words
-from msel._numba import pool
+from msel._base.numba import pool
 from msel._problems.sampling import Model, fill
 from msel._rules.declaration import Plan
 from msel._rules.plugin import counters
@@ -23,16 +23,16 @@ def _extended(x: Floats, width: int, model: Model, stream: Words) -> Floats:
     return np.hstack([x, new]) if x.size else new
 
 
-def _is_affordable(state: RuleState, cap: int, stretches: bool) -> bool:
+def _is_affordable(state: RuleState, cap: int, soft_cap: bool) -> bool:
     wanted = state.target.sum(dtype=float)
-    if wanted <= cap or not stretches:
+    if wanted <= cap or not soft_cap:
         return bool(wanted <= cap)
     drawn = len(state.target) * float(state.target.max())
     return drawn <= _MOST_DRAWN and wanted * counters(state.counters).calls <= _MOST_READ
 
 
 def _run_once(
-    plan: Plan, state: RuleState, model: Model, job: Job, stretches: bool
+    plan: Plan, state: RuleState, model: Model, job: Job, soft_cap: bool
 ) -> tuple[int, int]:
     """The outcome, and the leader."""
     k = len(state.used)
@@ -43,14 +43,14 @@ def _run_once(
         outcome = plan.rule(x, first, np.minimum(x.shape[1], state.target + spare), state)
         if outcome != MORE:
             return outcome, outcome
-        if not _is_affordable(state, job.cap, stretches):
+        if not _is_affordable(state, job.cap, soft_cap):
             means = [x[i, :used].mean() if used else -np.inf for i, used in enumerate(state.used)]
             return outcome, int(np.lexsort((state.keys, np.array(means)))[-1])
         if state.target.max() > x.shape[1]:
             x = _extended(x, max(_FIRST_WIDTH, 2 * state.target.max()), model, job.pool)
 
 
-def run_in_python(plan: Plan, model: Model, job: Job, stretches: bool) -> None:
+def run_in_python(plan: Plan, model: Model, job: Job, soft_cap: bool) -> None:
     k, found, truth = len(model.location), facts(job.facts), job.instances
     for block, words in enumerate(job.seeds):
         pool.seed(job.pool, words)
@@ -61,5 +61,5 @@ def run_in_python(plan: Plan, model: Model, job: Job, stretches: bool) -> None:
             model.memory[:] = 0.0
             state = plan.state(k)
             state.keys[:] = own_keys
-            found.outcome[run], found.leader[run] = _run_once(plan, state, model, job, stretches)
+            found.outcome[run], found.leader[run] = _run_once(plan, state, model, job, soft_cap)
             found.observations[run] = state.used.sum()

@@ -7,11 +7,11 @@ import numpy as np
 from numba import types
 
 from msel._base.arrays import Floats, Ints, Mask, Words
-from msel._numba import pool, streams
-from msel._numba.jit import inlined
-from msel._numba.names import named_rows
+from msel._base.numba import pool, streams
+from msel._base.numba.jit import inlined
+from msel._base.numba.names import named_rows
 from msel._problems.sampling import Model
-from msel._problems.truth import Truth
+from msel._problems.solved_problem import SolvedProblem
 from msel._rules import protocol
 from msel._rules.protocol import BEST_OTHER, MORE, STALLED, SUBSET, RuleState, known, notices
 from msel._rules.ties import leader, top_two
@@ -32,7 +32,7 @@ class Instances(NamedTuple):
     is_best: Mask
 
 
-def instances_of(truth: Truth, is_best: Mask) -> Instances:
+def instances_of(truth: SolvedProblem, is_best: Mask) -> Instances:
     arrays: tuple[Any, ...] = (truth.location, truth.scale, truth.means, truth.deviations, is_best)
     return Instances(truth.location.ndim > 1, *map(np.atleast_2d, arrays))
 

@@ -6,10 +6,10 @@ import numpy as np
 from numba import types
 
 from msel._base.arrays import Floats, Ints
-from msel._numba import streams
-from msel._numba.jit import inlined, kernel
-from msel._numba.names import named_rows
-from msel._problems.addressed import FILL_ONE_SIGNATURE, STEP
+from msel._base.numba import streams
+from msel._base.numba.jit import inlined, kernel
+from msel._base.numba.names import named_rows
+from msel._problems.counter_rng import FILL_ONE_SIGNATURE, STEP
 from msel._problems.sampling import MODEL_TYPE, Model
 from msel._rules.declaration import Rule
 from msel._rules.protocol import MORE, STALLED, STATE_TYPE, RuleState, notices

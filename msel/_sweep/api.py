@@ -8,14 +8,14 @@ import xarray as xr
 from dask.system import CPU_COUNT
 
 from msel._base.errors import InputError
-from msel._config import spec
-from msel._config.config import DEFAULT_SEED, check_seed
-from msel._config.extensions import Extensions
 from msel._exact.checks import whole
-from msel._execution import pools
-from msel._execution.progress import Progress
-from msel._storage.ledger import Ledger
 from msel._sweep import cells, completion, cube, tuning
+from msel._sweep.cluster import pools
+from msel._sweep.cluster.progress import Progress
+from msel._sweep.config import spec
+from msel._sweep.config.config import DEFAULT_SEED, check_seed
+from msel._sweep.config.extensions import Extensions
+from msel._sweep.store.ledger import Ledger
 
 
 def sweep(

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from msel._config.config import Config
-from msel._storage.store import writing
+from msel._base.files import writing
+from msel._sweep.config.config import Config
 
 _SNAKEMAKES_FILE = ".snakemake_timestamp"  # which it adds to each folder that a rule writes
 

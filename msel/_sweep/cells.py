@@ -9,16 +9,16 @@ import numpy as np
 
 from msel._base.arrays import Floats
 from msel._base.errors import InputError, UndefinedError
-from msel._config.spec import Entry, SweepSpec
 from msel._problems import processes
 from msel._problems.distributions import BERNOULLI, NORMAL
 from msel._problems.family import DEFAULT_P_BEST, Family
 from msel._problems.problem import Problem
 from msel._rules.declaration import DEFAULT_PSTAR
-from msel._simulation.design import Request, prepare
+from msel._simulation.design import CellRequest, prepare
 from msel._simulation.experiment import Experiment
 from msel._simulation.tally import COLUMNS, OBSERVATIONS, RUNS, TRUNCATED
-from msel._storage.ledger import Ledger, Span
+from msel._sweep.config.spec import Entry, SweepSpec
+from msel._sweep.store.ledger import Ledger, Span
 
 MAX_BLOCKS = 20_000_000
 ENDLESS_RUNS = 100  # a plug-in that ends none of so many first runs is taken never to stop
@@ -57,7 +57,7 @@ class Cell:
     def given_up_after(self, known: Floats) -> int:
         """The number of first blocks that show a plug-in never to stop, or else 0."""
         blocks = -(-ENDLESS_RUNS // self.experiment.block_size)
-        if not self.experiment.stretches or self.target_se is not None or blocks >= len(known):
+        if not self.experiment.soft_cap or self.target_se is not None or blocks >= len(known):
             return 0
         return blocks if (known[:blocks, TRUNCATED] == self.experiment.block_size).all() else 0
 
@@ -111,9 +111,9 @@ def _problem(point: dict[str, Any]) -> Problem:
     )
 
 
-def _request(point: dict[str, Any], sweep: SweepSpec) -> Request:
+def _request(point: dict[str, Any], sweep: SweepSpec) -> CellRequest:
     told = ("n", "budget", "delta", "theta") if "problem" in point else ("n", "budget")
-    return Request(
+    return CellRequest(
         point.get("pstar", DEFAULT_PSTAR),
         point.get("n0", 0),
         cap=sweep.max_observations or 0,
@@ -126,7 +126,7 @@ class Place(NamedTuple):
 
     entry: Entry
     problem: Problem
-    request: Request
+    request: CellRequest
 
 
 def places(sweep: SweepSpec) -> Iterator[Place]:

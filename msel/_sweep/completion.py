@@ -1,12 +1,12 @@
 """Simulate in rounds, until every cell and every search has all the blocks that it needs."""
 
-from msel._execution.pools import Pool
-from msel._execution.progress import Progress
-from msel._execution.scheduling import SaveResults, compile_in_parallel, run_tasks
-from msel._execution.tasks import Backlog, WorkItem
 from msel._simulation.tally import TRUNCATED
-from msel._storage.ledger import Ledger, Result
 from msel._sweep.cells import Cell
+from msel._sweep.cluster.pools import Pool
+from msel._sweep.cluster.progress import Progress
+from msel._sweep.cluster.scheduling import SaveResults, compile_in_parallel, run_tasks
+from msel._sweep.cluster.tasks import Backlog, WorkItem
+from msel._sweep.store.ledger import Ledger, Result
 from msel._sweep.tuning import Search, wanted_by
 
 
@@ -71,7 +71,7 @@ def complete(
         while items := missing_items(wanted := cells + wanted_by(searches, ledger), ledger):
             soft_capped: dict[str, list[Cell]] = {}
             for cell in wanted:
-                if cell.experiment.stretches:
+                if cell.experiment.soft_cap:
                     soft_capped.setdefault(cell.key, []).append(cell)
             backlog = Backlog(items)
             progress.expect(backlog.seconds)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from msel._config import grid
-from msel._config.spec import SweepSpec
 from msel._simulation import tally
-from msel._storage.cube_format import (
+from msel._sweep.cells import Cell, is_starved
+from msel._sweep.config import grid
+from msel._sweep.config.spec import SweepSpec
+from msel._sweep.store.cube_format import (
     CURVE_VARIABLES,
     FORMAT_VERSION,
     OK,
@@ -19,8 +20,7 @@ from msel._storage.cube_format import (
     VARIABLES,
     Variable,
 )
-from msel._storage.ledger import Ledger
-from msel._sweep.cells import Cell, is_starved
+from msel._sweep.store.ledger import Ledger
 from msel._sweep.tuning import Tuning
 from msel._version import __version__
 

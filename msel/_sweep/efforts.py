@@ -10,7 +10,7 @@ from numbers import Real
 
 from msel._base.errors import UndefinedError
 from msel._rules.declaration import DEFAULT_PSTAR, Options, Procedure
-from msel._simulation.design import Request
+from msel._simulation.design import CellRequest
 
 RUNGS_TO_DOUBLE = 4
 _LEAST_LOG_ODDS, _OFFSET = 0.001, 0.5  # the offset lets the ladder reach a blind guess
@@ -22,7 +22,7 @@ class Effort:
 
     procedure: Procedure
     options: Options
-    request: Request
+    request: CellRequest
     k: int
 
     @cached_property
@@ -66,7 +66,7 @@ class Effort:
             return _OFFSET
         return float(self.k if self.name == "budget" else self.is_whole)
 
-    def at(self, value: float) -> tuple[Options, Request]:
+    def at(self, value: float) -> tuple[Options, CellRequest]:
         """With the effort set. What then plays no part is made alike, so that probes are shared."""
         if self.name == "pstar" and 1 - value < 1e-9:
             raise UndefinedError("pstar is within 1e-9 of 1")

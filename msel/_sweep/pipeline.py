@@ -3,14 +3,15 @@
 import time
 from collections.abc import Callable
 
+from msel._base import locks
 from msel._base.prose import counted
-from msel._config.config import Config
-from msel._execution import clusters
-from msel._execution.progress import Progress
-from msel._storage import cube_files, locks, store
-from msel._storage.ledger import Result
 from msel._sweep import build_record, completion, cube
 from msel._sweep.cells import with_values
+from msel._sweep.cluster import clusters
+from msel._sweep.cluster.progress import Progress
+from msel._sweep.config.config import Config
+from msel._sweep.store import block_store, cube_files
+from msel._sweep.store.ledger import Result
 from msel._sweep.survey import Survey, survey
 
 Say = Callable[[str], None]
@@ -21,7 +22,7 @@ def _run_missing_blocks(
 ) -> None:
     def save(results: list[Result]) -> None:
         lock.require_held()
-        store.append(config.layout.store, results)
+        block_store.append(config.layout.store, results)
 
     started, cells = time.monotonic(), with_values(found.all_cells)
     with clusters.connect(config.cluster, cores, config.layout, say) as pool:
@@ -65,8 +66,8 @@ def simulate(config: Config, cores: int, say: Say) -> None:
             cube_files.require_readable(layout.cube(name))
         found = survey(config)
         if found.damaged_lines:
-            say(store.describe_damage(layout.store, found.damaged_lines))
-            store.set_damaged_lines_aside(layout.store)
+            say(block_store.describe_damage(layout.store, found.damaged_lines))
+            block_store.set_damaged_lines_aside(layout.store)
         work_left = found.work_left(config.sweeps)
         say(
             f"{work_left.cells:,} cells, {work_left.without_value:,} of them without a value. "

@@ -4,14 +4,14 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 from msel._base.values import inside
-from msel._config.config import Config
-from msel._execution.tasks import WorkItem
 from msel._simulation.tally import OBSERVATIONS, RUNS
-from msel._storage import store
-from msel._storage.ledger import Ledger
 from msel._sweep import tuning
 from msel._sweep.cells import Cell, expand, is_starved, with_values
+from msel._sweep.cluster.tasks import WorkItem
 from msel._sweep.completion import missing_items
+from msel._sweep.config.config import Config
+from msel._sweep.store import block_store
+from msel._sweep.store.ledger import Ledger
 from msel._sweep.tuning import Search, Tuning
 
 
@@ -84,12 +84,12 @@ def survey(config: Config) -> Survey:
     experiments = {c.key: c.experiment for each in cells.values() for c in with_values(each)}
     # A run that ends within a hard cap is the same run under a soft one.
     hard_capped = {
-        replace(experiment, stretches=False).key(config.seed): key
+        replace(experiment, soft_cap=False).key(config.seed): key
         for key, experiment in experiments.items()
-        if experiment.stretches
+        if experiment.soft_cap
     }
     # A search does not know its probes in advance.
     keys = None if any(tunings.values()) else experiments.keys() | hard_capped.keys()
-    ledger, damaged = store.load(config.layout.store, keys)
+    ledger, damaged = block_store.load(config.layout.store, keys)
     ledger.reuse_uncapped_blocks(hard_capped)
     return Survey(cells, tunings, ledger, damaged)

@@ -13,10 +13,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from msel._execution.tasks import WorkItem, describe_failure
 from msel._simulation.experiment import Experiment
 from msel._simulation.tally import TRUNCATED
 from msel._sweep.cells import ENDLESS_RUNS
+from msel._sweep.cluster.tasks import WorkItem, describe_failure
 
 _TRIAL_SECONDS = 0.015  # long enough that setting up plays little part
 _ALL_SECONDS = 2.0  # after these, only procedures that have had no trial get one
@@ -46,7 +46,7 @@ class _Trial:
             if experiment.procedure.function and elapsed > 5 * seconds:
                 seconds = elapsed
             self.per_run = seconds / runs
-            self.is_endless = experiment.stretches and tally[TRUNCATED] == runs
+            self.is_endless = experiment.soft_cap and tally[TRUNCATED] == runs
             if is_warm and (seconds > _TRIAL_SECONDS / 2 or runs >= self.item.span.runs):
                 return
             enough = int(_TRIAL_SECONDS / max(self.per_run, 1e-9))

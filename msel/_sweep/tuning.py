@@ -13,17 +13,17 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from msel._base.errors import UndefinedError
-from msel._config.spec import SweepSpec
 from msel._exact.search import PCS_TOLERANCE
 from msel._problems.problem import solve
 from msel._simulation import tally
-from msel._storage.cube_format import OK
-from msel._storage.ledger import Ledger
 from msel._sweep import cells
 from msel._sweep.cells import Cell
+from msel._sweep.config.spec import SweepSpec
 from msel._sweep.crossing import Curve, Point, error_once_rounded_up, probit
 from msel._sweep.efforts import Effort
 from msel._sweep.ladder import Ladder
+from msel._sweep.store.cube_format import OK
+from msel._sweep.store.ledger import Ledger
 
 Found = TypeVar("Found")
 Steps = Generator[list[Cell], Ledger, Found]

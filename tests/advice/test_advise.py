@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 import msel
-from msel._advice import choosing, scenarios
-from msel._advice.trying import Work
 from msel._cli.main import main
+from msel._decide.advice import candidates, scenarios
+from msel._decide.advice.evaluator import Work
 from msel._problems.problem import solve
 from tests.procedures.cells import Z
 
@@ -24,7 +24,7 @@ PAIRED = {name: x + COMMON for name, x in PILOT.items()}
 @pytest.fixture(autouse=True)
 def few_runs(monkeypatch):
     for name, runs in (("LIKELY", 200), ("SCREENING", 300), ("THOROUGH", 2000)):
-        monkeypatch.setattr(choosing, name, Work(1e6, 100, runs))
+        monkeypatch.setattr(candidates, name, Work(1e6, 100, runs))
 
 
 def by_name(advice):

@@ -5,8 +5,13 @@ import json
 import numpy as np
 import xarray as xr
 
-from msel._analysis import results
-from msel._storage.cube_format import CURVE_VARIABLES, FORMAT_VERSION, TUNED_VARIABLES, VARIABLES
+from msel._report import results
+from msel._sweep.store.cube_format import (
+    CURVE_VARIABLES,
+    FORMAT_VERSION,
+    TUNED_VARIABLES,
+    VARIABLES,
+)
 
 HOSTILE = [
     "=1+1",

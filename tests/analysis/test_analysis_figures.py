@@ -3,7 +3,7 @@ import math
 import matplotlib
 import pytest
 
-from msel._analysis import efficiency, figures, frames, style, view
+from msel._report import efficiency, figures, frames, style, view
 from msel._rules import registry
 from tests.analysis.cubes import HOSTILE, empty_sweep, hostile_sweep, sweep
 

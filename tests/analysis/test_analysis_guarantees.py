@@ -3,7 +3,7 @@
 import pytest
 
 import msel
-from msel._analysis import alarms, findings, results, summary
+from msel._report import alarms, findings, results, summary
 from tests.analysis.cubes import entry, markdown_rows, sweep
 
 TOO_CLOSE = "too close to call"

@@ -7,8 +7,8 @@ import subprocess
 
 import pytest
 
-from msel._analysis import latex, results, summary
-from msel._analysis.tables import Table
+from msel._report import latex, results, summary
+from msel._report.tables import Table
 from tests.analysis.cubes import empty_sweep, entry, hostile_sweep, sweep, tuned_cube
 
 needs_latex = pytest.mark.skipif(

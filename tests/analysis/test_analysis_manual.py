@@ -1,6 +1,6 @@
 """The config's reference names all that a config can say."""
 
-from msel._config import config, grid, problems, spec
+from msel._sweep.config import config, grid, problems, spec
 from tests.commands import ROOT
 
 

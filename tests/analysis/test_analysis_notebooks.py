@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import msel
-from msel._analysis import steps, style
-from msel._storage import cube_files
+from msel._report import steps, style
+from msel._sweep.store import cube_files
 from tests.analysis.cubes import cube, tuned_cube
 from tests.commands import ROOT
 

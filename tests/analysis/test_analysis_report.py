@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 from scipy.stats import binomtest
 
-from msel._analysis import report, results, style
+from msel._report import report, results, style
 from tests.analysis.cubes import HOSTILE, empty_sweep, entry, hostile_sweep, sweep, tuned_cube
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
-from msel._analysis import lsa_check, markup, phrases, summary, tables
+from msel._report import lsa_check, markup, phrases, summary, tables
 from tests.analysis.cubes import HOSTILE, empty_sweep, entry, hostile_sweep, markdown_rows, sweep
 
 LSA = ["avc-lsa", entry("avc-lsa-fine", changes_problem=True)]

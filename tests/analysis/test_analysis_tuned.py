@@ -5,7 +5,7 @@ from math import nan
 import pytest
 
 import msel
-from msel._analysis import efficiency, findings, lsa_check, results, summary, tuned
+from msel._report import efficiency, findings, lsa_check, results, summary, tuned
 from tests.analysis.cubes import entry, markdown_rows, sweep, tuned_cube
 
 

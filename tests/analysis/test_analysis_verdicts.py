@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from msel._analysis import cheapest, findings, results, summary
+from msel._report import cheapest, findings, results, summary
 from msel._rules.declaration import DEFAULT_PSTAR
 from tests.analysis.cubes import empty_sweep, entry, sweep
 

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from msel._analysis import steps
 from msel._cli import jobs
-from msel._storage import cube_files
+from msel._report import steps
+from msel._sweep.store import cube_files
 from tests.analysis.cubes import cube, entry
 from tests.commands import ROOT, SNAKEMAKE, run
 

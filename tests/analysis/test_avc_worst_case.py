@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import msel
-from msel._analysis import avc_worst_case, tables
 from msel._exact import avc_worst
+from msel._report import avc_worst_case, tables
 from tests.analysis.cubes import markdown_rows, sweep
 from tests.procedures.cells import Z, cell
 

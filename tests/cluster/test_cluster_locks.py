@@ -9,7 +9,7 @@ from contextlib import suppress
 import pytest
 
 import msel
-from msel._storage import locks
+from msel._base import locks
 from tests.cluster.live import stored_bytes, wait_until, write_patient_config
 from tests.commands import run
 from tests.sweep.harness import build
@@ -72,7 +72,7 @@ def test_of_many_that_find_a_dead_owner_one_takes_over_at_once(path, tmp_path):
         with suppress(msel.InputError):
             return locks.acquire(path, pytest.fail)
 
-    code = "import sys, pathlib, msel._storage.locks as l; l.acquire(pathlib.Path(sys.argv[1]), 0)"
+    code = "import sys, pathlib, msel._base.locks as l; l.acquire(pathlib.Path(sys.argv[1]), 0)"
     run([sys.executable, "-c", code], path, cwd=tmp_path)
     assert len(list(path.with_suffix(".owner").iterdir())) == 1
     with ThreadPoolExecutor(8) as threads:

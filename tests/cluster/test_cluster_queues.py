@@ -11,9 +11,9 @@ import dask
 import pytest
 
 import msel
-from msel._config import cluster_config
-from msel._execution import batch_systems, clusters, fleet, job_queues
-from msel._storage.layout import Layout
+from msel._sweep.cluster import batch_systems, clusters, fleet, job_queues
+from msel._sweep.config import cluster_config
+from msel._sweep.store.layout import Layout
 from tests.cluster.live import wait_until
 from tests.commands import run
 from tests.sweep.harness import build, write_config

@@ -12,9 +12,9 @@ from distributed import Client
 from distributed.comm import CommClosedError
 
 import msel
-from msel._config.cluster_config import ClusterSpec
-from msel._execution import clusters, remote
-from msel._storage.layout import Layout
+from msel._sweep.cluster import clusters, remote
+from msel._sweep.config.cluster_config import ClusterSpec
+from msel._sweep.store.layout import Layout
 from tests.cluster.live import stored_bytes, wait_until, workers_of, write_patient_config
 from tests.commands import run
 from tests.sweep.harness import (
@@ -129,7 +129,7 @@ def test_a_worker_that_the_scheduler_cannot_reach_is_named(work):
 
 def test_dasks_tracebacks_go_to_a_file_also_after_the_cluster_has_closed(tmp_path):
     code = """
-import logging, pathlib, distributed.utils, msel._execution.clusters as clusters
+import logging, pathlib, distributed.utils, msel._sweep.cluster.clusters as clusters
 clusters.redirect_dask_log(pathlib.Path("dask.log"))
 with distributed.utils.silence_logging_cmgr("critical"):
     logging.getLogger("distributed.scheduler").error("during")

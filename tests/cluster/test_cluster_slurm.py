@@ -8,7 +8,7 @@ import psutil
 import pytest
 import yaml
 
-from msel._base.bundle import PROFILES
+from msel._base.files import PROFILES
 from tests.cluster import slurm as one_node
 from tests.cluster.live import SWEEP, assert_patient_cube, held, spaced_python, write_patient_config
 from tests.commands import run

@@ -11,8 +11,8 @@ from numba import types
 from numba.core import caching
 
 import msel
-from msel._numba import jit
-from msel._numba.sources import Sources
+from msel._base.numba import jit
+from msel._base.numba.sources import Sources
 from msel._simulation.experiment import Experiment
 from tests.sweep.harness import SMALL, assert_cube_is
 

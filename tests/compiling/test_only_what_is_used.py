@@ -5,7 +5,7 @@ import sys
 from tests.commands import run
 
 COMPILED = """
-import gc, numba, msel, msel._numba.jit as jit
+import gc, numba, msel, msel._base.numba.jit as jit
 msel.sweep(["bem"], {"k": 2, "theta": 2}, macroreps=1)
 kernels = [each for each in gc.get_objects() if type(each) is jit.Kernel]
 functions = [each for each in gc.get_objects() if type(each) is numba.core.registry.CPUDispatcher]

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 
-from msel._numba import lanes, pool
+from msel._base.numba import lanes, pool
 from tests.problems.draws import Z, observations, problem
 
 SEED = np.array([1, 2, 3], np.uint64)

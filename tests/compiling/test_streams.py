@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import msel
-from msel._numba import streams, variates
+from msel._base.numba import streams, variates
 from tests.problems.draws import UNLIKELY, Z, observations, problem
 
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 import msel
-from msel._config import spec
-from msel._config.extensions import Extensions
-from msel._execution import remote
-from msel._execution.tasks import WorkItem
 from msel._sweep import cells
+from msel._sweep.cluster import remote
+from msel._sweep.cluster.tasks import WorkItem
+from msel._sweep.config import spec
+from msel._sweep.config.extensions import Extensions
 from tests.commands import run
 from tests.sweep.harness import cube_in
 
@@ -104,7 +104,7 @@ def test_they_reach_a_worker_that_has_none_of_their_files(tmp_path):
     (tmp_path / "sent").write_bytes(remote.pack(items))
     (tmp_path / "here").rename(tmp_path / "gone")
     code = (
-        "import pathlib; from msel._execution import remote\n"
+        "import pathlib; from msel._sweep.cluster import remote\n"
         "done = remote.run_packed(remote.CODE, 1, pathlib.Path('sent').read_bytes())\n"
         "print(done.failure or [int(tallies[0, 2]) // 2 for _, tallies in done.results])"
     )

@@ -3,7 +3,7 @@
 import pytest
 
 import msel
-from msel._config import config
+from msel._sweep.config import config
 from tests.sweep.harness import SMALL
 
 

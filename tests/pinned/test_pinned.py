@@ -15,7 +15,7 @@ import pytest
 
 import msel
 from msel._rules import registry
-from msel._storage.ledger import Ledger
+from msel._sweep.store.ledger import Ledger
 from tests.pinned import cases
 
 PINS = cases.HERE / "pins.json"

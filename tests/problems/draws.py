@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from msel._numba import pool, streams
+from msel._base.numba import pool, streams
 from msel._problems import distributions, sampling
 from msel._problems.family import Family
 from msel._problems.problem import solve

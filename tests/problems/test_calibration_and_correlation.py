@@ -11,7 +11,7 @@ from msel._base.errors import UndefinedError
 from msel._problems import distributions
 from msel._problems.problem import solve
 from msel._rules import registry
-from msel._simulation.design import Request, design
+from msel._simulation.design import CellRequest, design
 from tests.problems.draws import LAWS, Z, observations, problem
 
 N = 200_000
@@ -93,7 +93,7 @@ def test_monotone_bernoulli_means(rho):
     x, p = observations(given, N), np.array([0.85, 0.75, 0.65, 0.55, 0.45])
     assert (abs(x.mean(axis=1) - p) <= Z * np.sqrt(p * (1 - p) / N)).all()
     assert_correlated(x, rho)
-    told = design(registry.find("bks"), (), given, Request(0.9, 10)).settings
+    told = design(registry.find("bks"), (), given, CellRequest(0.9, 10)).settings
     assert told.odds_ratio == pytest.approx(0.85 / 0.15 / 3)
     if rho == 0:
         assert_wins(x, solve(given).wins)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import msel
-from msel._analysis import alarms, results
+from msel._report import alarms, results
 from tests.procedures.cells import cell
 
 CONSTANT_RIVALS = {"means": [0.5, 0, 0, 0, 0], "sds": [1, 0, 0, 0, 0]}

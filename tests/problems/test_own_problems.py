@@ -8,10 +8,10 @@ import pytest
 from scipy import integrate, stats
 
 import msel
-from msel._config import problems
-from msel._config.extensions import Extensions
-from msel._problems import addressed
+from msel._problems import counter_rng
 from msel._problems.problem import solve
+from msel._sweep.config import problems
+from msel._sweep.config.extensions import Extensions
 from tests.problems.draws import observations
 from tests.procedures.cells import Z, assert_at_least, assert_chance, assert_mean, cell
 
@@ -139,7 +139,7 @@ def both_samplers(problem, count):
     x = np.empty((len(model.location), count))
     for i, row in enumerate(x):  # in parts of other lengths for each system
         for start in range(0, count, width := 160 * (i + 1)):
-            addressed.fill_one(model, np.uint64(7), i, start, row[start : start + width])
+            counter_rng.fill_one(model, np.uint64(7), i, start, row[start : start + width])
     yield x
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import msel
-from msel._numba import pool, streams
-from msel._problems import addressed, processes, sampling
+from msel._base.numba import pool, streams
+from msel._problems import counter_rng, processes, sampling
 from msel._problems.family import Family
 from msel._problems.problem import solve
 from tests.problems.draws import Z, observations
@@ -41,7 +41,7 @@ def by_address(problem, count, steps):
     model, x = solve(problem).model(), np.empty((problem.k, count))
     for i in reversed(range(problem.k)):
         for first in range(0, count, steps):
-            addressed.fill_one(model, np.uint64(7), i, first, x[i, first : first + steps])
+            counter_rng.fill_one(model, np.uint64(7), i, first, x[i, first : first + steps])
     return x
 
 

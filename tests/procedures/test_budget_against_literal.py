@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from msel._numba import losses
+from msel._base.numba import losses
 from msel._rules import ranking
 from msel._rules.protocol import MORE
 from tests.procedures import literal_budget as literal

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 
-from msel._numba.streams import GOLDEN_GAMMA, scramble
+from msel._base.numba.streams import GOLDEN_GAMMA, scramble
 from msel._rules import bernoulli_shares, ranking
 from msel._rules.protocol import DEVIATIONS, STALLED
 from tests.procedures import literal_confidence as literal

@@ -12,7 +12,7 @@ from msel._problems.distributions import NORMAL
 from msel._problems.family import Family
 from msel._procedures.steady import batched_kn
 from msel._rules import registry
-from msel._simulation.design import Request, prepare
+from msel._simulation.design import CellRequest, prepare
 from tests.procedures import literal_steady
 from tests.procedures.cells import Z, assert_mean, cell
 from tests.procedures.driver import FEEDS, Driver
@@ -137,7 +137,7 @@ def test_kn_plus_plus_without_an_estimator_has_no_new_option():
     assert procedure.resolve({"estimator": None}) == (("c", 1), ("update_every", 10))
     for options, n0 in (({}, 10), ({"estimator": "bm"}, 1000)):
         problem = Family(2, NORMAL, delta=1.0)
-        experiment = prepare(procedure, procedure.resolve(options), problem, Request(0.9, 0))
+        experiment = prepare(procedure, procedure.resolve(options), problem, CellRequest(0.9, 0))
         assert experiment.settings.n0 == n0
     both = ["kn++", {"name": "kn++", "estimator": "bm"}]
     cube = msel.sweep(both, {"k": 2, "delta": 1}, macroreps=1, cores=1)

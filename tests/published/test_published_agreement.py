@@ -8,10 +8,10 @@ from fractions import Fraction
 import pytest
 
 import msel
-from msel._analysis.published import gains, printed
-from msel._analysis.published.comparison import compare
-from msel._analysis.published.computed import Estimates, Value, value_of
-from msel._analysis.published.printed import MALONE, MILLER, Cell, Entry
+from msel._report.published import gains, printed
+from msel._report.published.comparison import compare
+from msel._report.published.computed import Estimates, Value, value_of
+from msel._report.published.printed import MALONE, MILLER, Cell, Entry
 
 PLAIN = [entry for entry in printed.entries() if entry.printed and not entry.caveat]
 NO_CUBES = Estimates([])

@@ -6,11 +6,11 @@ from collections import Counter
 
 import pytest
 
-from msel._analysis.published import printed
-from msel._analysis.published.computed import canonical
-from msel._analysis.published.outputs import needed_cells
-from msel._analysis.published.printed import Cell
-from msel._config import config, config_files, grid
+from msel._report.published import printed
+from msel._report.published.computed import canonical
+from msel._report.published.outputs import needed_cells
+from msel._report.published.printed import Cell
+from msel._sweep.config import config, config_files, grid
 from tests.commands import ROOT, SHARED
 
 PRINTED = [entry for entry in printed.entries() if entry.printed is not None]

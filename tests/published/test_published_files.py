@@ -7,9 +7,9 @@ import pytest
 import yaml
 
 import msel
-from msel._analysis.published import figures, outputs
-from msel._analysis.published.computed import Estimates
-from msel._storage import cube_files
+from msel._report.published import figures, outputs
+from msel._report.published.computed import Estimates
+from msel._sweep.store import cube_files
 from tests.commands import ROOT, SNAKEMAKE, run
 
 

@@ -9,11 +9,11 @@ import pytest
 import yaml
 
 import msel
-from msel._analysis.published import outputs, printed
-from msel._analysis.published.comparison import MAX_Z, compare
-from msel._analysis.published.computed import Estimates, value_of
-from msel._config import problems
 from msel._problems.problem import solve
+from msel._report.published import outputs, printed
+from msel._report.published.comparison import MAX_Z, compare
+from msel._report.published.computed import Estimates, value_of
+from msel._sweep.config import problems
 from tests.commands import ROOT, SHARED
 
 SWEEPS = yaml.safe_load((ROOT / "config" / "modern.yaml").read_text())["sweeps"]

@@ -10,7 +10,7 @@ from scipy import special
 import msel
 from msel._cli import workflow_hooks
 from msel._simulation import interpreted
-from msel._storage import store
+from msel._sweep.store import block_store
 from msel._sweep.survey import survey
 from tests.sweep.harness import cube_in, reuse, store_in, write_config
 
@@ -78,9 +78,9 @@ def test_blocks_stored_under_a_firm_cap_are_reused_unless_it_cut_them(simulate, 
     sweep = {"procedures": ["mine"], "grid": GRID | {"n": [5, 60_000]}, "macroreps": 4}
     config = workflow_hooks.read([write_config(tmp_path, sweep, plugins=["mine.py"])], {}).config
     for cell in survey(config).all_cells:
-        firm = replace(cell.experiment, stretches=False)
+        firm = replace(cell.experiment, soft_cap=False)
         span = cell.spans()[0]._replace(key=firm.key(1))
-        store.append(store_in(tmp_path), [(span, firm.simulate(1, range(1), 4))])
+        block_store.append(store_in(tmp_path), [(span, firm.simulate(1, range(1), 4))])
     assert reuse(simulate(sweep, plugins=["mine.py"])) == (4, 4)
     assert cube_in(tmp_path).en.squeeze().values.tolist() == [10, 120_000]
     assert reuse(simulate(sweep, plugins=["mine.py"])) == (8, 0)

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import msel
-from msel._config import spec
-from msel._config.extensions import Extensions
 from msel._sweep import cells
+from msel._sweep.config import spec
+from msel._sweep.config.extensions import Extensions
 from tests.commands import run
 
 HELPER = """\
@@ -106,7 +106,7 @@ def test_versions_are_the_same_in_another_process_and_folder(tmp_path, monkeypat
             each.version for each in loaded(folder, HEAD + maker.format(5)).procedures.values()
         ]
     code = (
-        "import pathlib; from msel._config.extensions import Extensions\n"
+        "import pathlib; from msel._sweep.config.extensions import Extensions\n"
         "for folder in sorted(pathlib.Path().iterdir()):\n"
         "    (found := Extensions(folder)).load('mine.py')\n"
         "    print(*(each.version for each in found.procedures.values()))"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import msel
-from msel._running.workers import Threads
+from msel._decide.run.workers import Threads
 from tests.running.simulators import AWK, MEANS, Counted, noisy, rows
 from tests.running.test_log import simulator_for
 from tests.selection.cases import PROCEDURES, arguments
@@ -39,7 +39,7 @@ def test_drop_under_every_procedure_with_any_workers(procedure, log, command, mo
     assert ("c was dropped" in said(result)) == ("c" not in result.used)
     assert result.used.get("c", 0) < 3
     assert counted.calls <= given.get("budget", np.inf) + 1
-    monkeypatch.setattr("msel._running.run.Workers", lambda simulator: Threads(simulator, 8))
+    monkeypatch.setattr("msel._decide.run.api.Workers", lambda simulator: Threads(simulator, 8))
     assert msel.run(failing, systems, log=log, **given) == result
     assert msel.run(Counted(fails_at=0), systems, log=log, **given) == result
     from_log = command("select", log)
@@ -72,7 +72,7 @@ def test_reseed_counts_the_failures_and_withholds_the_guarantee(log, command, mo
     assert failures > 1
     assert f"Replaced {failures} failed calls ({failures} of b)" in said(result)
     assert (result.selected, result.guaranteed) == ("b", False)
-    monkeypatch.setattr("msel._running.run.Workers", lambda simulator: Threads(simulator, 8))
+    monkeypatch.setattr("msel._decide.run.api.Workers", lambda simulator: Threads(simulator, 8))
     assert msel.run(brittle, MEANS, on_failure="reseed", log=log, **KN) == result
     assert msel.run(Counted(fails_at=0), MEANS, log=log, **KN) == result
     assert command("select", log)["notes"] == result.notes

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import msel
-from msel._running.workers import Threads
-from msel._storage import locks
+from msel._base import locks
+from msel._decide.run.workers import Threads
 from tests.running.simulators import MEANS, Counted, flags, noisy, rows
 from tests.selection.cases import NAMES, PROCEDURES, arguments, is_bernoulli
 
@@ -42,7 +42,7 @@ def test_select_agrees_after_a_pilot_and_many_workers(procedure, log, command, m
     pilot = {n: [float(simulate(systems[n], rng)) for _ in range(sizes[n])] for n in NAMES}
     told = given | {"procedure": procedure, "rng": 5, "start": pilot}
     alone = msel.run(simulate, systems, **told)
-    monkeypatch.setattr("msel._running.run.Workers", lambda simulator: Threads(simulator, 8))
+    monkeypatch.setattr("msel._decide.run.api.Workers", lambda simulator: Threads(simulator, 8))
     result = msel.run(simulate, systems, log=log, **told)
     assert result == alone
     selected = command("select", log, f"--procedure={procedure}", "--seed=5", *flags(given))

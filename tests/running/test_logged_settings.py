@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import norm
 
 import msel
-from msel._running import log as log_module
+from msel._decide.log import writer as log_module
 from tests.running.simulators import MEANS, Counted, noisy, rows
 
 COSTS = {"cheap": 1.0, "middle": 9.0, "dear": 20.0}

@@ -8,8 +8,8 @@ import psutil
 import pytest
 
 import msel
-from msel._running.program import Program
-from msel._running.simulator import Call
+from msel._decide.run.program import Program
+from msel._decide.run.simulator import Call
 from tests.commands import MSEL
 from tests.running.simulators import AWK, rows
 

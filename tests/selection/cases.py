@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from msel._decide.request import arguments_of
 from msel._rules import registry
-from msel._selection.question import arguments_of
 
 NAMES = ["a", "b", "c", "d"]
 PROCEDURES = [name for name, each in registry.built_in().items() if not each.sweeps_only]

@@ -8,11 +8,11 @@ import itertools
 import numpy as np
 from scipy import special, stats
 
+from msel._decide import unequal_rows
+from msel._decide.data_notes import about_values
+from msel._decide.independence import strongest_sign
+from msel._decide.samples import Samples
 from msel._inputs.patterns import unlike_measures
-from msel._selection import unequal_rows
-from msel._selection.cautions import about_values
-from msel._selection.independence import strongest_sign
-from msel._selection.samples import Samples
 
 LAWS = {  # from standard normals, so that common random numbers act on all alike
     "normal": lambda z, shift: z + shift,

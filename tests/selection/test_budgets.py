@@ -61,11 +61,11 @@ def test_a_first_stage_is_completed_first():
 
 @pytest.mark.parametrize("name", ADAPTIVE)
 def test_run_allots_in_batches(name, monkeypatch):
-    from msel._selection.running import RunningRule
+    from msel._decide.rule_runner import RuleRunner
 
-    added, add = [], RunningRule.add
+    added, add = [], RuleRunner.add
     monkeypatch.setattr(
-        RunningRule, "add", lambda self, new: added.append(sum(map(len, new))) or add(self, new)
+        RuleRunner, "add", lambda self, new: added.append(sum(map(len, new))) or add(self, new)
     )
     found = msel.run(lambda mean, rng: rng.normal(mean), [0, 0.5, 3], name, budget=100, batch=32)
     assert [size for size in added if size] == [30, 32, 32, 6]

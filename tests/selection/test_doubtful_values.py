@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import msel
-from msel._selection.cautions import about_values
+from msel._decide.data_notes import about_values
 from tests.selection import honest
 
 

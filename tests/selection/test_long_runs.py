@@ -9,7 +9,7 @@ from scipy import signal
 
 import msel
 from msel._cli.main import main
-from msel._selection.warm_up import mser5
+from msel._decide.warm_up import mser5
 from tests.problems.draws import observations
 from tests.problems.test_processes import family
 

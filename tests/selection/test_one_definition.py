@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import msel
-from msel._problems import addressed, sampling
+from msel._decide.request import ask
+from msel._decide.rule_runner import settings_for
+from msel._decide.system_names import SystemNames, name_systems
+from msel._problems import counter_rng, sampling
 from msel._problems.distributions import NORMAL
 from msel._problems.family import Family
 from msel._problems.problem import solve
 from msel._rules import registry
-from msel._selection.question import ask
-from msel._selection.running import settings_for
-from msel._selection.system_names import SystemNames, name_systems
 from msel._simulation import runs
 from msel._simulation.in_step import run_in_step
 from msel._simulation.uneven import run_unevenly
@@ -33,7 +33,7 @@ def replay():
                 x[i, j] = model.table[i * rows + int(model.location[i]) + j]
             model.location[i] += counts[i]
 
-    @numba.njit(addressed.FILL_ONE_SIGNATURE)
+    @numba.njit(counter_rng.FILL_ONE_SIGNATURE)
     def fill_one(model, run, i, first, row):
         for j in range(len(row)):
             row[j] = model.table[i * len(model.table) // len(model.location) + first + j]
@@ -84,7 +84,7 @@ def test_select_run_and_sweep_agree(procedure, replay, monkeypatch):
 
 @pytest.mark.parametrize("procedure", PROCEDURES)
 def test_adding_what_select_asks_for_ends_as_run_does(procedure, monkeypatch):
-    monkeypatch.setattr("msel._selection.forecast.applies", lambda _: False)  # only costs time
+    monkeypatch.setattr("msel._decide.forecast.applies", lambda _: False)  # only costs time
     data, given = recorded(procedure, 20), {"n0": 6, "rng": 3} | arguments(procedure)
     if "stop" in registry.find(procedure).options:
         given["batch"] = 7  # left out, select places the whole budget at once, and run one by one

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import msel
+from msel._decide.independence import von_neumann
 from msel._rules import registry
-from msel._selection.independence import von_neumann
 from tests.selection import honest
 from tests.selection.cases import NAMES, PROCEDURES, arguments, is_bernoulli, recorded
 

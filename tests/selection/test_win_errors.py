@@ -9,8 +9,8 @@ from scipy import stats
 
 import msel
 from msel._cli.main import main
+from msel._decide.win_errors import wilson
 from msel._procedures.wins.errors import of_all_vectors
-from msel._selection.win_errors import wilson
 
 WORKED = {"a": [3, 6, 8, 12], "b": [1, 5, 9, 10], "c": [2, 4, 7, 11]}
 

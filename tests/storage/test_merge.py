@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from msel._base import locks
 from msel._cli.main import main
-from msel._storage import locks, store
+from msel._sweep.store import block_store
 from tests.sweep.harness import (
     SMALL,
     assert_cube_is,
@@ -65,7 +66,7 @@ def test_a_split_grid_gives_the_cube_of_one_run(elsewhere, merge, simulate, tmp_
 def test_only_the_missing_blocks_are_added(elsewhere, merge, simulate, tmp_path):
     simulate(changed(SMALL, macroreps=1000))
     assert "added 6,000 new" in merge(elsewhere("all", SMALL))
-    assert sum(span.runs for span, _ in store.load(store_in(tmp_path), None)[0]) == 10_000
+    assert sum(span.runs for span, _ in block_store.load(store_in(tmp_path), None)[0]) == 10_000
     assert reuse(simulate()) == (10_000, 0)
     assert_cube_is(tmp_path)
 
@@ -101,9 +102,9 @@ def test_one_bad_folder_adds_nothing_from_any(elsewhere, merge, tmp_path):
     good, bad = elsewhere("good", SMALL), tmp_path / "bad"
     assert "is not an output folder" in merge(good, bad, status=2)
 
-    span, tallies = next(iter(store.load(store_in(good), None)[0]))
+    span, tallies = next(iter(block_store.load(store_in(good), None)[0]))
     tallies[0, 1] -= 1
-    store.append(store_in(bad), [(span, tallies)])
+    block_store.append(store_in(bad), [(span, tallies)])
     assert f"has other results in {store_in(bad)}" in merge(good, bad, status=2)
 
     body = b'{"format":99}'

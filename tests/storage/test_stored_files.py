@@ -16,9 +16,9 @@ import xarray as xr
 import msel
 from msel._cli import workflow_hooks
 from msel._simulation.tally import COLUMNS
-from msel._storage import cube_files, store
-from msel._storage.ledger import Span
 from msel._sweep import build_record
+from msel._sweep.store import block_store, cube_files
+from msel._sweep.store.ledger import Span
 from tests.sweep.harness import SMALL, assert_cube_is, changed, cube_in, reuse, store_in
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -91,7 +91,7 @@ def test_a_damaged_cube_is_named_and_rebuilt_from_the_store(simulate, tmp_path, 
 def test_a_full_disk_is_a_message_and_loses_only_what_was_being_written(
     simulate, tmp_path, monkeypatch
 ):
-    def append_until_full(path, results, append=store.append):
+    def append_until_full(path, results, append=block_store.append):
         # A limit on the size of a file fails a write half way, as a full disk does.
         usual, most = resource.getrlimit(resource.RLIMIT_FSIZE)
         resource.setrlimit(resource.RLIMIT_FSIZE, (500, most))
@@ -101,7 +101,7 @@ def test_a_full_disk_is_a_message_and_loses_only_what_was_being_written(
             resource.setrlimit(resource.RLIMIT_FSIZE, (usual, most))
 
     with monkeypatch.context() as patch:
-        patch.setattr(store, "append", append_until_full)
+        patch.setattr(block_store, "append", append_until_full)
         with pytest.raises(msel.RunError, match=r"cannot write .*blocks\.log.* work is kept"):
             simulate()
     assert store_in(tmp_path).stat().st_size == 500
@@ -131,7 +131,7 @@ def test_a_file_system_that_cannot_sync_folders_serves(simulate, tmp_path, monke
     assert_cube_is(tmp_path)
     is_refused = stat.S_ISREG
     with pytest.raises(OSError, match="Invalid argument"):
-        store.sync(store_in(tmp_path))
+        files.sync(store_in(tmp_path))
 
 
 def test_a_newer_store_is_refused_and_left_alone(simulate, tmp_path):
@@ -162,7 +162,7 @@ def with_stored(name, folder):
 # Add a sample for each new format; never rewrite these.
 def test_a_store_of_format_1_opens():
     key = "b98c63b301e65125feba20309092c2a9"
-    ledger, damaged = store.load(SAMPLES / "blocks-format-1.log", {key})
+    ledger, damaged = block_store.load(SAMPLES / "blocks-format-1.log", {key})
     assert damaged == []
     columns = [COLUMNS.index(name) for name in ("runs", "pcs", "en", "en_squared", "truncated")]
     assert ledger.tallies(Span(key, 1000, 0, 3))[:, columns].tolist() == [

@@ -3,7 +3,7 @@
 import xarray as xr
 
 import msel
-from msel._execution import tasks
+from msel._sweep.cluster import tasks
 from tests.sweep.harness import cube_in, reuse
 
 

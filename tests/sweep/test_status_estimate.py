@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from msel._cli.main import main
-from msel._config import spec
-from msel._config.extensions import Extensions
 from msel._simulation.experiment import Experiment
 from msel._simulation.tally import COLUMNS
-from msel._storage.ledger import Ledger
 from msel._sweep import cells, trials
 from msel._sweep.completion import missing_items
+from msel._sweep.config import spec
+from msel._sweep.config.extensions import Extensions
+from msel._sweep.store.ledger import Ledger
 from tests.sweep.harness import SMALL, changed, write_config
 
 

@@ -9,13 +9,13 @@ from distributed import Client
 from scipy import stats
 
 import msel
-from msel._config import spec
-from msel._config.extensions import Extensions
-from msel._execution import scheduling
-from msel._execution.progress import Progress
-from msel._execution.tasks import Backlog
-from msel._storage.ledger import Ledger
 from msel._sweep import cells, completion
+from msel._sweep.cluster import scheduling
+from msel._sweep.cluster.progress import Progress
+from msel._sweep.cluster.tasks import Backlog
+from msel._sweep.config import spec
+from msel._sweep.config.extensions import Extensions
+from msel._sweep.store.ledger import Ledger
 from tests.sweep.harness import SMALL, changed
 
 RICH = changed(SMALL, distribution=["exponential", "bernoulli"], rho=[0, 0.25])
@@ -160,7 +160,7 @@ def test_target_se_is_not_fooled_by_a_block_with_no_errors():
 
 def test_the_time_remaining_leaves_out_the_wait_before_the_first_result(monkeypatch):
     lines, clock = [], [0.0]
-    monkeypatch.setattr("msel._execution.progress.time.monotonic", lambda: clock[0])
+    monkeypatch.setattr("msel._sweep.cluster.progress.time.monotonic", lambda: clock[0])
     progress = Progress(lines.append)
     progress.expect(100.0)
     clock[0] = 600.0

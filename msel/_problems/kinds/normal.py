@@ -7,7 +7,7 @@ from msel._base.errors import InputError
 from msel._base.stored_fields import stored
 from msel._problems.distributions import NORMAL
 from msel._problems.problem import Kind, Problem, Sources, for_each_system, numbers
-from msel._problems.truth import Truth
+from msel._problems.solved_problem import SolvedProblem
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Normals(Problem):
     means: tuple[float, ...] = stored("means")
     sds: tuple[float, ...] = stored("sds")
 
-    def solve(self) -> Truth:
+    def solve(self) -> SolvedProblem:
         return self.truth_of([NORMAL], self.means, self.sds)
 
 

@@ -14,7 +14,7 @@ from msel._base.errors import InputError, UndefinedError
 from msel._base.stored_fields import stored
 from msel._problems import distributions, sampling
 from msel._problems.problem import LARGEST, Kind, Problem, Sources, for_each_system
-from msel._problems.truth import ROUNDING, Truth, joined
+from msel._problems.solved_problem import ROUNDING, SolvedProblem, joined
 
 READING_KEYS = (
     *("metric", "system", "replication", "where", "ignore", "systems_in"),
@@ -29,7 +29,7 @@ class _Sample:
 
 
 @dataclass(frozen=True, eq=False)
-class _Resampled(Truth):
+class _Resampled(SolvedProblem):
     samples: Sequence[Floats] = ()  # turned so that larger is better
     by_rows: bool = False
 
@@ -68,7 +68,7 @@ class Pilot(Problem):
     samples: tuple[_Sample, ...] = stored("samples")
     crn: bool = stored("crn", False)
 
-    def solve(self) -> Truth:
+    def solve(self) -> SolvedProblem:
         if self.crn and self.rho:
             raise UndefinedError("rho does not apply under crn: whole rows bring their own")
         laws = [distributions.discrete(sample.data) for sample in self.samples]

@@ -18,7 +18,7 @@ from msel._base.stored_fields import stored
 from msel._exact.checks import between, whole
 from msel._problems.distributions import KNOTS, NORMAL
 from msel._problems.problem import MAX_K, Kind, Problem, Sources
-from msel._problems.truth import Truth
+from msel._problems.solved_problem import SolvedProblem
 
 _ETA, _SHAPE = 1.0, 100.0
 
@@ -30,7 +30,7 @@ def _deviations(shape: float) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class _Drawn(Truth):
+class _Drawn(SolvedProblem):
     """Its own arrays are only typical values, for estimates of cost."""
 
     eta: float = _ETA
@@ -38,12 +38,14 @@ class _Drawn(Truth):
 
     is_random = True
 
-    def drawn(self, seeds: Words, size: int) -> Truth:
+    def drawn(self, seeds: Words, size: int) -> SolvedProblem:
         k = len(self.location)
         bits = np.concatenate([np.random.PCG64(words).random_raw((size, 2, k)) for words in seeds])
         z = special.ndtri(((bits >> np.uint64(12)) + 0.5) * 2.0**-52)
         scale = np.interp(z[:, 0], KNOTS, _deviations(self.shape))
-        return Truth(self.laws, scale * z[:, 1] / math.sqrt(self.eta), scale, best=self.best)
+        return SolvedProblem(
+            self.laws, scale * z[:, 1] / math.sqrt(self.eta), scale, best=self.best
+        )
 
     @property
     def equal_variances(self) -> bool:
@@ -58,7 +60,7 @@ class Rpi1(Problem):
     eta: float = stored("eta", _ETA)
     shape: float = stored("shape", _SHAPE)
 
-    def solve(self) -> Truth:
+    def solve(self) -> SolvedProblem:
         """The instances are symmetric about 0, so `minimize` has nothing to turn round."""
         typical = self.truth_of([NORMAL], np.zeros(self.k))
         return _Drawn(**{**vars(typical), "eta": self.eta, "shape": self.shape})

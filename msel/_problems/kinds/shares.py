@@ -14,10 +14,10 @@ from msel._base.errors import UndefinedError
 from msel._base.stored_fields import stored
 from msel._problems.distributions import EXPONENTIAL
 from msel._problems.problem import LARGEST, Kind, Problem, Sources, for_each_system, probabilities
-from msel._problems.truth import Truth
+from msel._problems.solved_problem import SolvedProblem
 
 
-class _Race(Truth):
+class _Race(SolvedProblem):
     @property
     def means(self) -> Floats:
         return np.full(len(self.location), np.nan)
@@ -32,7 +32,7 @@ class Shares(Problem):
 
     p: tuple[float, ...] = stored("p")
 
-    def solve(self) -> Truth:
+    def solve(self) -> SolvedProblem:
         """`minimize` changes nothing: `p` already says how often each system is the winner."""
         if self.rho:
             raise UndefinedError("rho has no meaning for win probabilities")

@@ -6,7 +6,7 @@ from typing import Any
 from msel._base.stored_fields import stored
 from msel._problems.distributions import BERNOULLI
 from msel._problems.problem import Kind, Problem, Sources, for_each_system, numbers
-from msel._problems.truth import Truth
+from msel._problems.solved_problem import SolvedProblem
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Successes(Problem):
 
     success: tuple[float, ...] = stored("success")
 
-    def solve(self) -> Truth:
+    def solve(self) -> SolvedProblem:
         return self.truth_of([BERNOULLI], self.success)
 
 

@@ -19,7 +19,7 @@ from msel._problems.problem import (
     numbers,
     probabilities,
 )
-from msel._problems.truth import Truth
+from msel._problems.solved_problem import SolvedProblem
 
 System = tuple[Distribution, float, float]  # with its location and scale
 
@@ -34,7 +34,7 @@ class Systems(Problem):
     def laws(self) -> Sequence[Distribution]:
         return [law for law, _, _ in self.systems]
 
-    def solve(self) -> Truth:
+    def solve(self) -> SolvedProblem:
         return self.truth_of(*zip(*self.systems, strict=True))
 
 

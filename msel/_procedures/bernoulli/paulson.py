@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 
 from msel._base.arrays import Floats, Ints
+from msel._base.numba.jit import helper
+from msel._base.numba.names import named_items, named_rows
 from msel._exact.truncation import STOP_TOLERANCE
-from msel._numba.jit import helper
-from msel._numba.names import named_items, named_rows
 from msel._procedures.bernoulli.successes import BKS, rough_size_by_odds
 from msel._rules.declaration import Plan, Settings
 from msel._rules.protocol import MORE, RuleState, Scratch, advance, last_complete, rule

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from msel._exact.bernoulli import sobel_huyett_pcs, sobel_huyett_size
-from msel._problems.truth import Truth
+from msel._problems.solved_problem import SolvedProblem
 from msel._rules import counting
 from msel._rules.declaration import (
     SELECTS_BY_DELTA,
@@ -20,7 +20,7 @@ def _size(settings: Settings) -> int:
     return settings.n or sobel_huyett_size(settings.k, settings.pstar, settings.delta)
 
 
-def _exact_pcs(truth: Truth, settings: Settings, plan: Plan) -> float:
+def _exact_pcs(truth: SolvedProblem, settings: Settings, plan: Plan) -> float:
     best_first = tuple(sorted(truth.means.clip(0, 1).tolist(), reverse=True))
     return sobel_huyett_pcs(best_first, _size(settings)) * int(truth.is_best.sum())
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from msel._base.arrays import Floats, Ints
-from msel._problems.truth import Truth
+from msel._problems.solved_problem import SolvedProblem
 from msel._procedures.means.bechhofer import pcs_of_largest_mean
 from msel._rules import allocation, sample_means
-from msel._rules.allocation_driver import Driven, least_sampled
+from msel._rules.allocation_driver import AllocationKernel, least_sampled
 from msel._rules.declaration import Plan, Settings
 from msel._rules.protocol import MORE, RuleState, Scratch, rule
 from msel._rules.standings import Turn, chooser
@@ -22,7 +22,7 @@ def in_turn(table: Floats, turn: Turn) -> int:
     return least_sampled(table, -math.inf)
 
 
-_IN_TURN = Driven(in_turn)
+_IN_TURN = AllocationKernel(in_turn)
 
 
 @rule
@@ -56,7 +56,7 @@ def _plan(settings: Settings) -> Plan:
     return replace(begun, constants=(0,), first_stage=_levelled(sizes, settings.budget))
 
 
-def _exact_pcs(truth: Truth, settings: Settings, plan: Plan) -> float:
+def _exact_pcs(truth: SolvedProblem, settings: Settings, plan: Plan) -> float:
     if not plan.budget:
         return math.nan
     each, rest = divmod(settings.budget, settings.k)

@@ -7,7 +7,7 @@ from typing import Any
 
 from msel._base.arrays import Floats, Ints
 from msel._base.errors import InputError
-from msel._numba.names import named_items
+from msel._base.numba.names import named_items
 from msel._rules import allocation, ranking, sample_means
 from msel._rules.declaration import Option, Plan, Settings
 from msel._rules.protocol import MORE, RuleState, Scratch, notices, rule

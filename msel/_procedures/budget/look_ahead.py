@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from msel._base.arrays import Floats
-from msel._numba import lanes, losses
-from msel._numba.jit import inlined
-from msel._numba.lanes import WIDTH
+from msel._base.numba import lanes, losses
+from msel._base.numba.jit import inlined
+from msel._base.numba.lanes import WIDTH
 from msel._rules import allocation
 from msel._rules.standings import (
     ALL,

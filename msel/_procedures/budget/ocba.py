@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from msel._base.arrays import Floats
-from msel._numba import lanes
-from msel._numba.lanes import WIDTH
+from msel._base.numba import lanes
+from msel._base.numba.lanes import WIDTH
 from msel._rules import allocation
 from msel._rules.standings import (
     ALL,

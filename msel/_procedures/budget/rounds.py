@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from msel._base.arrays import Floats, Ints
+from msel._base.numba.names import named_items
 from msel._exact.checks import between
-from msel._numba.names import named_items
 from msel._rules import allocation, ranking, sample_means
 from msel._rules.declaration import Option, Plan, Settings
 from msel._rules.protocol import MORE, RuleState, Scratch, rule

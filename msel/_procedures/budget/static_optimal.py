@@ -6,9 +6,9 @@ import numpy as np
 
 from msel._base.arrays import Floats, Ints
 from msel._base.errors import UndefinedError
-from msel._numba.jit import helper
-from msel._numba.names import named_items, named_rows
-from msel._problems.truth import Truth
+from msel._base.numba.jit import helper
+from msel._base.numba.names import named_items, named_rows
+from msel._problems.solved_problem import SolvedProblem
 from msel._rules import allocation, ranking, sample_means
 from msel._rules.declaration import Options, Plan, Settings
 from msel._rules.protocol import MORE, RuleState, Scratch, known, rule
@@ -67,7 +67,7 @@ def _plan(settings: Settings) -> Plan:
     return Plan(by_true_shares, (budget,), 0, scratch=scratch, stages=1, uneven=True, budget=budget)
 
 
-def _require_shares(truth: Truth, options: Options) -> None:
+def _require_shares(truth: SolvedProblem, options: Options) -> None:
     if truth.is_random:
         return
     if math.isnan(truth.lead("mean")):

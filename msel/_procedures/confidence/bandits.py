@@ -11,9 +11,9 @@ import numpy as np
 
 from msel._base.arrays import Floats, Ints
 from msel._base.errors import UndefinedError
-from msel._numba.jit import helper, inlined
-from msel._numba.names import named_items, named_rows
-from msel._numba.streams import GOLDEN_GAMMA, scramble
+from msel._base.numba.jit import helper, inlined
+from msel._base.numba.names import named_items, named_rows
+from msel._base.numba.streams import GOLDEN_GAMMA, scramble
 from msel._procedures.confidence import shared
 from msel._procedures.confidence.shared import TIED, beats, is_ahead
 from msel._rules import bernoulli_shares, ranking, sample_means, static_shares

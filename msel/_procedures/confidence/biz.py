@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from msel._base.arrays import Floats, Ints
-from msel._numba.jit import helper, inlined
-from msel._numba.names import named_items, named_rows
+from msel._base.numba.jit import helper, inlined
+from msel._base.numba.names import named_items, named_rows
 from msel._procedures.confidence import shared
 from msel._procedures.confidence.shared import TIED, beats, is_ahead
 from msel._rules import ranking, sample_means
@@ -92,7 +92,7 @@ def _ask(live: Ints, state: RuleState) -> None:
 
 
 @rule
-def drop_the_improbable(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
+def biz(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
     """`state.ints` starts with the live systems."""
     told, own, needed = (
         _constants(state.constants),
@@ -124,7 +124,7 @@ def _plan(settings: Settings) -> Plan:
     k, pstar, delta = settings.k, settings.pstar, settings.delta
     least_share = -math.expm1(math.log(pstar) / (k - 1))
     return Plan(
-        drop_the_improbable,
+        biz,
         (delta, pstar, least_share, settings.option("known")),
         first_stage=settings.n0,
         scratch=Scratch(vectors=sample_means.VECTORS + 1, floats=1, ints=k),

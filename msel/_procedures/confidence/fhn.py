@@ -12,10 +12,10 @@ import numpy as np
 from scipy import optimize
 
 from msel._base.arrays import Floats, Ints
-from msel._numba import lanes
-from msel._numba.jit import helper, inlined
-from msel._numba.lanes import WIDTH
-from msel._numba.names import named_items
+from msel._base.numba import lanes
+from msel._base.numba.jit import helper, inlined
+from msel._base.numba.lanes import WIDTH
+from msel._base.numba.names import named_items
 from msel._procedures.confidence import shared
 from msel._procedures.means.kn_rule import EXTRA_STAGES
 from msel._rules.declaration import Plan, Procedure, Settings
@@ -161,7 +161,7 @@ def _leader(state: RuleState) -> int:
 
 
 @rule
-def eliminate_without_a_zone(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
+def fhn(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
     own = _counters(state.counters)
     if own.live == 0:
         _start(state)
@@ -193,7 +193,7 @@ def _plan(settings: Settings) -> Plan:
     k, tolerance = settings.k, settings.option("tolerance")
     c = -2 * math.log(2 * (1 - settings.pstar) / (k - 1))
     return Plan(
-        eliminate_without_a_zone,
+        fhn,
         (c, _settled(c, tolerance)),
         first_stage=settings.n0,
         scratch=Scratch(floats=(2 + 2 * k) * -(-k // WIDTH) * WIDTH, ints=k),

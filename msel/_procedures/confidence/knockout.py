@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from msel._base.arrays import Floats, Ints
-from msel._numba.jit import helper, inlined
-from msel._numba.names import named_items, named_rows
+from msel._base.numba.jit import helper, inlined
+from msel._base.numba.names import named_items, named_rows
 from msel._procedures.confidence import shared
 from msel._procedures.means.kn_rule import EXTRA_STAGES
 from msel._rules import ranking

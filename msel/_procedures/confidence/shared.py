@@ -8,9 +8,9 @@ import numpy as np
 
 from msel._base.arrays import Floats
 from msel._base.errors import InputError
-from msel._numba.jit import helper, inlined
+from msel._base.numba.jit import helper, inlined
 from msel._problems.problem import LARGEST
-from msel._problems.truth import Truth
+from msel._problems.solved_problem import SolvedProblem
 from msel._rules import sample_means
 from msel._rules.declaration import Option, Options, Settings
 from msel._rules.protocol import RuleState, known
@@ -41,7 +41,7 @@ def selects_within(tolerance: float) -> str:
     )
 
 
-def lead_for_the_cap(truth: Truth, options: Options) -> dict[str, Any] | None:
+def lead_for_the_cap(truth: SolvedProblem, options: Options) -> dict[str, Any] | None:
     """A rule that is told no delta never sees this one: it only sets `rough_size`."""
     lead = truth.lead("mean")
     return None if math.isnan(lead) else {"delta": lead}

@@ -8,8 +8,8 @@ from scipy import optimize, special
 
 from msel._base.arrays import Floats, Ints
 from msel._base.errors import InputError
-from msel._numba.jit import helper, inlined
-from msel._numba.names import named_items, named_rows
+from msel._base.numba.jit import helper, inlined
+from msel._base.numba.names import named_items, named_rows
 from msel._procedures.confidence import shared
 from msel._procedures.confidence.shared import TIED
 from msel._rules import ranking, sample_means

@@ -6,14 +6,8 @@ import numpy as np
 
 from msel._base.arrays import Floats, Ints
 from msel._exact.normal import bechhofer_pcs, bechhofer_size
-from msel._problems.truth import Truth
-from msel._rules.declaration import (
-    CLASSICAL,
-    SELECTS_BY_DELTA,
-    Plan,
-    Procedure,
-    Settings,
-)
+from msel._problems.solved_problem import SolvedProblem
+from msel._rules.declaration import CLASSICAL, SELECTS_BY_DELTA, Plan, Procedure, Settings
 from msel._rules.protocol import MORE, RuleState, Scratch, rule
 from msel._rules.sample_means import VECTORS, gather, rounding
 from msel._rules.ties import leader
@@ -33,7 +27,7 @@ def _plan(settings: Settings) -> Plan:
     return Plan(largest_mean, (), first_stage=n, size=n, scratch=Scratch(vectors=VECTORS))
 
 
-def pcs_of_largest_mean(truth: Truth, sizes: int | Ints) -> float:
+def pcs_of_largest_mean(truth: SolvedProblem, sizes: int | Ints) -> float:
     """With samples of these sizes; NaN unless all are normal."""
     if not truth.is_normal or not truth.scale.all():
         return math.nan

@@ -6,9 +6,9 @@ from typing import Any
 
 from msel._base.arrays import Floats, Ints
 from msel._base.errors import InputError
-from msel._numba import lanes
-from msel._numba.jit import inlined
-from msel._numba.lanes import WIDTH
+from msel._base.numba import lanes
+from msel._base.numba.jit import inlined
+from msel._base.numba.lanes import WIDTH
 from msel._procedures.means import kn_rule, kn_untabled
 from msel._procedures.means.kn_rule import (
     OFFSET,
@@ -21,14 +21,7 @@ from msel._procedures.means.kn_rule import (
     progress,
 )
 from msel._procedures.steady import batched_kn, estimators
-from msel._rules.declaration import (
-    SELECTS_BY_DELTA,
-    Assumption,
-    Option,
-    Plan,
-    Procedure,
-    Settings,
-)
+from msel._rules.declaration import SELECTS_BY_DELTA, Assumption, Option, Plan, Procedure, Settings
 from msel._rules.protocol import UNLIMITED, RuleState, rule
 
 _C = Option(1, "the constant c, which shapes the continuation region", limits=(1, 100))

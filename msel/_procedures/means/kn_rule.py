@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msel._base.arrays import Floats, Ints
-from msel._numba import lanes
-from msel._numba.jit import helper, inlined, view
-from msel._numba.lanes import WIDTH, Lanes
-from msel._numba.names import named_items
+from msel._base.numba import lanes
+from msel._base.numba.jit import helper, inlined, view
+from msel._base.numba.lanes import WIDTH, Lanes
+from msel._base.numba.names import named_items
 from msel._rules.declaration import Plan, Rule, Settings
 from msel._rules.protocol import (
     EPSILON,

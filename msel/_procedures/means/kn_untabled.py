@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from msel._base.arrays import Floats, Ints
-from msel._numba import lanes
-from msel._numba.jit import helper, inlined
-from msel._numba.lanes import WIDTH
+from msel._base.numba import lanes
+from msel._base.numba.jit import helper, inlined
+from msel._base.numba.lanes import WIDTH
 from msel._procedures.means import kn_rule
 from msel._procedures.means.kn_rule import (
     CENTRED,

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from msel._base.arrays import Floats, Ints
+from msel._base.numba.jit import helper
 from msel._exact.normal import equicoordinate_point
-from msel._numba.jit import helper
 from msel._procedures.means.rinott import DELTA, SIZE_FACTOR, WITH_MCB, two_stage
 from msel._rules.declaration import Assumption, Plan, Procedure, Settings
 from msel._rules.protocol import MORE, RuleState, rule

@@ -6,14 +6,7 @@ from msel._base.arrays import Floats, Ints
 from msel._exact.normal import independent_point
 from msel._exact.rinott import rinott_constant
 from msel._rules import sample_means
-from msel._rules.declaration import (
-    SELECTS_BY_DELTA,
-    Assumption,
-    Plan,
-    Procedure,
-    Rule,
-    Settings,
-)
+from msel._rules.declaration import SELECTS_BY_DELTA, Assumption, Plan, Procedure, Rule, Settings
 from msel._rules.protocol import MORE, RuleState, Scratch, rule
 from msel._rules.sample_means import ask_for, ends_first_stage, gather, variance
 from msel._rules.screening import screen

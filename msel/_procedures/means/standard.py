@@ -9,18 +9,10 @@ from msel._base.errors import UndefinedError
 from msel._exact.rinott import standard_constants
 from msel._problems.family import Family
 from msel._problems.problem import Problem
-from msel._problems.truth import Truth
+from msel._problems.solved_problem import SolvedProblem
 from msel._procedures.means.rinott import DELTA, EXTRA, SIZE_FACTOR, two_stage
 from msel._rules import sample_means
-from msel._rules.declaration import (
-    Assumption,
-    Option,
-    Options,
-    Plan,
-    Procedure,
-    Scenario,
-    Settings,
-)
+from msel._rules.declaration import Assumption, Option, Options, Plan, Procedure, Scenario, Settings
 from msel._rules.protocol import MORE, RuleState, add_interval, rule
 from msel._rules.ties import top_two
 
@@ -66,7 +58,7 @@ def _with_all_tied(problem: Problem) -> Scenario:
     return Scenario(replace(problem, tied=True), correct=_SWEEP_STANDARD)
 
 
-def _told(truth: Truth, options: Options) -> dict[str, Any]:
+def _told(truth: SolvedProblem, options: Options) -> dict[str, Any]:
     if not dict(options)["known_mean"]:
         return {"standard": _SWEEP_STANDARD}
     if truth.is_random:

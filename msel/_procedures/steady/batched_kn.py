@@ -8,10 +8,10 @@ run touches only as much of that room as it needs: the root of its length.
 from dataclasses import replace
 
 from msel._base.arrays import Floats, Ints
-from msel._numba import lanes
-from msel._numba.jit import helper, inlined
-from msel._numba.lanes import WIDTH
-from msel._numba.names import named_items
+from msel._base.numba import lanes
+from msel._base.numba.jit import helper, inlined
+from msel._base.numba.lanes import WIDTH
+from msel._base.numba.names import named_items
 from msel._procedures.means import kn_rule
 from msel._procedures.means.kn_rule import CENTRED, CHUNK, PATH, SQUARES, STARTS, at, pair, progress
 from msel._procedures.steady import estimators

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from msel._base.arrays import Floats
 from msel._base.errors import InputError, UndefinedError
-from msel._numba.jit import helper, inlined
+from msel._base.numba.jit import helper, inlined
 from msel._rules.declaration import MAX_N0, Option, Settings
 
 USUAL_N0 = 1000

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from msel._base.arrays import Floats, Ints
+from msel._base.numba.jit import helper
 from msel._exact.normal import student_point
-from msel._numba.jit import helper
 from msel._procedures.subsets.screening import SUBSET_SELECTION, sample_sizes, single_stage
 from msel._rules.declaration import Assumption, Plan, Settings
 from msel._rules.protocol import EPSILON, MORE, SUBSET, RuleState, rule

@@ -9,10 +9,10 @@ from typing import Any
 
 from msel._base.arrays import Floats, Ints
 from msel._base.errors import InputError, UndefinedError
+from msel._base.numba.jit import helper, inlined
+from msel._base.numba.names import named_rows
 from msel._exact.checks import MAX_K, between
 from msel._exact.weighted import weighted_constant
-from msel._numba.jit import helper, inlined
-from msel._numba.names import named_rows
 from msel._rules import sample_means
 from msel._rules.declaration import SELECTS_BY_DELTA, Assumption, Option, Plan, Procedure, Settings
 from msel._rules.protocol import MORE, SUBSET, RuleState, Scratch, rule

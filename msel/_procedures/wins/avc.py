@@ -11,24 +11,17 @@ from scipy import special
 
 from msel._base.arrays import Floats, Ints
 from msel._base.errors import UndefinedError
+from msel._base.numba.jit import helper
 from msel._exact.avc_safe import safe_size
 from msel._exact.lsa import lsa_size, theta_avc
 from msel._exact.multinomial import bem_size
-from msel._numba.jit import helper
 from msel._problems.family import Family
 from msel._problems.problem import Problem
 from msel._procedures.wins import avc_bounds, avc_shares
 from msel._procedures.wins.avc_exact import settle
 from msel._procedures.wins.avc_shares import RANDOM_TIES, REPORT_SCORES
 from msel._procedures.wins.errors import of_all_vectors
-from msel._rules.declaration import (
-    Assumption,
-    Option,
-    Plan,
-    Procedure,
-    Scenario,
-    Settings,
-)
+from msel._rules.declaration import Assumption, Option, Plan, Procedure, Scenario, Settings
 from msel._rules.protocol import EPSILON, MORE, UNRESOLVED, RuleState, Scratch, rule
 from msel._rules.ties import leader, top_two
 

@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from msel._base.arrays import Floats, Ints
-from msel._numba import lanes
-from msel._numba.jit import helper, inlined
-from msel._numba.lanes import WIDTH, Lanes
-from msel._numba.names import named_rows
+from msel._base.numba import lanes
+from msel._base.numba.jit import helper, inlined
+from msel._base.numba.lanes import WIDTH, Lanes
+from msel._base.numba.names import named_rows
 from msel._rules.protocol import RuleState, Scratch
 
 # Leads shrink as 1/√n, so the rounds take this many bins per √n.

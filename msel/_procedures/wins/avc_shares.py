@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from msel._base.arrays import Floats, Ints
-from msel._numba import streams, variates
-from msel._numba.jit import helper, inlined, view
-from msel._numba.names import named_rows
-from msel._numba.streams import State
+from msel._base.numba import streams, variates
+from msel._base.numba.jit import helper, inlined, view
+from msel._base.numba.names import named_rows
+from msel._base.numba.streams import State
 from msel._rules.protocol import RuleState, Scratch
 
 RANDOM_TIES, REPORT_SCORES, _QUADRATURE = range(3)  # constants

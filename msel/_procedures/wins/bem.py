@@ -8,7 +8,7 @@ import numpy as np
 from msel._exact.gap_chain import UnaffordableError
 from msel._exact.multinomial import bem_pcs_at, bem_size
 from msel._exact.truncation import bg_truncation, sequential_performance
-from msel._problems.truth import Truth
+from msel._problems.solved_problem import SolvedProblem
 from msel._procedures.wins.bg_truncation import simulated_truncation
 from msel._procedures.wins.errors import of_replications
 from msel._rules import counting
@@ -41,7 +41,7 @@ def _plan_bg(settings: Settings) -> Plan:
     return replace(plan, note=note, rough_size=(_size(settings), 0))
 
 
-def _exact_pcs(truth: Truth, settings: Settings, plan: Plan) -> float:
+def _exact_pcs(truth: SolvedProblem, settings: Settings, plan: Plan) -> float:
     return bem_pcs_at(tuple(truth.wins.tolist()), _size(settings)) * int(truth.is_best.sum())
 
 
@@ -51,13 +51,13 @@ def _exact_bg(settings: Settings, plan: Plan) -> tuple[float, float]:
     return sequential_performance(settings.k, settings.theta, plan.size, settings.pstar)
 
 
-def is_slippage(truth: Truth, settings: Settings) -> bool:
+def is_slippage(truth: SolvedProblem, settings: Settings) -> bool:
     """Whether the best wins just theta times as often as each of the others."""
     *others, best = np.sort(truth.wins).tolist()
     return others[0] == others[-1] and math.isclose(best, others[0] * settings.theta)
 
 
-def _exact_bg_pcs(truth: Truth, settings: Settings, plan: Plan) -> float:
+def _exact_bg_pcs(truth: SolvedProblem, settings: Settings, plan: Plan) -> float:
     return _exact_bg(settings, plan)[0] if is_slippage(truth, settings) else math.nan
 
 

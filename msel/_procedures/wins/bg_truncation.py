@@ -7,10 +7,10 @@ from numba import types
 
 from msel._base.arrays import Floats, Mask, Words
 from msel._base.errors import UndefinedError
+from msel._base.numba import streams
+from msel._base.numba.jit import kernel
 from msel._exact.multinomial import bem_size
 from msel._exact.truncation import STOP_TOLERANCE
-from msel._numba import streams
-from msel._numba.jit import kernel
 
 PATHS = 10_000
 _MARGIN = 3.0  # standard errors by which the estimated PCS must clear P*

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from msel._base.arrays import Floats, Ints
+from msel._base.numba import lanes
+from msel._base.numba.jit import inlined
+from msel._base.numba.lanes import WIDTH
+from msel._base.numba.names import named_items
+from msel._base.numba.streams import scramble
 from msel._exact.multinomial import bem_size
 from msel._exact.optimal_stopping import STOP, Optimum, optimum
 from msel._exact.truncation import bg_truncation
-from msel._numba import lanes
-from msel._numba.jit import inlined
-from msel._numba.lanes import WIDTH
-from msel._numba.names import named_items
-from msel._numba.streams import scramble
 from msel._procedures.wins.bem import BG, is_slippage
 from msel._rules.counting import LOOKAHEAD, SCRATCH
 from msel._rules.declaration import MAX_SIZE, Option, Plan, Settings

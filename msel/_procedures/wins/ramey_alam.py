@@ -9,11 +9,11 @@ from numba import types
 
 from msel._base.arrays import Floats, Words
 from msel._base.errors import UndefinedError
+from msel._base.numba import streams
+from msel._base.numba.jit import kernel
 from msel._exact.gap_chain import UnaffordableError
 from msel._exact.multinomial import bem_size
 from msel._exact.ramey_alam import Stopping, cheapest_stopping, lead_for_odds
-from msel._numba import streams
-from msel._numba.jit import kernel
 from msel._procedures.wins.bem import BG, is_slippage
 from msel._procedures.wins.bg_truncation import PATHS, is_surely_enough
 from msel._rules import counting

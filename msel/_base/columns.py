@@ -1,8 +1,0 @@
-"""Rows of text, lined up for a terminal."""
-
-from collections.abc import Sequence
-
-
-def columns(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -1,0 +1,169 @@
+"""Which procedures to try on a pilot, and which of them to recommend."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from msel._base.arrays import Floats
+from msel._base.errors import UndefinedError
+from msel._decide import guarantee
+from msel._decide.advice.evaluator import LIKELY, SCREENING, THOROUGH, Evaluator, Trial
+from msel._decide.advice.scenarios import Scenarios
+from msel._decide.request import PARAMETERS, make_request
+from msel._rules import registry
+from msel._rules.declaration import DEFAULT_N0, Procedure
+from msel._simulation.design import CellRequest
+
+STAGES = {"one": 1, "two": 2, "any": math.inf}
+MISSES, UNPROVED, TOO_MANY_STAGES = "misses P*", "not proved", "needs more batches"
+_CAN_SUPPLY = {"n0", "n", "sizes", "crn", "sigma"}
+_SIGMA_CONFIDENCE = 0.9
+_SLACK = 2.0  # standard errors below P* that do not yet refute a proof
+_HOPELESS = 3.0  # those at which a first look is enough
+
+
+@dataclass(frozen=True)
+class AdviceCriteria:
+    aim: str  # delta, theta or budget
+    value: float
+    pstar: float
+    stages: float
+    proved: bool
+    minimize: bool
+    crn: bool
+    n0: int | None
+
+
+@dataclass
+class Evaluation:
+    trial: Trial
+    options: dict[str, Any]
+    guarantee: str
+    likely: dict[str, float] = field(default_factory=dict)
+    hard: dict[str, float] = field(default_factory=dict)
+    objection: str = ""
+
+    @property
+    def procedure(self) -> Procedure:
+        return self.trial.hard.procedure
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        settings = self.trial.hard.settings
+        return {n: getattr(settings, n) for n in self.procedure.needs if n in PARAMETERS}
+
+    def falls_short(self, pstar: float, errors: float) -> bool:
+        spread = math.sqrt(pstar * (1 - pstar) / self.hard["runs"])
+        return self.hard["pcs"] < pstar - errors * spread
+
+
+def _offered(criteria: AdviceCriteria) -> Iterator[Procedure]:
+    aims = {"delta": {"delta", "odds_ratio"}}.get(criteria.aim, {criteria.aim})
+    for each in registry.built_in().values():
+        is_plain = each.output == "selection" and not each.sweeps_only
+        fits = aims & set(each.needs) and set(each.needs) <= aims | _CAN_SUPPLY
+        if is_plain and fits and not each.is_for_long_runs:
+            yield each
+
+
+def _cautious_sigma(data: Mapping[Hashable, Floats]) -> float:
+    """An upper confidence bound on the largest, for a procedure that must be told one."""
+    bounds = [
+        x.std() * math.sqrt(len(x) / special.chdtri(len(x) - 1, _SIGMA_CONFIDENCE))
+        for x in data.values()
+    ]
+    return float(f"{max(bounds):.3g}")
+
+
+def _cell_request(
+    criteria: AdviceCriteria, scenarios: Scenarios, data: Mapping[Hashable, Floats], n0: int
+) -> CellRequest:
+    told: dict[str, Any] = {criteria.aim: criteria.value, "sigma": _cautious_sigma(data)}
+    means = getattr(scenarios.hard, "success", None)
+    if means and criteria.aim == "delta":
+        best, second = max(means), min(means)
+        told["odds_ratio"] = float(f"{best * (1 - second) / (second * (1 - best)):.6g}")
+    return CellRequest(criteria.pstar, n0, **told)
+
+
+def _guarantee(
+    tried: Evaluation, criteria: AdviceCriteria, data: Mapping[Hashable, Floats], flaw: str | None
+) -> str:
+    """What the procedure promises, unless the pilot contradicts it or supplied its constants."""
+    procedure = tried.procedure
+    if tried.parameters.keys() & {"sigma", "odds_ratio"}:
+        return "none"
+    shared = {"pstar": criteria.pstar, "minimize": False, "crn": criteria.crn, "rng": None}
+    request = make_request(procedure, tried.parameters, tried.options, **shared)
+    return "none" if flaw or guarantee.reason_to_withhold(request, data) else procedure.guarantee
+
+
+def candidates(
+    criteria: AdviceCriteria,
+    scenarios: Scenarios,
+    data: Mapping[Hashable, Floats],
+    n0: int,
+    flaw: str | None,
+) -> tuple[list[Evaluation], dict[str, list[str]]]:
+    """Those that apply; and by reason, those that are too large or for which the budget is."""
+    found, left_out = [], dict[str, list[str]]()
+    cell_request = _cell_request(criteria, scenarios, data, n0)
+    for procedure in _offered(criteria):
+        if procedure.goal == "success" and not hasattr(scenarios.hard, "success"):
+            continue
+        in_two = criteria.stages == 2 and "batch" in procedure.options and "n0" in procedure.needs
+        options = {"batch": int(criteria.value)} if in_two and criteria.aim == "budget" else {}
+        try:
+            trial = Trial.of(procedure, procedure.resolve(options), scenarios, cell_request)
+        except UndefinedError as reason:
+            left_out.setdefault(str(reason), []).append(procedure.name)
+            continue
+        if criteria.aim == "budget" and (shortfall := trial.hard.plan.note):
+            left_out.setdefault(shortfall, []).append(procedure.name)
+            continue
+        tried = Evaluation(trial, options, "")
+        tried.guarantee = _guarantee(tried, criteria, data, flaw)
+        if trial.hard.plan.batches > criteria.stages:
+            tried.objection = TOO_MANY_STAGES
+        elif criteria.proved and tried.guarantee != "exact":
+            tried.objection = UNPROVED
+        found.append(tried)
+    return found, left_out
+
+
+def recommend(
+    found: list[Evaluation], criteria: AdviceCriteria, evaluator: Evaluator
+) -> Evaluation | None:
+    """Measures them all, and sorts them with the best first."""
+    likely = evaluator.measure((each.trial.likely for each in found), LIKELY)
+    hard = evaluator.measure(([each.trial.hard] for each in found), SCREENING)
+    for each, *measures in zip(found, likely, hard, strict=True):
+        each.likely, each.hard = measures
+        if criteria.aim != "budget" and each.falls_short(criteria.pstar, _HOPELESS):
+            each.objection = each.objection or MISSES
+    if criteria.aim == "budget":
+        found.sort(key=lambda each: (each.likely["eoc"], each.trial.hard.plan.batches))
+        return next((each for each in found if not each.objection), None)
+    order = ("exact", "slippage", "asymptotic", "none")
+    found.sort(key=lambda each: (each.likely["en"], order.index(each.guarantee)))
+    for each in found:
+        if each.objection:
+            continue
+        (each.hard,) = evaluator.afresh().measure([[each.trial.hard]], THOROUGH)
+        if not each.falls_short(criteria.pstar, _SLACK * (each.guarantee == "exact")):
+            return each
+        each.objection = MISSES
+    return None
+
+
+def first_stages(criteria: AdviceCriteria, k: int) -> list[int]:
+    """To try in turn: a longer one can rescue procedures that skew or rare events mislead."""
+    if criteria.n0:
+        return [criteria.n0]
+    if criteria.aim == "budget":
+        return [int(np.clip(criteria.value // (2 * k), 3, DEFAULT_N0))]
+    return [DEFAULT_N0] if criteria.aim == "theta" else [DEFAULT_N0, 30, 100, 300]

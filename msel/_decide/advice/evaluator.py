@@ -1,0 +1,77 @@
+"""Procedures tried on a pilot's scenarios. Each gets a fixed amount of work, so advice repeats."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from msel._base.errors import UndefinedError
+from msel._decide.advice.scenarios import Scenarios
+from msel._rules.declaration import Options, Procedure
+from msel._simulation import tally
+from msel._simulation.design import CellRequest, design
+from msel._simulation.experiment import Experiment
+from msel._sweep import completion
+from msel._sweep.cells import Cell
+from msel._sweep.cluster.pools import Pool
+from msel._sweep.cluster.progress import Progress
+from msel._sweep.store.ledger import Ledger
+
+_LARGEST_RUN = 3e6  # observations
+
+
+class Work(NamedTuple):
+    """About so many observations, within limits on the runs."""
+
+    observations: float
+    fewest: int
+    most: int
+
+
+LIKELY, SCREENING, THOROUGH = Work(8e6, 40, 4000), Work(6e6, 100, 1000), Work(6e7, 400, 10_000)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One procedure's experiments."""
+
+    likely: list[Experiment]
+    hard: Experiment
+
+    @classmethod
+    def of(
+        cls, procedure: Procedure, options: Options, scenarios: Scenarios, cell_request: CellRequest
+    ) -> "Trial":
+        """Raises UndefinedError if it does not apply, or would take too long."""
+        hard, *likely = (
+            design(procedure, options, problem, cell_request, hurry=True)
+            for problem in (scenarios.hard, *scenarios.likely)
+        )
+        if hard.observations > _LARGEST_RUN:
+            raise UndefinedError(f"one run needs around {hard.observations:.0e} observations")
+        hard.plan.require_room(hard.settings.k, hard.window)
+        return cls(likely, hard)
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    pool: Pool
+    seed: int
+
+    def measure(self, groups: Iterable[Sequence[Experiment]], work: Work) -> list[dict[str, float]]:
+        """Each group's measures, over all its experiments together."""
+        grouped, ledger = [], Ledger()
+        for group in groups:
+            cost = np.mean([each.observations for each in group])
+            runs = max(
+                1, int(np.clip(work.observations / cost, work.fewest, work.most)) // len(group)
+            )
+            grouped.append([Cell(each, each.key(self.seed), runs, None) for each in group])
+        cells = [cell for group in grouped for cell in group]
+        completion.complete(cells, [], ledger, self.seed, self.pool, Progress(None), None)
+        sums = [np.concatenate([cell.known(ledger) for cell in g]).sum(axis=0) for g in grouped]
+        return [tally.estimates(each) | {"runs": each[tally.RUNS]} for each in sums]
+
+    def afresh(self) -> "Evaluator":
+        return replace(self, seed=self.seed + 1)

@@ -1,0 +1,152 @@
+"""The sentence that says what a decision promises, given what the data show."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from itertools import chain
+
+import numpy as np
+from scipy import special
+
+from msel._base.arrays import Floats
+from msel._base.prose import listing
+from msel._decide.request import SelectionRequest
+from msel._problems.solved_problem import ROUNDING
+from msel._rules.declaration import SELECTS_BY_THETA, Assumption, Procedure, Settings
+
+# The chance that data which meet an assumption are taken to contradict it.
+_FALSE_ALARM = 1e-6
+_ENOUGH_TO_SEE_REPEATS = 5
+_NEGLIGIBLE = 0.01  # as a share of delta
+
+Used = Mapping[Hashable, Floats]
+
+
+def assumed(procedure: Procedure, crn: bool) -> list[str]:
+    """A procedure that can allow for common random numbers does so only when told of them."""
+    untold = [Assumption.INDEPENDENT] if "crn" in procedure.needs and not crn else []
+    return [assumption.value for assumption in (*procedure.assumptions, *untold)]
+
+
+def assumes_independent_systems(request: SelectionRequest) -> bool:
+    return Assumption.INDEPENDENT.value in assumed(request.procedure, request.crn)
+
+
+def promise(procedure: Procedure, settings: Settings, fewest: int = 0) -> str:
+    """`fewest` is the least that was used of any system."""
+    if procedure.guarantee == "none":
+        instead = f" {procedure.promise.format(**vars(settings))}." if procedure.promise else ""
+        return f"{procedure.name} comes with no guarantee.{instead}"
+    of_rows = [] if procedure.is_for_long_runs else ["independence of replications"]
+    assumptions = listing([*assumed(procedure, settings.crn), *of_rows])
+    safe, sentence, offer = procedure.safe_size(settings), procedure.promise, ""
+    if safe and fewest >= safe:
+        sentence = SELECTS_BY_THETA
+    elif safe:
+        offer = f" With {safe:,} observations of each system, the guarantee would be exact."
+    return f"{sentence.format(**vars(settings))} (assuming {assumptions}).{offer}"
+
+
+def _spreads(used: Used) -> dict[Hashable, tuple[float, int]]:
+    """Each system's variance, with its degrees of freedom."""
+    return {name: (float(x.var(ddof=1)), len(x) - 1) for name, x in used.items() if len(x) > 1}
+
+
+def are_two_valued(used: Used) -> bool:
+    return len(np.unique(np.concatenate(list(used.values())))) <= 2
+
+
+def _against_normality(used: Used) -> Iterator[str]:
+    for name, x in used.items():
+        distinct = len(np.unique(x))
+        if len(x) > 1 and distinct == 1:
+            yield f"normal outputs, but those of {name} never vary"
+        elif len(x) >= _ENOUGH_TO_SEE_REPEATS and distinct == 2:
+            yield f"normal outputs, but those of {name} take only two values"
+
+
+def _against_sigma(used: Used, stated: float | Mapping[Hashable, float]) -> Iterator[str]:
+    each = {str(name): own for name, own in stated.items()} if isinstance(stated, Mapping) else {}
+    for name, (variance, freedom) in _spreads(used).items():
+        sigma = each[str(name)] if isinstance(stated, Mapping) else stated
+        ratio = math.sqrt(variance) / sigma
+        if special.chdtrc(freedom, freedom * ratio * ratio) < _FALSE_ALARM / len(used):
+            yield f"sigma = {sigma:g}, but {name} has a standard deviation of {ratio * sigma:.3g}"
+
+
+def _against_one_variance(used: Used, assumption: Assumption) -> Iterator[str]:
+    ordered = sorted(_spreads(used).items(), key=lambda item: item[1])
+    if len(ordered) > 1:
+        (calm, (least, calm_freedom)), (wild, (most, wild_freedom)) = ordered[0], ordered[-1]
+        chance = special.fdtrc(wild_freedom, calm_freedom, most / least) if least else 1.0
+        if chance < _FALSE_ALARM / len(used) ** 2:
+            ratio = f"{most / least:.3g} times the variance"
+            yield f"{assumption.value}, but {wild} has {ratio} of {calm}"
+
+
+def coarse_rounding(mean: float, delta: float) -> str | None:
+    if ROUNDING * abs(mean) <= _NEGLIGIBLE * delta:
+        return None
+    return f"rounding in values of {mean:.3g} is too large beside delta: subtract a constant"
+
+
+def _against_settings(request: SelectionRequest) -> Iterator[str]:
+    assumptions, sigma = request.procedure.assumptions, request.parameters.get("sigma")
+    if request.crn and Assumption.INDEPENDENT in assumptions:
+        yield "independent systems, but these share common random numbers"
+    are_unequal = isinstance(sigma, Mapping) and len(set(sigma.values())) > 1
+    if are_unequal and Assumption.EQUAL_VARIANCES in assumptions:
+        yield "equal variances, but the stated ones differ"
+
+
+def _against_data(request: SelectionRequest, used: Used) -> Iterator[str]:
+    assumptions = request.procedure.assumptions
+    by_signs = Assumption.NORMAL_OR_BINARY in assumptions
+    if Assumption.NORMAL in assumptions or (by_signs and not are_two_valued(used)):
+        yield from _against_normality(used)
+    if "sigma" in request.parameters:
+        # Variances below the stated one, equal or not, leave the choice on the safe side.
+        yield from _against_sigma(used, request.parameters["sigma"])
+    elif Assumption.EQUAL_VARIANCES in assumptions:
+        yield from _against_one_variance(used, Assumption.EQUAL_VARIANCES)
+    if "delta" in request.parameters:
+        means = [float(x.mean()) for x in used.values() if len(x)]
+        best = (min if request.minimize else max)(means, default=0.0)
+        if fault := coarse_rounding(best, request.parameters["delta"]):
+            yield f"exact arithmetic, but {fault}"
+    if Assumption.SPHERICITY in assumptions:
+        names = list(used)
+        ring = zip(names, [*names[1:], names[0]], strict=True)
+        differences: Used = {f"{a} minus {b}": used[a] - used[b] for a, b in ring}
+        yield from _against_one_variance(differences, Assumption.SPHERICITY)
+
+
+def reason_to_withhold(request: SelectionRequest, used: Used | None = None) -> str | None:
+    """The first assumption that the settings contradict, or else the data, if there are any."""
+    for broken in chain(_against_settings(request), _against_data(request, used) if used else ()):
+        return f"{request.procedure.name} assumes {broken}"
+    return None
+
+
+def move_together(samples: list[Floats], level: float = _FALSE_ALARM) -> bool:
+    """Friedman's test, with the replications as its treatments; ranks keep it free of the scale."""
+    n = min(map(len, samples), default=0)
+    if n < _ENOUGH_TO_SEE_REPEATS:
+        return False
+    first = [(x[:n], np.sort(x[:n])) for x in samples]
+    ranks = np.array([s.searchsorted(x) + s.searchsorted(x, "right") - n for x, s in first], float)
+    if not ranks.any():
+        return False
+    statistic = (n - 1) * (ranks.sum(axis=0) ** 2).sum() / (ranks**2).sum()
+    return bool(special.chdtrc(n - 1, statistic) < level)
+
+
+def hint_of_common_numbers(request: SelectionRequest, used: Used) -> str | None:
+    """A note, if rows are plainly correlated although the procedure takes them as independent."""
+    if request.crn or not assumes_independent_systems(request):
+        return None
+    if not move_together([x for x in used.values() if len(x)]):
+        return None
+    return (
+        "The systems rise and fall together from row to row, but were taken as independent. "
+        "If they share common random numbers, say so with crn (--crn)."
+    )

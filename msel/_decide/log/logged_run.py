@@ -1,0 +1,219 @@
+"""A run's log as input to `select`, `advise` or a later run: its observations and its settings."""
+
+import csv
+import json
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from msel._base.errors import InputError
+from msel._base.prose import abridged, counted, listing
+from msel._decide.log import file_format
+from msel._decide.log.file_format import NOTE_COLUMN, VERSION_KEY, Contents, Key
+from msel._decide.log.history import History
+from msel._decide.request import OPTION, PARAMETERS, arguments_of
+from msel._decide.samples import Samples
+from msel._rules.declaration import Procedure
+
+_FOR_ANY_PROCEDURE = ("procedure", "pstar", "minimize", "crn", "seed", "warmup", "metric")
+_FOR_ONE_METRIC = ("minimize", "delta", "sigma", "standard_mean", "option tolerance")
+_QUOTED_NOTE = re.compile(r'"(\{""msel log""(?:[^"]|"")*)"')
+_STANDS_FOR_AN_OBJECT = re.compile(r".* [0-9a-f]{16}")  # as an option's value
+
+
+@dataclass(frozen=True)
+class LoggedRun:
+    source: str
+    head: dict[str, Any]
+    contents: Contents | None = None  # None if another program has rewritten the file
+
+    @property
+    def history(self) -> History:
+        rows = self.contents.rows if self.contents else {}
+        calls = {key: row.note for key, row in rows.items() if row.note}
+        return History(calls, self.head.get("added", []))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """With which `select` gives the run's answer, so without the systems that were dropped."""
+        settings, dropped = dict(self.head["settings"]), self.history.dropped
+        if "budget" in settings:
+            warmup = settings.get("warmup", 0)
+            settings["budget"] -= sum(max(0, rows - warmup) for rows in dropped.values())
+        if isinstance(sigma := settings.get("sigma"), dict):
+            settings["sigma"] = {name: sigma[name] for name in sigma if name not in dropped}
+        if self.contents and "metric" not in settings:
+            settings["metric"] = self.contents.measures[0]
+        return settings
+
+    def samples(self, metric: str | None) -> tuple[Samples, str] | None:
+        """The observations, and a line about them. None if the file must be read as a table."""
+        if (contents := self.contents) is None:
+            return None
+        try:
+            found = contents.values(metric := metric or self.settings["metric"])
+        except InputError:
+            return None
+        dropped, systems = self.history.dropped, self.settings["systems"]
+        values = {label: list[float]() for label in systems if label not in dropped}
+        for label, own in values.items():
+            while (key := (label, len(own))) in found:
+                own.append(found[key])
+        kept = sum(map(len, values.values()))
+        later = sum(label in values for label, _ in found) - kept
+        skipped = ["a last line that is cut short"] * contents.is_cut_short
+        skipped += [f"{counted(later, 'row')} after an unfinished call"] * bool(later)
+        skipped += [f"{label}, which failed" for label in dropped]
+        summary = (
+            f"Read {self.source} (a run's log, values from {metric!r}): "
+            f"{counted(len(values), 'system')} ({abridged(list(values), 8)}), "
+            f"{counted(kept, 'observation')}."
+        ) + f" Skipped: {'; '.join(skipped)}." * bool(skipped)
+        samples = Samples(
+            {label: np.array(own, float) for label, own in values.items()},
+            locate=lambda label, index: f"{self.source}, line {contents.rows[label, index].line}",
+        )
+        return self._with_pilot(samples), summary
+
+    def _with_pilot(self, samples: Samples) -> Samples:
+        flaws = [*samples.flaws, *self.settings.get("flaws of the pilot", ())]
+        return replace(
+            samples, flaws=flaws, has_pilot=samples.has_pilot or "pilot" in self.settings
+        )
+
+    def heading(self, metric: str | None) -> str | None:
+        """How the file spells this metric, or by default the one that the run named."""
+        metric = metric or self.head["settings"].get("metric")
+        return metric and file_format.escaped(metric, self.head[VERSION_KEY])
+
+    def restore(self, table: Samples) -> Samples:
+        """What the log's samples hold beyond those that were read from it as an ordinary table."""
+        version = self.head[VERSION_KEY]
+        labels = {file_format.escaped(label, version): label for label in self.settings["systems"]}
+        written = {labels.get(name, name): name for name in table.values}  # type: ignore[call-overload]
+        values = {label: table.values[name] for label, name in written.items()}
+        samples = replace(table, values=values, locate=lambda s, i: table.locate(written[s], i))
+        return self._with_pilot(samples)
+
+    def other_outputs(self, metric: str | None) -> dict[Key, dict[str, str]]:
+        """Each call's outputs but the compared one, by heading."""
+        if (contents := self.contents) is None:
+            return {}
+        wanted = (metric or self.settings["metric"]).lower()
+        return {
+            key: {
+                m: c
+                for m, c in zip(contents.measures, row.cells, strict=True)
+                if m.lower() != wanted
+            }
+            for key, row in contents.rows.items()
+        }
+
+
+def from_notes(source: str, notes: Iterable[object]) -> LoggedRun | None:
+    """From the cells of a log's last column."""
+    head: dict[str, Any] = {}
+    for note in notes:
+        with suppress(ValueError, TypeError):
+            head |= json.loads(note) if isinstance(note, str) else {}
+    return LoggedRun(source, head) if {VERSION_KEY, "settings"} <= head.keys() else None
+
+
+def from_file(path: Path) -> LoggedRun | None:
+    """None unless the file is a log. The reader of tables reports files that cannot be read."""
+    with suppress(InputError, OSError, csv.Error):
+        if path.is_file() and (contents := file_format.read(path)).rows:
+            return LoggedRun(str(path), contents.head, contents)
+    with suppress(OSError):
+        if path.is_file():
+            with path.open(encoding="utf-8", errors="replace") as file:
+                if NOTE_COLUMN in file.readline(2**16):
+                    notes = _QUOTED_NOTE.findall(file.read())
+                    return from_notes(str(path), (note.replace('""', '"') for note in notes))
+    return None
+
+
+@dataclass(frozen=True)
+class Completed:
+    """A command's settings, after logs have supplied those that it left out."""
+
+    settings: dict[str, Any]
+    supplied: dict[str, Any]
+    notes: list[str]
+
+
+def _applicable(logged: Mapping[str, Any], procedure: Procedure | None) -> list[str]:
+    """The names of the logged settings that this procedure can take."""
+    if procedure is None:
+        return [name for name in logged if name in ("minimize", "crn", "metric")]
+    options = [name for name in logged if name.startswith(OPTION)]
+    if procedure.name == logged["procedure"]:
+        plain = [n for n in options if not _STANDS_FOR_AN_OBJECT.fullmatch(str(logged[n]))]
+        return [n for n in logged if n in (*_FOR_ANY_PROCEDURE, *PARAMETERS, "n", *plain)]
+    taken = [n for n in PARAMETERS if n.removesuffix("_mean") in arguments_of(procedure)]
+    return [name for name in logged if name in (*_FOR_ANY_PROCEDURE, *taken)]
+
+
+def _shown(value: object) -> str:
+    return "not given" if value is None else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _complete_from(
+    run: LoggedRun, given: Mapping[str, Any], procedure: Procedure | None
+) -> tuple[dict[str, Any], list[str]]:
+    """The settings that this log supplies, and notes on those that differ from it."""
+    logged, notes = run.settings, list[str]()
+    names = _applicable(logged, procedure)
+    metric = logged.get("metric")
+    if metric and str(given.get("metric", metric)).lower() != metric.lower():
+        names = [name for name in names if name not in _FOR_ONE_METRIC]
+        notes.append(
+            f"The run in {run.source} compared {metric!r}, so its direction and units do not apply "
+            f"to {given['metric']!r}. Here {'smaller' if given.get('minimize') else 'larger'} "
+            "is better."
+        )
+    compared = [*names, *({"warmup", "n0"} - logged.keys())]
+    if changes := [
+        f"{name} was {_shown(logged.get(name))} and is now {_shown(given[name])}"
+        for name in given
+        if name in compared and name != "metric" and given[name] != logged.get(name)
+    ]:
+        notes.append(f"This differs from the run in {run.source}: {'; '.join(changes)}.")
+    options = procedure.options.items() if procedure else ()
+    defaults = {OPTION + name: _shown(option.default) for name, option in options}
+    wanted = [n for n in names if n not in given and defaults.get(n) != _shown(logged[n])]
+    return {name: logged[name] for name in wanted}, notes
+
+
+def complete(
+    given: Mapping[str, Any],
+    runs: Sequence[LoggedRun],
+    find_procedure: Callable[[Any], Procedure] | None = None,
+) -> Completed:
+    """`given` holds the settings that were not left out, under the names that logs use.
+
+    Without `find_procedure`, logs supply only what describes the data.
+    """
+    supplied: dict[str, Any] = {}
+    notes: list[str] = []
+    for run in runs:
+        own, procedure, ran = dict(given), None, run.settings["procedure"]
+        if find_procedure:
+            procedure = find_procedure(given.get("procedure", ran))
+            if procedure.under_crn == ran and run.settings["crn"]:
+                procedure = find_procedure(ran)
+            own |= {"procedure": procedure.name} if "procedure" in given else {}
+        found, differences = _complete_from(run, own, procedure)
+        notes += differences
+        for name, value in found.items():
+            if _shown(supplied.setdefault(name, value)) != _shown(value):
+                raise InputError(
+                    f"{listing(each.source for each in runs)} are logs of runs that differ in "
+                    f"{name}: {_shown(supplied[name])} or {_shown(value)}"
+                )
+    return Completed({**supplied, **given}, supplied, notes)

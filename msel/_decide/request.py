@@ -1,0 +1,186 @@
+"""The arguments that `select`, `run` and the command share, checked."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from msel._base.errors import InputError, unknown
+from msel._exact.checks import between, whole
+from msel._problems.problem import LARGEST
+from msel._rules import registry
+from msel._rules.declaration import MAX_N0, MAX_SIZE, Assumption, OpaqueOption, Options, Procedure
+
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "delta": lambda value: between("delta", between("delta", value, 0), 1 / LARGEST, LARGEST),
+    "theta": lambda value: between("theta", value, 1),
+    "odds_ratio": lambda value: between("odds_ratio", value, 1),
+    "sigma": lambda value: _sigma(value),
+    "n0": lambda value: whole("n0", value, 2, MAX_N0),
+    "standard": lambda value: value,
+    "standard_mean": lambda value: between("standard_mean", value, -math.inf),
+    "budget": lambda value: whole("budget", value, 1, 2**62),
+}
+PARAMETERS = tuple(_CHECKS)
+OPTION = "option "  # before the name of an option, among other settings
+_REQUIRED = {
+    "delta": "the smallest difference of means that matters",
+    "theta": "the smallest ratio of win probabilities that matters",
+    "odds_ratio": "the smallest odds ratio that matters",
+    "sigma": "the known standard deviation of an observation",
+    "budget": "the number of observations to spend, over all systems",
+}
+
+
+@dataclass(frozen=True)
+class SelectionRequest:
+    procedure: Procedure
+    options: Options
+    pstar: float
+    parameters: dict[str, Any]  # those that were given, and that the procedure takes
+    ignored: list[str]
+    minimize: bool
+    crn: bool
+    seed: int | None
+    stands_in_for: str = ""  # the procedure that was asked for, if that is another
+
+    @property
+    def paired(self) -> bool:
+        return self.procedure.paired or self.crn
+
+    def as_data(self) -> dict[str, Any]:
+        """Its settings as a log records them."""
+        parameters = dict(self.parameters)
+        if isinstance(sigma := parameters.get("sigma"), dict):
+            parameters["sigma"] = {str(name): each for name, each in sigma.items()}
+        options = {
+            OPTION + name: value.data if isinstance(value, OpaqueOption) else value
+            for name, value in self.options
+        }
+        flags = {"minimize": self.minimize, "crn": self.crn, "seed": self.seed}
+        return (
+            {"procedure": self.procedure.name, "pstar": self.pstar} | parameters | options | flags
+        )
+
+    def without(self, system: Hashable, rows: int) -> "SelectionRequest":
+        """For the other systems, after this one has used `rows` of the budget."""
+        parameters = dict(self.parameters)
+        if isinstance(sigma := parameters.get("sigma"), dict):
+            parameters["sigma"] = {name: s for name, s in sigma.items() if str(name) != str(system)}
+        if "budget" in parameters:
+            parameters["budget"] -= rows
+        return replace(self, parameters=parameters)
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """What it asks of a table."""
+        return {"paired": self.paired, "counts": self.procedure.takes_counts}
+
+
+def _sigma(value: Any) -> float | dict[Hashable, float]:
+    if not hasattr(value, "items"):
+        return between("sigma", value, 0)
+    return {name: between(f"sigma of {name}", each, 0) for name, each in value.items()}
+
+
+def _fitted_to_sigma(procedure: Procedure, sigma: object) -> Procedure:
+    """One for either known variances or 0/1 data takes the latter unless it is told the former."""
+    needs = procedure.needs
+    if isinstance(sigma, dict) and "sigma" in needs:
+        raise InputError(f"{procedure.name} takes one sigma for all systems, not one for each")
+    if "binary" not in needs:
+        return procedure
+    if sigma is None:
+        return replace(procedure, goal="success", needs=tuple(n for n in needs if n != "sigmas"))
+    either = Assumption.NORMAL_OR_BINARY
+    assumptions = tuple(Assumption.NORMAL if a is either else a for a in procedure.assumptions)
+    without = tuple(need for need in needs if need != "binary")
+    return replace(procedure, needs=without, assumptions=assumptions)
+
+
+def arguments_of(procedure: Procedure) -> list[str]:
+    """Its `needs`, by the names that users give them under."""
+    return ["sigma" if need in ("sigmas", "binary") else need for need in procedure.needs]
+
+
+def checked_parameters(given: Mapping[str, object]) -> dict[str, Any]:
+    return {name: _CHECKS[name](value) for name, value in given.items() if value is not None}
+
+
+def _seed(rng: object) -> int | None:
+    if rng is None or (isinstance(rng, Integral) and not isinstance(rng, bool) and int(rng) >= 0):
+        return None if rng is None else int(rng)
+    if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+        return int(np.random.default_rng(rng).integers(2**63))
+    raise InputError(f"the seed must be a whole number from 0 up or a NumPy Generator, not {rng!r}")
+
+
+def _flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def _options(procedure: Procedure, given: Mapping[str, object]) -> Options:
+    usable = [name for name, option in procedure.options.items() if not option.sweeps_only]
+    for name in given:
+        if name not in usable:
+            arguments = ("pstar", *arguments_of(procedure), "minimize", "crn", "rng", *usable)
+            hidden = ("sizes",) if procedure.is_plugin else ("n", "sizes")
+            named = [each for each in dict.fromkeys(arguments) if each not in hidden]
+            raise unknown(f"argument for {procedure.name}:", name, named)
+    return procedure.resolve(given)
+
+
+def _require_parameters(procedure: Procedure, given: Mapping[str, Hashable]) -> None:
+    for name in ("sigma" if need == "sigmas" else need for need in procedure.needs):
+        if name in _REQUIRED and name not in given and name not in procedure.options:
+            flag = name.replace("_", "-")
+            raise InputError(f"{procedure.name} needs {name} (--{flag}): {_REQUIRED[name]}")
+    if "standard" in procedure.needs and not given.keys() & {"standard", "standard_mean"}:
+        raise InputError(
+            f"{procedure.name} needs standard (--standard), a system's name, "
+            "or standard_mean (--standard-mean), a known mean"
+        )
+
+
+def make_request(
+    name: object,
+    parameters: Mapping[str, object],
+    options: Mapping[str, object],
+    *,
+    pstar: object,
+    minimize: object,
+    crn: object,
+    rng: object,
+) -> SelectionRequest:
+    procedure = asked = registry.find(name)
+    if _flag("crn", crn) and asked.under_crn:
+        procedure = registry.find(asked.under_crn)
+    if procedure.sweeps_only:
+        raise InputError(f"{procedure.name} needs to know the true problem, so only sweeps run it")
+    options, parameters = dict(options), dict(parameters)
+    for key in procedure.options:
+        if parameters.get(key) is not None:
+            options[key] = parameters.pop(key)  # a plug-in's own, which may be of any type
+    given = checked_parameters(parameters)
+    if procedure.is_plugin and "n" in procedure.needs and "n" in options:
+        given["n"] = whole("n", options.pop("n"), 1, MAX_SIZE)
+    resolved = _options(procedure, options)
+    procedure = _fitted_to_sigma(procedure.with_options(resolved), given.get("sigma"))
+    _require_parameters(procedure, given)
+    taken = [key for key in given if key.removesuffix("_mean") in arguments_of(procedure)]
+    return SelectionRequest(
+        procedure,
+        resolved,
+        between("pstar", pstar, 0, 1),
+        {key: given[key] for key in taken},
+        [key for key in given if key not in taken],
+        _flag("minimize", minimize),
+        _flag("crn", crn),
+        _seed(rng),
+        "" if procedure == asked else asked.name,
+    )

@@ -1,0 +1,176 @@
+"""A user's simulator as calls that can be made in any order, anywhere, with the same values."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from msel._base.errors import InputError
+from msel._base.numba.streams import hashed_words
+from msel._base.prose import brief
+from msel._decide.run import identity
+from msel._decide.samples import as_number
+from msel._decide.system_names import SystemNames
+
+_POOL_WORDS = 4  # NumPy pads shorter entropy to this many 32-bit words before it adds a spawn key
+
+
+class Call(NamedTuple):
+    system: int
+    replication: int  # from 0
+    reseeds: int = 0  # how many seeds have failed before this one
+
+    @property
+    def first_try(self) -> "Call":
+        return Call(self.system, self.replication) if self.reseeds else self
+
+
+class CallError(Exception):
+    """What went wrong in a call, in words that go on from "the simulator"."""
+
+
+class LostCallError(CallError):
+    """A call's worker died, which may be no fault of its system."""
+
+
+def measured(returned: object, metric: str | None) -> float:
+    """The one number to compare. Raises CallError if there is none."""
+    value = returned
+    if isinstance(returned, Mapping):
+        by_name = {str(name): each for name, each in returned.items()}
+        if metric not in by_name and (metric is not None or len(by_name) != 1):
+            names = ", ".join(by_name) or "none"
+            wish = "pick one with metric (--metric)" if metric is None else f"{metric!r} is missing"
+            raise CallError(f"returned these measures: {names}. So {wish}")
+        value = by_name[metric] if metric is not None else by_name.popitem()[1]
+    try:
+        return as_number(value)
+    except TypeError:
+        within = "" if value is returned else f" as {metric or next(iter(returned))!r}"  # type: ignore[call-overload]
+        raise CallError(f"returned {brief(value)}{within}, which is not a number") from None
+
+
+class Simulator(ABC):
+    entropy = 0  # set before the first call: a log that is carried on has its own
+
+    @abstractmethod
+    def identity(self, systems: Sequence[int]) -> dict[str, Any]:
+        """What must stay the same for a log of these systems to be resumed."""
+
+    def digest(self, system: int) -> str | None:
+        """Of a system that `identity` does not describe in full."""
+        return None
+
+    def retries(self, call: Call) -> int:
+        """How often the call has failed and been repeated with the same seed."""
+        return 0
+
+    @abstractmethod
+    def seed(self, call: Call) -> str:
+        """As the log gives it."""
+
+    @abstractmethod
+    def observe(self, call: Call) -> object: ...
+
+    def __call__(self, call: Call) -> object:
+        """What the call returns, or the exception that it raises."""
+        try:
+            return self.observe(call)
+        except Exception as error:
+            return error
+
+    def resume(self, logged: Mapping[Call, float], metric: str | None, added: list[int]) -> None:  # noqa: B027
+        """Learn which calls an earlier run has made, and which systems joined it later."""
+
+    def stop(self) -> None:  # noqa: B027
+        """End whatever is still running."""
+
+
+class Function(Simulator):
+    """`function(system, rng)` returns an observation, or an iterator over one long run of them.
+
+    If `refuse_generators` is set, iterators are refused with that message.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[Any, np.random.Generator], object],
+        by_name: Mapping[Any, Any],
+        systems: SystemNames,
+        *,
+        crn: bool,
+        refuse_generators: str,
+    ) -> None:
+        if refuse_generators and inspect.isgeneratorfunction(function):
+            raise InputError(f"the simulator is a generator, {refuse_generators}")
+        self._function, self._refusal = function, refuse_generators
+        self._systems = [by_name.get(name) for name in systems.names]
+        self._streams = [0 if crn else int(hashed_words(each, 1)[0]) for each in systems.labels]
+        self._runs: dict[int, Iterator[object]] = {}
+        self._logged: Mapping[Call, float] = {}
+        self._metric: str | None = None
+        self._digests: dict[int, str | None] = {}
+
+    def identity(self, systems: Sequence[int]) -> dict[str, Any]:
+        """Not the function, which may be mended after a failure."""
+        return {"values of the systems": identity.data_digest([self._systems[i] for i in systems])}
+
+    def digest(self, system: int) -> str | None:
+        self._digests[system] = identity.object_digest(self._systems[system])
+        return self._digests[system]
+
+    def _spawn_key(self, call: Call) -> tuple[int, ...]:
+        # Counted down, since rng.spawn counts up from 0 in the same position.
+        reseeds = (2**32 - call.reseeds,) if call.reseeds else ()
+        return (self._streams[call.system], call.replication, *reseeds)
+
+    def seed(self, call: Call) -> str:
+        """The whole numbers from which `default_rng` makes this call's generator."""
+        padding = [0] * (_POOL_WORDS - max(1, -(-self.entropy.bit_length() // 32)))
+        key = self._spawn_key(Call(call.system, 0) if call.system in self._runs else call)
+        return " ".join(map(str, [self.entropy, *padding, *key]))
+
+    def _called(self, call: Call) -> object:
+        seeds = np.random.SeedSequence(self.entropy, spawn_key=self._spawn_key(call))
+        return self._function(self._systems[call.system], np.random.default_rng(seeds))
+
+    def observe(self, call: Call) -> object:
+        if call.system not in self._runs:
+            returned = self._called(call)
+            if not isinstance(returned, Iterator):
+                return returned
+            if self._refusal:
+                raise CallError(f"returned a generator, {self._refusal}")
+            from_start = self._called(Call(call.system, 0)) if call.replication else returned
+            self._runs[call.system] = from_start  # type: ignore[assignment]
+            self._catch_up(call)
+        return self._next(call)
+
+    def _next(self, call: Call) -> object:
+        for returned in self._runs[call.system]:
+            return returned
+        raise CallError(f"ended after {call.replication:,} observations, and more are needed")
+
+    def _catch_up(self, call: Call) -> None:
+        """A run's state cannot be saved, so it is simulated again up to where its log ends."""
+        for replication in range(call.replication):
+            earlier = Call(call.system, replication)
+            value, logged = measured(self._next(earlier), self._metric), self._logged.get(earlier)
+            if value != logged:
+                raise CallError(
+                    f"did not repeat its run: observation {replication + 1:,} was {logged!r} in "
+                    f"the log, and is now {value!r}. It must take all its randomness from its rng"
+                )
+
+    def resume(self, logged: Mapping[Call, float], metric: str | None, added: list[int]) -> None:
+        if not self._refusal:
+            self._logged, self._metric = logged, metric
+
+    def stop(self) -> None:
+        for each in self._runs.values():
+            if isinstance(each, Generator):
+                each.close()
+        for system, digest in self._digests.items():
+            identity.remember_after_run(self._systems[system], digest)

@@ -1,0 +1,150 @@
+"""Users' data, in whichever form they came, as checked observations by system."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from msel._base.arrays import Floats, Ints, Mask
+from msel._base.errors import InputError
+from msel._decide.request import LARGEST, SelectionRequest
+from msel._exact.checks import whole
+from msel._inputs import reader_options
+from msel._rules.declaration import Procedure
+
+if TYPE_CHECKING:
+    from msel._inputs.read import Observations
+
+
+def _place(name: Hashable, index: int) -> str:
+    return f"system {name!r}, observation {index + 1}"
+
+
+@dataclass(frozen=True)
+class Samples:
+    values: dict[Hashable, Floats]
+    counts: bool = False  # each system has one value: how often it won
+    locate: Callable[[Any, int], str] = _place
+    notes: list[str] = field(default_factory=list)
+    flaws: list[str] = field(default_factory=list)  # what a table shows that rules out a guarantee
+    has_pilot: bool = False  # the first rows were there before the run began
+    # Each value's place among the replications of all systems, where a table tells it.
+    positions: Mapping[Any, Ints] = field(default_factory=dict)
+    has_shared_instances: bool = False  # a table shows that all systems were meant to meet them
+
+
+def unfit(procedure: Procedure, values: Any) -> tuple[Mask, str]:
+    """Which of an array's values, or whether a NumPy scalar, is unfit; and what is needed."""
+    if procedure.goal == "success":
+        otherwise = " (or else sigma, --sigma)" if "binary" in procedure.needs else ""
+        need = f"{procedure.name} needs data that are 0 or 1{otherwise}"
+        return (values != 0) & (values != 1), need
+    if procedure.goal == "wins":
+        return ~np.isfinite(values), "observations must be finite numbers"
+    return ~(abs(values) <= LARGEST), f"observations must be finite numbers within ±{LARGEST:g}"
+
+
+def require_fit(samples: Samples, request: SelectionRequest) -> None:
+    if samples.counts and request.minimize:
+        raise InputError("counts already say how often each system won, so minimize has no meaning")
+    for name, values in samples.values.items():
+        wrong, need = unfit(request.procedure, values)
+        if wrong.any():
+            index = int(wrong.argmax())
+            raise InputError(f"{samples.locate(name, index)}: {need}, not {values[index]:g}")
+    largest = max((abs(values).max(initial=0) for values in samples.values.values()), default=0)
+    if request.procedure.goal == "mean" and 0 < largest < 1 / LARGEST:
+        raise InputError(f"all observations are within ±{1 / LARGEST:g}: use a smaller unit")
+
+
+def from_observations(read: "Observations") -> Samples:
+    return Samples(
+        dict(read.values.items()),
+        read.counts,
+        read.locate,
+        list(read.notes),
+        read.flaws,
+        positions=read.positions,
+        has_shared_instances=read.has_shared_instances,
+    )
+
+
+def _from_frame(
+    frame: Any, request: SelectionRequest, told: reader_options.ReaderOptions
+) -> Samples:
+    # These import pandas, which is slow.
+    from msel._inputs.frames import own_labels
+    from msel._inputs.read import read_frame
+
+    read = reader_options.read_or_suggest(
+        partial(read_frame, frame, **request.reading), told, reader_options.as_keywords
+    )
+    labels = own_labels(frame, list(read.values))
+    names = dict(zip(labels, read.values, strict=True))
+    return replace(
+        from_observations(read),
+        values={label: read.values[name] for label, name in names.items()},
+        locate=lambda label, index: read.locate(names[label], index),
+        notes=[read.summary, *read.notes] if read.has_skipped else read.notes,
+        positions={label: read.positions[name] for label, name in names.items()},
+    )
+
+
+def _observations(name: Hashable, given: Any) -> Floats:
+    if isinstance(given, str | bytes | Mapping | set | frozenset) or not np.iterable(given):
+        raise InputError(f"system {name!r} must have a list of observations, not {given!r}")
+    if isinstance(given, np.ma.MaskedArray):
+        given = given.tolist()  # masked values become None, and are refused below
+    is_numeric = isinstance(getattr(given, "dtype", None), np.dtype) and given.dtype.kind in "biuf"
+    if is_numeric and np.ndim(given) == 1:
+        return np.array(given, float)
+    numbers = []
+    for index, value in enumerate(given):
+        try:
+            numbers.append(as_number(value))
+        except TypeError:
+            raise InputError(f"{_place(name, index)}: {value!r} is not a number") from None
+    return np.array(numbers, float)
+
+
+def as_number(value: Any) -> float:
+    """Raises TypeError for what is not one real number. Text is not, even if it spells one."""
+    if isinstance(value, str | bytes | complex) or getattr(value, "ndim", 0) > 0:
+        raise TypeError
+    try:
+        return float(value)
+    except (ValueError, OverflowError):
+        raise TypeError from None
+
+
+def named(mapping: Any) -> list[tuple[Hashable, Any]]:
+    """Its items, with NumPy's numbers and texts among the names as Python's, which JSON takes."""
+    plain = (np.number, np.str_, np.bool_)
+    return [(key.item() if isinstance(key, plain) else key, item) for key, item in mapping.items()]
+
+
+def _from_mapping(pairs: list[tuple[Hashable, Any]], procedure: Procedure) -> Samples:
+    if len(dict(pairs)) < len(pairs):
+        raise InputError("the data name a system twice")
+    if not pairs or not all(isinstance(value, Real) for _, value in pairs):
+        return Samples({name: _observations(name, given) for name, given in pairs})
+    if not procedure.takes_counts:
+        raise InputError(f"{procedure.name} needs a list of observations for each system")
+    counts = {name: whole(f"the count of {name!r}", value, 0, 10**15) for name, value in pairs}
+    return Samples({name: np.array([count], float) for name, count in counts.items()}, counts=True)
+
+
+def gather(data: Any, request: SelectionRequest, told: reader_options.ReaderOptions) -> Samples:
+    if hasattr(data, "columns") and hasattr(data, "iloc"):
+        return _from_frame(data, request, told)
+    if not hasattr(data, "items"):
+        raise InputError(
+            "data must be a pandas DataFrame, or a mapping of each system's name to its "
+            f"observations, not a {type(data).__name__}"
+        )
+    for name in told:
+        raise InputError(f"{name} says how to read a DataFrame, and a mapping has no columns")
+    return _from_mapping(named(data), request.procedure)

@@ -1,0 +1,80 @@
+"""Systems that met different subsets of the same instances, so that their means do not compare."""
+
+import math
+from collections.abc import Hashable, Iterator
+from itertools import pairwise
+
+import numpy as np
+from scipy import special
+
+from msel._base.arrays import Floats, Ints, Mask
+from msel._decide.samples import Samples
+
+# The chances with which independent replications set off each check.
+_SHIFT_ALARM, _TOGETHER_ALARM = 1e-6, 1e-4
+_FEWEST_LEVELS = 6  # a t test means little on fewer distinct values
+
+
+def _chance_of_shift(x: Floats, is_common: Mask) -> float:
+    """Of so large a difference between the rows that another system has and those that it lacks."""
+    if min(is_common.sum(), (~is_common).sum()) < 2 or len(np.unique(x)) < _FEWEST_LEVELS:
+        return 1.0
+    scaled = x / abs(x).max()
+    parts = scaled[is_common], scaled[~is_common]
+    sizes, variances = np.array([(len(part), part.var(ddof=1)) for part in parts]).T
+    pooled = np.average(variances, weights=sizes - 1) * (1 / sizes).sum()
+    # Skewed data fool the pooled error in one direction, and Welch's in the other.
+    error = math.sqrt(max(pooled, (variances / sizes).sum()))
+    return 2 * float(special.stdtr(len(x) - 2, -abs(parts[0].mean() - parts[1].mean()) / error))
+
+
+def _chance_of_agreement(x: Floats, y: Floats) -> float:
+    """Spearman's test, but never below the chance of the one most alike order."""
+    ranks, floor = [], 1e-300
+    for values in (x, y):
+        _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+        if len(counts) < 2 or len(values) < 3:
+            return 1.0
+        ranks.append((np.cumsum(counts) - counts / 2)[codes])
+        floor = max(floor, math.exp(special.gammaln(counts + 1).sum() - math.lgamma(len(x) + 1)))
+    rho = min(float(np.corrcoef(ranks[0], ranks[1])[0, 1]), 1.0)
+    t = rho * math.sqrt((len(x) - 2) / max(1 - rho**2, 1e-12))
+    return max(float(special.stdtr(len(x) - 2, -t)), floor)
+
+
+def _pairs(rows: dict[Hashable, Ints]) -> Iterator[tuple[Hashable, Hashable, Mask, Mask]]:
+    """Each system with the next longer one, and which values of each are in rows that both have."""
+    for short, long in pairwise(sorted(rows, key=lambda name: len(rows[name]))):
+        yield short, long, np.isin(rows[short], rows[long]), np.isin(rows[long], rows[short])
+
+
+def flaw(data: Samples, *, minimize: bool, sets_own_sizes: bool) -> str | None:
+    """For data that are not compared row by row.
+
+    A procedure that `sets_own_sizes` leaves unequal lengths itself, also on shared seeds. So they
+    count against it only if the rows that one system lacks are plainly unlike the rest.
+    """
+    values = {name: x for name, x in data.values.items() if len(x)}
+    rows = {name: data.positions.get(name, np.arange(len(x))) for name, x in values.items()}
+    if all(np.array_equal(*pair) for pair in pairwise(rows.values())):
+        return None
+    pairs = [pair for pair in _pairs(rows) if pair[2].any()]
+    unequal = [pair for pair in pairs if not pair[3].all()]
+    if not unequal:
+        return None
+    shifts = [_chance_of_shift(values[long], common) for _, long, _, common in unequal]
+    is_plain = min(shifts) < _SHIFT_ALARM / len(shifts)
+    if not (is_plain or sets_own_sizes):
+        chances = [_chance_of_agreement(values[a][own], values[b][its]) for a, b, own, its in pairs]
+        by_fisher = special.chdtrc(2 * len(chances), -2 * np.log(chances).sum())
+        is_plain = data.has_shared_instances or by_fisher < _TOGETHER_ALARM
+    if not is_plain:
+        return None
+    short, long, own, its = unequal[int(np.argmin(shifts))]
+    mean, rival = values[short][own].mean(), values[long][its].mean()
+    verdict = "loses" if (mean > rival if minimize else mean < rival) else "does not lose"
+    return (
+        f"the systems have different subsets of the same instances: {short} has only "
+        f"{its.sum():,} of the {len(its):,} rows of {long}, and {verdict} on them, with "
+        f"{mean:.4g} against {rival:.4g} (compare row by row with crn, --crn)"
+    )

@@ -1,0 +1,83 @@
+"""Deleting the start of each system's run, which has not reached its steady state."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from msel._base.arrays import Floats
+from msel._base.errors import InputError
+from msel._base.prose import listing
+from msel._decide.samples import Samples
+from msel._exact.checks import whole
+
+_GROUP = 5
+_UNSETTLED = 0.4  # of a run
+
+
+def mser5(run: Floats) -> int:
+    """How many values to delete, up to half, so that the rest have the least standard error."""
+    groups = len(run) // _GROUP
+    scaled = run[: groups * _GROUP] / (abs(run).max() or 1.0)
+    # From the last group back, and about that one, so that a constant tail gives exactly 0.
+    means = scaled.reshape(groups, _GROUP).mean(axis=1)[::-1]
+    means, kept = means - means[0], np.arange(1, groups + 1)
+    errors = ((means**2).cumsum() - means.cumsum() ** 2 / kept) / kept**2
+    return _GROUP * int(errors[::-1][: groups // 2 + 1].argmin())
+
+
+def _found(runs: Mapping[Hashable, Floats]) -> tuple[int, list[str]]:
+    """The longest warm-up of any system, so that rows stay paired; and the notes on it."""
+    for name, run in runs.items():
+        if len(run) < 2 * _GROUP:
+            raise InputError(
+                f"to find a warm-up, each system needs at least {2 * _GROUP} observations, "
+                f"and {name} has {len(run)}"
+            )
+    lengths = {name: mser5(run) for name, run in runs.items()}
+    slowest = max(lengths, key=lengths.__getitem__)
+    count = lengths[slowest]
+    found = f"found the longest warm-up in {slowest}" if count else "found no warm-up"
+    notes = [f"MSER-5 {found}. When you add rows, keep to that with warmup={count} (--warmup)."]
+    if unsettled := [
+        str(name)
+        for name, length in lengths.items()
+        if length >= _UNSETTLED * (len(runs[name]) // _GROUP * _GROUP)
+    ]:
+        notes.append(
+            f"The output of {listing(unsettled)} may not have settled: the warm-up takes "
+            f"{_UNSETTLED:.0%} of the run or more. Make the runs longer, and look for a trend."
+        )
+    return count, notes
+
+
+def _checked(warmup: object) -> int:
+    try:
+        return whole("warmup", warmup, 0)
+    except InputError:
+        raise InputError(
+            f"warmup must be 'auto' or a number of observations, from 0 up, not {warmup!r}"
+        ) from None
+
+
+def deleted(data: Samples, warmup: object) -> Samples:
+    """`warmup` is a number of observations, "auto", or None to leave the data as they are."""
+    if warmup is None:
+        return data
+    if data.counts:
+        raise InputError("counts of wins have no order, so they have no warm-up to delete")
+    is_auto = isinstance(warmup, str) and warmup.strip().lower() == "auto"
+    count, notes = _found(data.values) if is_auto else (_checked(warmup), [])
+    for name, run in data.values.items():
+        if count and len(run) <= count:
+            raise InputError(
+                f"a warm-up of {count:,} observations{', as MSER-5 finds,' * is_auto} would leave "
+                f"nothing of {name}, which has {len(run):,}"
+            )
+    what = f"the first {count:,} observations" if count > 1 else "the first observation"
+    told = f"Deleted {what} of every system as warm-up." if count else "Deleted no observations."
+    return replace(
+        data,
+        values={name: run[count:] for name, run in data.values.items()},
+        notes=[*data.notes, " ".join([told, *notes[:1]]), *notes[1:]],
+    )

@@ -1,0 +1,43 @@
+"""Standard errors and intervals for the win probabilities of a selection."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from msel._base.arrays import Floats
+from msel._decide import guarantee
+from msel._decide.rule_runner import RuleRunner
+from msel._exact.normal import student_point
+
+CONFIDENCE = 0.95
+
+
+def wilson(shares: Floats, errors: Floats, n: int) -> Floats:
+    """Rows of two ends, for as many trials as would give these errors; n where none would."""
+    spread = shares * (1 - shares)
+    is_told = (errors > 0) & (spread > 0)
+    trials = np.divide(spread, errors**2, out=np.full(len(shares), float(n)), where=is_told)
+    pull = student_point((1 - CONFIDENCE) / 2, n - 1) ** 2 / trials
+    half = np.sqrt(pull * spread + pull**2 / 4)
+    low, high = ((shares + pull / 2 + side * half) / (1 + pull) for side in (-1, 1))
+    return np.column_stack([low.clip(0, shares), high.clip(shares, 1)])
+
+
+def fields(
+    runner: RuleRunner, wins: Floats | None, order: Mapping[Hashable, int]
+) -> dict[str, Any]:
+    """Those of `Selection`; none where the procedure or the data allow no valid error."""
+    request = runner.request
+    sizes = runner.have if runner.is_open and runner.plan.whole else runner.state.used
+    is_correlated = request.crn and guarantee.assumes_independent_systems(request)
+    if request.procedure.win_errors is None or wins is None or is_correlated or sizes.min() < 2:
+        return {}
+    sign = -1.0 if request.minimize else 1.0
+    samples = [sign * runner.sample(i)[:size] for i, size in enumerate(sizes)]
+    errors = request.procedure.win_errors(samples, sizes, wins, runner.state.keys)
+    ends = wilson(wins, errors, int(sizes.min()))
+    return {
+        "win_probabilities_se": {name: float(errors[i]) for name, i in order.items()},
+        "win_intervals": {name: ends[i].tolist() for name, i in order.items()},
+    }

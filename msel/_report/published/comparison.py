@@ -1,0 +1,83 @@
+"""Whether a printed value and ours agree."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from msel._report.published.computed import Value
+from msel._report.published.printed import Entry, Paper
+
+MAX_Z = 4.5
+EXACT_TOLERANCE = 1e-4
+# For simulated values whose macroreplications, and so whose errors, the paper does not give.
+PCS_TOLERANCE, RELATIVE_EN_TOLERANCE = 0.005, 0.02
+
+
+class Comparison(NamedTuple):
+    entry: Entry
+    computed: Value
+    agrees: bool
+    se: float  # of the difference; ours alone where the paper's is unknown
+    z: float = math.nan  # NaN where a tolerance decides
+
+
+def _decimals(number: str) -> int:
+    return len(number.partition(".")[2])
+
+
+def _tolerance(entry: Entry, published: float) -> float:
+    simulated = {"pcs": PCS_TOLERANCE, "en": RELATIVE_EN_TOLERANCE * published}
+    return simulated.get(entry.quantity, EXACT_TOLERANCE)
+
+
+def _se_of_gap(quantity: str, published: float, macroreps: int, ours: Value) -> float:
+    """If both sides estimate the same thing, one macroreplication has the same spread in each."""
+    if quantity == "pcs":
+        pooled = np.average([published, ours.value], weights=[macroreps, ours.macroreps])
+        variance = pooled * (1 - pooled)
+    else:  # the papers do not print the spread of N
+        variance = ours.se**2 * ours.macroreps
+    return math.sqrt(variance * (1 / macroreps + 1 / ours.macroreps))
+
+
+def compare(entry: Entry, ours: Value) -> Comparison:
+    assert entry.printed is not None
+    published = float(entry.printed)
+    gap = ours.value - published
+    if entry.macroreps is None:
+        return Comparison(entry, ours, abs(gap) <= _tolerance(entry, published), ours.se)
+    se = _se_of_gap(entry.quantity, published, entry.macroreps, ours)
+    beyond_rounding = max(0.0, abs(gap) - 10.0 ** -_decimals(entry.printed) / 2)
+    with np.errstate(all="ignore"):  # a handful of macroreplications can show no spread at all
+        z = float(np.sign(gap) * beyond_rounding / se) if beyond_rounding else 0.0
+    return Comparison(entry, ours, abs(z) <= MAX_Z, se, z)
+
+
+def _number(value: float) -> str:
+    return "" if math.isnan(value) else f"{value:.8g}"
+
+
+def _record(comparison: Comparison, papers: Mapping[str, Paper]) -> dict[str, object]:
+    entry = comparison.entry
+    caveat = papers[entry.paper].caveats.get(entry.caveat)
+    return {
+        "paper": entry.paper,
+        "table": entry.table,
+        **entry.cell._asdict(),
+        "quantity": entry.quantity,
+        "published": entry.printed,
+        "computed": _number(comparison.computed.value),
+        "se": _number(comparison.se),
+        "z": _number(round(comparison.z, 3)),
+        "agrees": "true" if comparison.agrees else "false",
+        "caveat": f"{entry.caveat}: {caveat.summary}" if caveat else "",
+    }
+
+
+def as_csv(comparisons: Iterable[Comparison], papers: Mapping[str, Paper]) -> str:
+    # As objects, whole numbers stay whole beside blanks.
+    table = pd.DataFrame([_record(each, papers) for each in comparisons], dtype=object)
+    return table.dropna(axis="columns", how="all").to_csv(index=False)

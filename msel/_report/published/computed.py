@@ -1,0 +1,112 @@
+"""Our side of the comparison: estimates found in the cubes, and values that need no simulation."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from msel._base.errors import InputError
+from msel._exact.lsa import lsa_size, theta_avc, theta_bem
+from msel._exact.multinomial import bem_size
+from msel._problems import calibration, distributions
+from msel._problems.family import DEFAULT_P_BEST, Family
+from msel._report.published.printed import Cell, Entry, options_text
+from msel._rules import registry
+from msel._rules.declaration import DEFAULT_N0, DEFAULT_PSTAR
+from msel._sweep.cube import OK
+
+# What a sweep assumes for an axis that its grid lacks.
+_DEFAULTS: dict[str, Any] = {
+    "pstar": DEFAULT_PSTAR,
+    "distribution": distributions.NORMAL.name,
+    "means": Family.means,
+    "variances": Family.variances,
+    "p_best": DEFAULT_P_BEST,
+    "rho": Family.rho,
+    "n0": DEFAULT_N0,
+}
+_VARIABLES = ["status", "macroreps", "pcs", "pcs_se", "en", "en_se"]
+_MISSING_SHOWN = 3
+
+
+class Value(NamedTuple):
+    value: float
+    se: float = math.nan  # NaN for an exact value
+    macroreps: int = 0
+
+
+def canonical(cell: Cell) -> Cell:
+    """The one spelling of a cell, whichever defaults its grid wrote out."""
+    return Cell(**_DEFAULTS | cell.given())
+
+
+def _procedures(cube: xr.Dataset) -> dict[str, dict[str, Any]]:
+    """By label, the built-in procedures, as fields of a Cell."""
+    known, found = registry.built_in(), {}
+    for each in json.loads(cube.attrs["config"])["procedures"]:
+        if each["name"] in known and each["version"] == known[each["name"]].version:
+            usual = dict(known[each["name"]].resolve({}))
+            changed = {key: v for key, v in each["options"].items() if v != usual.get(key)}
+            found[each["label"]] = {"procedure": each["name"], "options": options_text(changed)}
+    return found
+
+
+def _rows(cube: xr.Dataset) -> Iterator[tuple[Cell, Mapping[Any, Any]]]:
+    procedures, axes = _procedures(cube), [str(axis) for axis in cube.status.dims]
+    if not set(axes) <= set(Cell._fields):
+        return  # no paper has such a sweep
+    for row in cube[_VARIABLES].to_dataframe().reset_index().to_dict("records"):
+        if row["status"] == OK and row["procedure"] in procedures:
+            cell = Cell(**{axis: row[axis] for axis in axes} | procedures[row["procedure"]])
+            yield canonical(cell), row
+
+
+class Estimates:
+    """The cells of all cubes, by their parameters. Of two that are alike, the longer run counts."""
+
+    def __init__(self, cubes: Iterable[xr.Dataset]) -> None:
+        rows = [row for cube in cubes for row in _rows(cube)]
+        self._rows = dict(sorted(rows, key=lambda pair: pair[1]["macroreps"]))
+
+    def get(self, cell: Cell, quantity: str = "pcs") -> Value:
+        row = self._rows[canonical(cell)]
+        return Value(row[quantity], row[f"{quantity}_se"], row["macroreps"])
+
+    def require(self, needed: Mapping[Cell, str]) -> None:
+        """`needed` says for each cell which table or figure shows it."""
+        missing = [cell for cell in needed if canonical(cell) not in self._rows]
+        if not missing:
+            return
+        places = "; ".join(dict.fromkeys(needed[cell] for cell in missing))
+        examples = "".join(f"\n  {cell.describe()}" for cell in missing[:_MISSING_SHOWN])
+        raise InputError(
+            f"the sweeps lack {len(missing):,} of the cells that `published` needs, for "
+            f"{places}. They start with:{examples}\n"
+            "Put them back, with their options and labels, or set `published: false`. "
+            "`msel init` writes the original configs into a new folder."
+        )
+
+
+def parameter(distribution: str, k: int, theta: float) -> float:
+    """The one parameter of a distribution that is solved to give the ratio theta."""
+    if distribution == distributions.BERNOULLI.name:
+        return calibration.bernoulli_other(k, theta, DEFAULT_P_BEST)
+    return calibration.advantage(distributions.BUILT_IN[distribution], k, theta)
+
+
+def _exact(quantity: str, given: Mapping[str, Any]) -> float:
+    k, theta = given["k"], given["theta"]
+    if quantity == "parameter":
+        return parameter(given["distribution"], k, theta)
+    if quantity == "n":
+        size = bem_size if given["procedure"] == "bem" else lsa_size
+        return size(k, given["pstar"], theta)
+    return {"theta_avc": theta_avc, "theta_bem": theta_bem}[quantity](k, theta)
+
+
+def value_of(entry: Entry, estimates: Estimates) -> Value:
+    if entry.is_simulated:
+        return estimates.get(entry.swept_cell, entry.quantity)
+    return Value(_exact(entry.quantity, entry.cell.given()))

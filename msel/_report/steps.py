@@ -1,0 +1,82 @@
+"""The analysis rules. Each handles all its sweeps, and imports only what it needs."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from msel._base.files import writing
+from msel._report import alarms, lsa_check, markup, results, style, summary, tables
+from msel._report.results import Results
+from msel._sweep.store import cube_files
+from msel._sweep.store.layout import Layout
+
+_LSA_FILES = ["lsa-worst.csv", *(f"lsa.{end}" for end in ("csv", "md", *style.FIGURE_FORMATS))]
+_TUNED_FILES = [f"efficiency.{suffix}" for suffix in style.FIGURE_FORMATS]
+
+
+def _sweeps(cubes: Sequence[Path]) -> Iterator[tuple[Results, Path]]:
+    for cube in cubes:
+        yield results.of_cube(cube.parent.name, cube_files.read(cube)), cube.parent
+
+
+def write_tables(cubes: Sequence[Path]) -> None:
+    for sweep, folder in _sweeps(cubes):
+        with writing(folder):
+            tables.write_csv(summary.frame(sweep), folder / "summary.csv")
+            (folder / "summary.md").write_text(summary.markdown(sweep), encoding="utf-8")
+            (folder / "summary.tex").write_text(summary.latex(sweep), encoding="utf-8")
+            # No rule runs for what has been switched off, so its old files go here.
+            for names, is_on in ((_LSA_FILES, sweep.config["lsa"]), (_TUNED_FILES, sweep.is_tuned)):
+                for name in () if is_on else names:
+                    (folder / name).unlink(missing_ok=True)
+        for sentence in alarms.sentences(sweep):
+            warnings.warn(markup.one_line(f"sweep {sweep.name}: {sentence}"), stacklevel=1)
+
+
+def write_lsa_checks(cubes: Sequence[Path]) -> None:
+    from msel._report import avc_worst_case
+
+    for sweep, folder in _sweeps(cubes):
+        checked, worst = lsa_check.check(sweep), avc_worst_case.frame(sweep)
+        page = lsa_check.markdown(sweep, checked, avc_worst_case.parts(worst))
+        with writing(folder):
+            tables.write_csv(lsa_check.frame(sweep, checked), folder / "lsa.csv")
+            tables.write_csv(worst, folder / "lsa-worst.csv")
+            (folder / "lsa.md").write_text(page, encoding="utf-8")
+
+
+def write_figures(cubes: Sequence[Path]) -> None:
+    from msel._report import efficiency, figures, frames
+
+    for sweep, folder in _sweeps(cubes):
+        with writing(folder):
+            frames.save(figures.performance(sweep), folder / "performance")
+            if sweep.is_tuned:
+                frames.save(efficiency.draw(sweep), folder / "efficiency")
+            if sweep.config["lsa"]:
+                frames.save(figures.lsa(sweep), folder / "lsa")
+
+
+def write_published(cubes: Sequence[Path], collection: str) -> None:
+    from msel._report.published import outputs
+
+    outputs.write([cube_files.read(cube) for cube in cubes], cubes[0].parent.parent, collection)
+
+
+def write_report(cubes: Sequence[Path], has_published: bool = False) -> None:
+    from msel._report import report
+
+    layout = Layout(cubes[0].parent.parent)
+    published = layout.output / "published.csv" if has_published else None
+    page = report.html([sweep for sweep, _ in _sweeps(cubes)], published)
+    with writing(layout.report):
+        layout.report.write_text(page, encoding="utf-8")
+
+
+BY_NAME: dict[str, Callable[..., None]] = {
+    "tables": write_tables,
+    "lsa_check": write_lsa_checks,
+    "figures": write_figures,
+    "published": write_published,
+    "html_report": write_report,
+}

@@ -1,0 +1,60 @@
+"""Pack tasks for a worker process, which must have the same code as this one."""
+
+import io
+import pickle
+import socket
+import sys
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import cloudpickle
+
+from msel._base.errors import RunError
+from msel._base.numba.jit import cache_faults_held
+from msel._base.numba.sources import SOURCES
+from msel._sweep.cluster.tasks import Outcome, WorkItem, run_items
+from msel._sweep.config.plugin_loader import SWAPPING
+from msel._version import __version__
+
+# The version alone would not tell two checkouts apart.
+CODE = f"msel {__version__} (code {SOURCES.digest()})"
+_Cached = type(lru_cache(len))
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
+    return lru_cache(**parameters)(function)
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """A function under `functools.cache` travels by name, which a plug-in's cannot."""
+        if type(value) is _Cached:
+            name = getattr(value, "__qualname__", "")
+            if getattr(sys.modules.get(value.__module__), name, None) is not value:
+                return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def pack(items: list[WorkItem]) -> bytes:
+    """Work items travel as bytes, which Dask does not search for keys."""
+    packed = io.BytesIO()
+    try:
+        with SWAPPING:  # or a plug-in's function could seem importable, and go by name
+            _Pickler(packed).dump(items)
+    except (TypeError, pickle.PicklingError) as error:
+        raise RunError(f"a plug-in holds something that cannot go to a worker: {error}") from None
+    return packed.getvalue()
+
+
+def run_packed(code: str, seed: int, packed: bytes) -> Outcome:
+    """Rules travel by name, so other code would give other results under the sender's keys."""
+    if code != CODE:
+        failure = (
+            f"a worker on {socket.gethostname()} runs {CODE}, but the sweep runs {code}. "
+            "Install the same msel everywhere, and restart the workers."
+        )
+        return Outcome([], [], failure)
+    with cache_faults_held() as faults:
+        outcome = run_items(seed, pickle.loads(packed))
+    return outcome._replace(cache_fault=next(iter(faults), None))

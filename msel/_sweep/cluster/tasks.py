@@ -1,0 +1,114 @@
+"""Tasks: blocks bundled by their estimated work. How they are bundled never changes a result."""
+
+import time
+import traceback
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from msel._simulation.experiment import Experiment
+from msel._sweep.store.ledger import Result, Span
+
+# Rough seconds on one core. They only balance tasks and feed the estimate of time left.
+_PER_OBSERVATION, _PER_RUN, _PER_SPAN = 6e-9, 8e-8, 2e-4
+
+
+class WorkItem(NamedTuple):
+    """Consecutive blocks of one experiment."""
+
+    experiment: Experiment
+    span: Span
+    # For an anytime rule: budgets that the same runs also serve, ascending, each with its key.
+    smaller_budgets: tuple[tuple[int, str], ...] = ()
+
+    @property
+    def runs(self) -> int:
+        return self.span.runs * (1 + len(self.smaller_budgets))
+
+    @property
+    def seconds_per_run(self) -> float:
+        return _PER_RUN + _PER_OBSERVATION * self.experiment.observations * self.experiment.slowness
+
+    @property
+    def seconds(self) -> float:
+        return self.seconds_at(1.0)
+
+    def seconds_at(self, pace: float) -> float:
+        return _PER_SPAN + self.span.runs * self.seconds_per_run * pace
+
+
+class Outcome(NamedTuple):
+    results: list[Result]  # of the items before any that failed
+    seconds: list[float]  # for each of those items
+    failure: str | None
+    cache_fault: str | None = None  # why a worker could not cache what it compiled
+
+
+def describe_failure(experiment: Experiment, error: BaseException) -> str:
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    # A plug-in loses its file's name on the way to a worker.
+    file = "" if frame.filename.startswith("<") else f" of {frame.filename}"
+    cause = f"{type(error).__name__}: {error} (in {frame.name}, line {frame.lineno}{file})"
+    return f"the cell {experiment.describe()} failed: {cause}"
+
+
+def run_items(seed: int, items: list[WorkItem]) -> Outcome:
+    results: list[Result] = []
+    seconds: list[float] = []
+    for experiment, span, smaller_budgets in items:
+        try:
+            experiment.compile()
+            if span.runs == 0:  # sent only to be compiled
+                continue
+            started = time.perf_counter()
+            budgets, keys = zip(
+                *smaller_budgets, (experiment.settings.budget, span.key), strict=True
+            )
+            tallies = experiment.simulate_to(seed, range(span.start, span.stop), span.size, budgets)
+        except (Exception, SystemExit) as error:
+            return Outcome(results, seconds, describe_failure(experiment, error))
+        results += [(span._replace(key=k), each) for k, each in zip(keys, tallies, strict=True)]
+        seconds.append(time.perf_counter() - started)
+    return Outcome(results, seconds, None)
+
+
+class Backlog:
+    """Work items that wait for a task. It learns each procedure's real speed."""
+
+    def __init__(self, items: Iterable[WorkItem]) -> None:
+        self._pieces = deque(items)
+        self._pace: dict[str, float] = {}
+        self.seconds = sum(item.seconds for item in self._pieces)
+
+    def __bool__(self) -> bool:
+        return bool(self._pieces)
+
+    def learn(self, items: list[WorkItem], seconds: list[float]) -> None:
+        for item, measured in zip(items, seconds, strict=False):
+            name, pace = item.experiment.procedure.name, measured / item.seconds
+            weight = min(0.5, measured)  # a quick item tells little
+            self._pace[name] = (1 - weight) * self._pace.get(name, pace) + weight * pace
+
+    def drop(self, key: str) -> None:
+        self._pieces = deque(item for item in self._pieces if item.span.key != key)
+        self.seconds = sum(item.seconds for item in self._pieces)
+
+    def take(self, seconds: float) -> list[WorkItem]:
+        """About that much work, and at least one block."""
+        taken: list[WorkItem] = []
+        while self._pieces and seconds > 0:
+            item = self._pieces.popleft()
+            span = item.span
+            # Until a plug-in has been timed, assume that it is very slow.
+            pace = self._pace.get(item.experiment.procedure.name, item.experiment.slowness)
+            blocks = max(1, int((span.stop - span.start) * seconds / (item.seconds * pace)))
+            if span.start + blocks < span.stop:
+                self._pieces.appendleft(
+                    item._replace(span=span._replace(start=span.start + blocks))
+                )
+                item = item._replace(span=span._replace(stop=span.start + blocks))
+                seconds = 0
+            taken.append(item)
+            seconds -= item.seconds * pace
+            self.seconds -= item.seconds
+        return taken

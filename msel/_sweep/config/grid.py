@@ -1,0 +1,131 @@
+"""A sweep's grid: its axes, and the values that each may take."""
+
+import math
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import Any
+
+from msel._base import values
+from msel._base.errors import InputError
+from msel._base.prose import listing
+from msel._exact.checks import between, whole
+from msel._problems import processes
+from msel._problems.family import MEANS, VARIANCES
+from msel._problems.problem import MAX_K
+from msel._problems.processes import Process
+from msel._rules.declaration import MAX_N0, MAX_SIZE
+from msel._sweep.config import problems
+from msel._sweep.config.extensions import Extensions
+
+MAX_CELLS = 1_000_000
+Grid = dict[str, list[Any]]
+
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "k": lambda value: whole("k", value, 2, MAX_K),
+    "theta": lambda value: between("theta", value, 1, 1e12),
+    "delta": lambda value: between("delta", value, 1e-12, 1e12),
+    "pstar": lambda value: between("pstar", value, 0, 1),
+    "rho": lambda value: between("rho", value, -1, 1) + 0.0,  # adding 0 turns -0.0 into 0.0
+    "means": lambda value: values.choice("means", value, MEANS),
+    "variances": lambda value: values.choice("variances", value, VARIANCES),
+    "p_best": lambda value: between("p_best", value, 0, 1),
+    "phi": lambda value: between("phi", value, -math.inf) + 0.0,  # the process checks the range
+    "load": lambda value: between("load", value, -math.inf),
+    "n0": lambda value: whole("n0", value, 2, MAX_N0),
+    "n": lambda value: whole("n", value, 1, MAX_SIZE),
+    "gap": lambda value: _gap(value),
+    "budget": lambda value: whole("budget", value, 1, MAX_SIZE),
+}
+AXES = (*_CHECKS, "distribution", "problem")
+_OF_FAMILIES = ("k", "distribution", "means", "variances", "p_best", "gap", "phi", "load")
+
+
+def _gap(value: object) -> float:
+    if not 0 <= (gap := between("gap", value, -math.inf)) <= 1e6:
+        raise InputError(f"gap must be a number from 0 to 1e6, not {value}")
+    return gap + 0.0
+
+
+def labels(axis: list[Any]) -> list[Any]:
+    """An axis's coordinates in the cube."""
+    return [getattr(value, "name", value) for value in axis]
+
+
+def _stepped(entry: Mapping[str, Any]) -> list[float]:
+    """In decimal arithmetic, so that steps of 0.1 give 0.3 and reach their end."""
+    given = {"step": 1} | values.mapping(entry, ("from", "to", "step"))
+    start, stop, step = (
+        Decimal(repr(between(key, values.number(values.required(given, key)), low)))
+        for key, low in (("from", -math.inf), ("to", -math.inf), ("step", 0))
+    )
+    if stop < start:
+        raise InputError(f"the range ends at {stop}, before its start at {start}")
+    count = int((stop - start) / step) + 1
+    if count > MAX_CELLS:
+        raise InputError(f"the range has {count:,} values; the limit is {MAX_CELLS:,} cells")
+    return [float(start + step * index) for index in range(count)]
+
+
+def _axis(name: str, entry: object, extensions: Extensions) -> list[Any]:
+    entries = values.listed(entry)
+    axis: list[Any]
+    if name == "distribution":
+        axis = [extensions.distribution(each) for each in entries]
+    elif name == "problem":
+        axis = []
+        for index, each in enumerate(entries):
+            with values.inside(f"problem[{index}]"):
+                axis.append(problems.parse(each, extensions, f"problem {index}"))
+                if any(isinstance(law, Process) for law in axis[-1].laws):
+                    raise InputError(
+                        f"{listing(processes.BUILT_IN)} are processes, which cannot be among a "
+                        "problem's systems: give one as the distribution of a grid with k and delta"
+                    )
+    else:
+        with values.inside(name):
+            runs = [_stepped(each) if isinstance(each, Mapping) else [each] for each in entries]
+        axis = [_CHECKS[name](values.number(value)) for run in runs for value in run]
+    if not axis:
+        raise InputError(f"{name} has no values")
+    seen = set()
+    for label in labels(axis):
+        if label in seen:
+            hint = "; give each a label" if name == "distribution" else ""
+            raise InputError(f"{name} lists {label} twice{hint}")
+        seen.add(label)
+    return axis
+
+
+def _check_processes(grid: Grid) -> None:
+    """Each must get its parameter in just one way, and each axis of one must have a taker."""
+    listed = [law for law in grid.get("distribution", ()) if isinstance(law, Process)]
+    for law in listed:
+        name = law.parameter
+        if law.value is not None and name in grid:
+            raise InputError(f"{name} is given both in {law.name} and as an axis: drop one")
+        if law.value is None and name not in grid:
+            example = f"{{name: {law.identity}, {name}: 0.7}}"
+            raise InputError(f"{law.identity} needs {name}, as an axis or as in {example}")
+        for value in grid.get(name, ()):
+            law.at(value)
+    for name in processes.PARAMETERS:
+        if name in grid and all(law.parameter != name for law in listed):
+            takers = [key for key, each in processes.BUILT_IN.items() if each.parameter == name]
+            raise InputError(f"{name} needs the distribution {listing(takers, 'or')}")
+
+
+def parse(entry: object, extensions: Extensions) -> Grid:
+    given = values.mapping(entry, AXES)
+    if "problem" in given:
+        if beside := [name for name in _OF_FAMILIES if name in given]:
+            raise InputError(f"problem describes the systems in full, so drop {listing(beside)}")
+    elif given.get("k") is None:
+        raise InputError("k is missing: give the number of systems, or list problems under problem")
+    elif ("theta" in given) == ("delta" in given):
+        raise InputError("give either theta or delta, for the gap between the best and the rest")
+    grid = {name: _axis(name, values.required(given, name), extensions) for name in given}
+    for name, choices in (("means", MEANS), ("variances", VARIANCES)):
+        if "theta" in grid and set(grid.get(name, ())) - {next(iter(choices))}:
+            raise InputError(f"{name} needs a grid by delta: by theta, the other systems are alike")
+    _check_processes(grid)
+    return grid

@@ -1,0 +1,111 @@
+"""Finished blocks on disk: one append-only file, in which every line can be checked by itself.
+
+A line is the CRC-32 of its JSON, in hex, then a space and the JSON: the format version, the
+experiment's key, the runs in a block, the first block's number, and each sum by name, with a value
+for each block. Later formats must keep the checksum and the version, or older releases would take
+them for damage.
+"""
+
+import json
+import math
+import os
+import zlib
+from collections.abc import Container
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from msel._base.errors import InputError
+from msel._base.files import sync, writing
+from msel._simulation.tally import COLUMNS
+from msel._sweep.store.ledger import Ledger, Result, Span
+
+FORMAT_VERSION = 2
+# Format 1 held a row of these for each block, with zeros where a measure did not apply.
+_FORMAT_1 = (
+    *("runs", "pcs", "en", "en_squared", "truncated"),
+    *("coverage", "subset_size", "subset_size_squared"),
+)
+
+
+def require_known_format(found: int, known: int, path: Path) -> None:
+    if found > known:
+        raise InputError(
+            f"{path} has format version {found}, but this msel reads only up to {known}. "
+            "Upgrade msel, or choose another output."
+        )
+
+
+def _encode(span: Span, tallies: np.ndarray) -> bytes:
+    sums = {
+        name: [int(value) if value.is_integer() else value for value in column]
+        for name, column in zip(COLUMNS, tallies.T.tolist(), strict=True)
+        if not math.isnan(column[0])
+    }
+    record = {"format": FORMAT_VERSION, "key": span.key, "size": span.size, "start": span.start}
+    body = json.dumps(record | {"sums": sums}, separators=(",", ":")).encode()
+    return b"%08x %s\n" % (zlib.crc32(body), body)
+
+
+def _decode(record: dict[str, Any]) -> Result:
+    """A sum that was not recorded is NaN."""
+    if record["format"] == 1:
+        record["sums"] = dict(zip(_FORMAT_1, zip(*record["tallies"], strict=True), strict=True))
+    start, sums = record["start"], record["sums"]
+    blank = [math.nan] * len(sums["runs"])
+    tallies = np.array([sums.get(name, blank) for name in COLUMNS], float).T
+    return Span(record["key"], record["size"], start, start + len(blank)), tallies
+
+
+def _is_whole(line: bytes) -> bool:
+    return len(line) > 10 and line[:9] + line[-1:] == b"%08x \n" % zlib.crc32(line[9:-1])
+
+
+def load(path: Path, keys: Container[str] | None) -> tuple[Ledger, list[int]]:
+    """The stored blocks of these experiments, or of all; and the numbers of the damaged lines."""
+    ledger, damaged = Ledger(), []
+    if path.exists():
+        with path.open("rb") as file:
+            for number, line in enumerate(file, 1):
+                if not _is_whole(line):
+                    damaged.append(number)
+                    continue
+                record = json.loads(line[9:])
+                require_known_format(record["format"], FORMAT_VERSION, path)
+                if keys is None or record["key"] in keys:
+                    ledger.add([_decode(record)])
+    return ledger, damaged
+
+
+def describe_damage(path: Path, damaged: list[int]) -> str:
+    lines = ", ".join(map(str, damaged[:10])) + (" and more" if len(damaged) > 10 else "")
+    return f"{path} is torn or corrupt at line {lines}; the blocks that were there count as not run"
+
+
+def set_damaged_lines_aside(path: Path) -> None:
+    """They are never read again, but they may be hours of work that a person can repair."""
+    repaired, aside = path.with_suffix(".mending"), path.with_suffix(".damaged")
+    with writing(repaired):
+        with path.open("rb") as source, repaired.open("wb") as good, aside.open("ab") as bad:
+            for line in source:
+                if _is_whole(line):
+                    good.write(line)
+                else:
+                    bad.write(line.removesuffix(b"\n") + b"\n")
+        sync(repaired)
+        repaired.replace(path)
+        sync(path.parent)
+
+
+def append(path: Path, results: list[Result]) -> None:
+    """Returns only once the results are on the disk."""
+    with writing(path):
+        is_new = not path.exists()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("ab") as file:
+            file.write(b"".join(_encode(*result) for result in results))
+            file.flush()
+            os.fsync(file.fileno())
+        if is_new:
+            sync(path.parent)
