@@ -2,23 +2,19 @@
 
 import argparse
 import json
-from dataclasses import replace
 
-from msel._cli.select_command import logs_among, metric_of, read_samples, report_logged_settings
-from msel._decide.advice import api
+from msel._cli import decide_arguments as flags
+from msel._decide.advice.api import criteria_from, from_pilot, request_for_reading
 from msel._decide.log import logged_run
 
 
 def main(arguments: argparse.Namespace) -> int:
-    aims = {name: getattr(arguments, name) for name in ("delta", "theta", "budget")}
-    given = {"minimize": arguments.minimize, "crn": arguments.crn, "metric": metric_of(arguments)}
-    logs = logs_among(arguments.files)
-    completed = logged_run.complete({name: each for name, each in given.items() if each}, logs)
-    others = (getattr(arguments, name) for name in ("pstar", "stages", "proved", "n0"))
-    flags = (completed.settings.get(name, False) for name in ("minimize", "crn"))
-    criteria = api.wish(aims, *others, *flags)
-    pilot = read_samples(arguments, api.for_reading(criteria), logs)
-    report_logged_settings(completed, arguments)
-    advice = api.from_pilot(replace(pilot, notes=[*completed.notes, *pilot.notes]), criteria)
+    source = flags.source_of(arguments)
+    completed = logged_run.complete(flags.settings_of(arguments), source.logs)
+    criteria = criteria_from(vars(arguments) | completed.settings)
+    reading, form = flags.reader_options_of(arguments), flags.file_form_of(arguments)
+    pilot = source.load(request_for_reading(criteria), reading, **form)
+    flags.print_logged_settings(completed.supplied, arguments)
+    advice = from_pilot(pilot.with_notes(completed.notes), criteria)
     print(json.dumps(advice.to_dict(), indent=2) if arguments.json else f"\n{advice}")
     return 0

@@ -5,12 +5,11 @@ import resource
 from pathlib import Path
 
 from msel._base.errors import InputError
+from msel._cli import decide_arguments as flags
 from msel._cli import select_command
 from msel._cli.exits import interrupt_on_signals, say
-from msel._decide import samples
-from msel._decide.log.logged_run import LoggedRun
-from msel._decide.request import SelectionRequest
-from msel._decide.run import pilots
+from msel._decide.loading import DataSource
+from msel._decide.request import make_request
 from msel._decide.run.driver import RunOptions, drive
 from msel._decide.run.program import Program
 from msel._decide.run.workers import Threads
@@ -24,7 +23,7 @@ _IF_UNLOGGED = "With --log FILE, a run keeps its finished calls and can carry on
 
 
 def _systems(text: str) -> list[str]:
-    names = select_command.separated("--systems", text)
+    names = flags.separated("--systems", text)
     if "" in names:
         raise InputError(f"--systems has an empty name: {text!r}")
     return names
@@ -40,27 +39,20 @@ def _jobs(given: int) -> int:
     return given
 
 
-def _pilot(
-    arguments: argparse.Namespace, request: SelectionRequest, logs: list[LoggedRun]
-) -> samples.Samples | None:
-    if not arguments.start:
-        for name in (*reader_options.KEYWORDS, *reader_options.FORM_KEYWORDS):
-            if name != "metric" and getattr(arguments, name):
-                flag = f"--{name.replace('_', '-')}"
-                raise InputError(f"{flag} says how to read a pilot, but there is no --start")
-        return None
-
-    def read(metric: str | None) -> samples.Samples:
-        reading = vars(arguments) | {"files": arguments.start, "metric": metric and [metric]}
-        return select_command.read_samples(
-            argparse.Namespace(**reading), request, logs, select_command.reading_flags
-        )
-
-    return pilots.read(read, select_command.metric_of(arguments))
+def _pilot_source(arguments: argparse.Namespace) -> DataSource | None:
+    if arguments.start:
+        messages = {"say": flags.printer(arguments), "suggest": flags.reading_flags}
+        return DataSource.from_files(arguments.start, **messages)
+    for name in (*reader_options.KEYWORDS, *reader_options.FORM_KEYWORDS):
+        if name != "metric" and getattr(arguments, name):
+            flag = f"--{name.replace('_', '-')}"
+            raise InputError(f"{flag} says how to read a pilot, but there is no --start")
+    return None
 
 
 def main(arguments: argparse.Namespace) -> int:
-    request = select_command.request_of(arguments)
+    settings = flags.settings_of(arguments)
+    request = make_request(flags.procedure_finder(arguments)(arguments.procedure), settings)
     systems = name_systems(_systems(arguments.systems), request)
     jobs, timeout = _jobs(arguments.jobs), arguments.timeout
     program = Program(
@@ -71,20 +63,17 @@ def main(arguments: argparse.Namespace) -> int:
         retries=whole("--retries", arguments.retries, 0),
     )
     select_command.require_plottable(arguments.plot)
-    log = None if arguments.log is None else Path(arguments.log)
-    logs = select_command.logs_among(arguments.start or ())
-    pilot, metric = _pilot(arguments, request, logs), select_command.metric_of(arguments)
-    run_options = RunOptions(
+    options = RunOptions(
         say,
         _IF_UNLOGGED,
-        arguments.budget,
-        log,
-        pilot,
-        metric,
+        budget=arguments.budget,
+        log=None if arguments.log is None else Path(arguments.log),
+        metric=settings.get("metric"),
         on_failure=arguments.on_failure,
-        log_of_pilot=next(iter(logs), None),
     )
+    if source := _pilot_source(arguments):
+        reading, form = flags.reader_options_of(arguments), flags.file_form_of(arguments)
+        options = options.with_pilot(source.load_pilot(request, reading, **form), source.logs)
     interrupt_on_signals()
-    result = drive(request, systems, Threads(program, jobs), run_options)
-    select_command.show(result, arguments)
+    select_command.show(drive(request, systems, Threads(program, jobs), options), arguments)
     return 0

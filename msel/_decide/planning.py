@@ -34,12 +34,7 @@ class Need(NamedTuple):
 
 
 def _selecting(goal: str, parameter: str) -> list[Procedure]:
-    return [
-        each
-        for each in registry.built_in().values()
-        if each.goal == goal and parameter in each.needs and not each.sweeps_only
-        if each.output == "selection"
-    ]
+    return [each for each in registry.selecting_by({parameter}) if each.goal == goal]
 
 
 def _bernoulli(k: int, p_best: float, other: float, procedures: list[Procedure]) -> Setting:

@@ -1,7 +1,7 @@
 """The arguments that `select`, `run` and the command share, checked."""
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -12,7 +12,15 @@ from msel._base.errors import InputError, unknown
 from msel._exact.checks import between, whole
 from msel._problems.problem import LARGEST
 from msel._rules import registry
-from msel._rules.declaration import MAX_N0, MAX_SIZE, Assumption, OpaqueOption, Options, Procedure
+from msel._rules.declaration import (
+    DEFAULT_PSTAR,
+    MAX_N0,
+    MAX_SIZE,
+    Assumption,
+    OpaqueOption,
+    Options,
+    Procedure,
+)
 
 _CHECKS: dict[str, Callable[[Any], Any]] = {
     "delta": lambda value: between("delta", between("delta", value, 0), 1 / LARGEST, LARGEST),
@@ -118,8 +126,8 @@ def _seed(rng: object) -> int | None:
     raise InputError(f"the seed must be a whole number from 0 up or a NumPy Generator, not {rng!r}")
 
 
-def _flag(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
+def flag(name: str, value: object) -> bool:
+    if value is not None and not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
@@ -147,22 +155,19 @@ def _require_parameters(procedure: Procedure, given: Mapping[str, Hashable]) -> 
         )
 
 
-def make_request(
-    name: object,
-    parameters: Mapping[str, object],
-    options: Mapping[str, object],
-    *,
-    pstar: object,
-    minimize: object,
-    crn: object,
-    rng: object,
-) -> SelectionRequest:
+def make_request(name: object, settings: Mapping[str, Any]) -> SelectionRequest:
+    """`settings` has the names that logs use. A setting that is missing or None has its default."""
     procedure = asked = registry.find(name)
-    if _flag("crn", crn) and asked.under_crn:
+    minimize, crn = (flag(key, settings.get(key)) for key in ("minimize", "crn"))
+    if crn and asked.under_crn:
         procedure = registry.find(asked.under_crn)
     if procedure.sweeps_only:
         raise InputError(f"{procedure.name} needs to know the true problem, so only sweeps run it")
-    options, parameters = dict(options), dict(parameters)
+    parameters = {key: settings.get(key) for key in PARAMETERS}
+    options = {"n": settings["n"]} if "n" in settings else {}
+    options |= {
+        key.removeprefix(OPTION): settings[key] for key in settings if key.startswith(OPTION)
+    }
     for key in procedure.options:
         if parameters.get(key) is not None:
             options[key] = parameters.pop(key)  # a plug-in's own, which may be of any type
@@ -176,11 +181,27 @@ def make_request(
     return SelectionRequest(
         procedure,
         resolved,
-        between("pstar", pstar, 0, 1),
+        between("pstar", settings.get("pstar", DEFAULT_PSTAR), 0, 1),
         {key: given[key] for key in taken},
         [key for key in given if key not in taken],
-        _flag("minimize", minimize),
-        _flag("crn", crn),
-        _seed(rng),
+        minimize,
+        crn,
+        _seed(settings.get("seed")),
         "" if procedure == asked else asked.name,
     )
+
+
+def settings_from_keywords(
+    keywords: Mapping[str, Any], shared_names: Iterable[str], absent: object = None
+) -> dict[str, Any]:
+    """The arguments of `select` or `run`, as settings for `make_request`.
+
+    If a plug-in has an option with one of the `shared_names`, it gets that argument.
+    """
+    settings = {name: value for name, value in keywords.items() if value is not absent}
+    options = dict(settings.pop("options"))
+    for name in registry.find(settings["procedure"]).options.keys() & set(shared_names):
+        if name in settings:
+            options[name] = settings.pop(name)
+    settings["seed"] = settings.pop("rng", None)
+    return settings | {OPTION + name: value for name, value in options.items()}

@@ -1,22 +1,18 @@
 """Users' data, in whichever form they came, as checked observations by system."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from msel._base.arrays import Floats, Ints, Mask
 from msel._base.errors import InputError
+from msel._base.prose import brief
 from msel._decide.request import LARGEST, SelectionRequest
 from msel._exact.checks import whole
-from msel._inputs import reader_options
 from msel._rules.declaration import Procedure
-
-if TYPE_CHECKING:
-    from msel._inputs.read import Observations
 
 
 def _place(name: Hashable, index: int) -> str:
@@ -34,6 +30,18 @@ class Samples:
     # Each value's place among the replications of all systems, where a table tells it.
     positions: Mapping[Any, Ints] = field(default_factory=dict)
     has_shared_instances: bool = False  # a table shows that all systems were meant to meet them
+
+    def with_notes(self, notes: Sequence[str]) -> "Samples":
+        return replace(self, notes=[*notes, *self.notes])
+
+    def renamed(self, new_names: Mapping[Any, Hashable]) -> "Samples":
+        old = {new_names.get(name, name): name for name in self.values}
+        return replace(
+            self,
+            values={new: self.values[name] for new, name in old.items()},
+            locate=lambda new, index: self.locate(old[new], index),
+            positions={new: self.positions[n] for new, n in old.items() if n in self.positions},
+        )
 
 
 def unfit(procedure: Procedure, values: Any) -> tuple[Mask, str]:
@@ -60,42 +68,9 @@ def require_fit(samples: Samples, request: SelectionRequest) -> None:
         raise InputError(f"all observations are within ±{1 / LARGEST:g}: use a smaller unit")
 
 
-def from_observations(read: "Observations") -> Samples:
-    return Samples(
-        dict(read.values.items()),
-        read.counts,
-        read.locate,
-        list(read.notes),
-        read.flaws,
-        positions=read.positions,
-        has_shared_instances=read.has_shared_instances,
-    )
-
-
-def _from_frame(
-    frame: Any, request: SelectionRequest, told: reader_options.ReaderOptions
-) -> Samples:
-    # These import pandas, which is slow.
-    from msel._inputs.frames import own_labels
-    from msel._inputs.read import read_frame
-
-    read = reader_options.read_or_suggest(
-        partial(read_frame, frame, **request.reading), told, reader_options.as_keywords
-    )
-    labels = own_labels(frame, list(read.values))
-    names = dict(zip(labels, read.values, strict=True))
-    return replace(
-        from_observations(read),
-        values={label: read.values[name] for label, name in names.items()},
-        locate=lambda label, index: read.locate(names[label], index),
-        notes=[read.summary, *read.notes] if read.has_skipped else read.notes,
-        positions={label: read.positions[name] for label, name in names.items()},
-    )
-
-
 def _observations(name: Hashable, given: Any) -> Floats:
     if isinstance(given, str | bytes | Mapping | set | frozenset) or not np.iterable(given):
-        raise InputError(f"system {name!r} must have a list of observations, not {given!r}")
+        raise InputError(f"system {name!r} must have a list of observations, not {brief(given)}")
     if isinstance(given, np.ma.MaskedArray):
         given = given.tolist()  # masked values become None, and are refused below
     is_numeric = isinstance(getattr(given, "dtype", None), np.dtype) and given.dtype.kind in "biuf"
@@ -106,7 +81,7 @@ def _observations(name: Hashable, given: Any) -> Floats:
         try:
             numbers.append(as_number(value))
         except TypeError:
-            raise InputError(f"{_place(name, index)}: {value!r} is not a number") from None
+            raise InputError(f"{_place(name, index)}: {brief(value)} is not a number") from None
     return np.array(numbers, float)
 
 
@@ -126,7 +101,8 @@ def named(mapping: Any) -> list[tuple[Hashable, Any]]:
     return [(key.item() if isinstance(key, plain) else key, item) for key, item in mapping.items()]
 
 
-def _from_mapping(pairs: list[tuple[Hashable, Any]], procedure: Procedure) -> Samples:
+def from_mapping(mapping: Any, procedure: Procedure) -> Samples:
+    pairs = named(mapping)
     if len(dict(pairs)) < len(pairs):
         raise InputError("the data name a system twice")
     if not pairs or not all(isinstance(value, Real) for _, value in pairs):
@@ -135,16 +111,3 @@ def _from_mapping(pairs: list[tuple[Hashable, Any]], procedure: Procedure) -> Sa
         raise InputError(f"{procedure.name} needs a list of observations for each system")
     counts = {name: whole(f"the count of {name!r}", value, 0, 10**15) for name, value in pairs}
     return Samples({name: np.array([count], float) for name, count in counts.items()}, counts=True)
-
-
-def gather(data: Any, request: SelectionRequest, told: reader_options.ReaderOptions) -> Samples:
-    if hasattr(data, "columns") and hasattr(data, "iloc"):
-        return _from_frame(data, request, told)
-    if not hasattr(data, "items"):
-        raise InputError(
-            "data must be a pandas DataFrame, or a mapping of each system's name to its "
-            f"observations, not a {type(data).__name__}"
-        )
-    for name in told:
-        raise InputError(f"{name} says how to read a DataFrame, and a mapping has no columns")
-    return _from_mapping(named(data), request.procedure)

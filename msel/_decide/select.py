@@ -8,15 +8,18 @@ import numpy as np
 
 from msel._decide import samples, unequal_rows, warm_up
 from msel._decide.answer import answer
-from msel._decide.request import PARAMETERS, SelectionRequest, make_request
+from msel._decide.loading import DataSource
+from msel._decide.log import logged_run
+from msel._decide.log.logged_run import LoggedRun
+from msel._decide.request import SelectionRequest, make_request, settings_from_keywords
 from msel._decide.result import Selection
 from msel._decide.rule_runner import RuleRunner, settings_for, with_every_row
 from msel._decide.system_names import name_systems
 from msel._inputs import reader_options
-from msel._rules import registry
 from msel._rules.declaration import DEFAULT_PSTAR, Procedure
 
 _FEWEST_FOR_A_VARIANCE = 2
+_SHARED_NAMES = {*reader_options.KEYWORDS, "warmup"} - {"metric"}  # a plug-in may use them too
 
 
 def select(
@@ -31,8 +34,8 @@ def select(
     n0: int | None = None,
     standard: Hashable | None = None,
     standard_mean: float | None = None,
-    minimize: bool = False,
-    crn: bool = False,
+    minimize: bool | None = None,
+    crn: bool | None = None,
     budget: int | None = None,
     warmup: int | Literal["auto"] | None = None,
     metric: str | None = None,
@@ -48,37 +51,79 @@ def select(
 ) -> Selection:
     """Apply a selection procedure to the observations so far.
 
-    `data` is a DataFrame, wide or long, or a mapping of each system's name to its observations in
-    replication order. For `bem`, a mapping of names to counts will do too. The arguments from
-    `metric` to `per` say how to read a DataFrame (docs/files.md): `average` makes one observation
-    of the rows that share a system and a replication, and `per` divides the measure by a column.
-    `budget` is the total number of observations, for a procedure that spends a fixed one.
-    `warmup` deletes so many observations from the start of every system's run; "auto" finds that
-    number by MSER-5 (docs/steady.md).
+    No state is kept. If the result asks for more observations, add them and call again.
 
-    The result holds the decision, or how many more observations of which systems are needed. No
-    state is kept: add those and call again. `rng` seeds tie-breaks; without it the seed is 0.
+    Parameters
+    ----------
+    data : DataFrame or mapping
+        A wide or long table, or each system's observations in replication order, by name.
+        ``bem`` also takes a count of wins for each system.
+    procedure : str or plug-in
+        The procedure; ``msel select --list`` shows them, with the parameters that each needs.
+    pstar : float
+        The promised probability of correct selection.
+    delta, theta, odds_ratio : float, optional
+        The smallest difference of means, ratio of win probabilities or odds ratio that matters.
+    sigma : float or mapping, optional
+        The known standard deviation of an observation, for all systems or for each.
+    n0 : int, optional
+        The size of the first stage.
+    standard, standard_mean : optional
+        For comparison with a standard: its name, its known mean, or both.
+    minimize : bool
+        Smaller is better. False by default, unless the table is a run's log that says otherwise.
+    crn : bool
+        The systems share common random numbers, row by row. The default is as for `minimize`.
+    budget : int, optional
+        The observations to spend in all, for a fixed-budget procedure.
+    warmup : int or "auto", optional
+        How many observations to delete from the start of each system's run. "auto" uses MSER-5.
+    metric, system, replication : str, optional
+        The table's columns with the values, the systems' names and the replications.
+    where : mapping, optional
+        Use only the rows that have these values in these columns.
+    ignore : str or list of str, optional
+        Columns to pool over.
+    systems_in : {"rows", "columns"}, optional
+        Whether each row or each column of a wide table is a system.
+    average : bool
+        Make one observation of the rows that share a system and a replication.
+    per : str, optional
+        Divide the values by this column.
+    rng : int or numpy.random.Generator, optional
+        Seeds the tie-breaks; 0 by default.
+    **options
+        The procedure's own options.
 
-    docs/procedures.md gives each procedure's parameters, options, assumptions and source, and
-    docs/selecting.md the rest. Raises InputError, a ValueError, for bad input.
+    Returns
+    -------
+    Selection
+        The decision, or how many more observations of which systems are needed.
+
+    Raises
+    ------
+    InputError
+        For bad input. It is a ValueError.
+
+    Examples
+    --------
+    >>> import msel
+    >>> waits = {"base": [12.1, 13.4, 11.8, 12.9], "fast": [9.8, 10.9, 9.1, 10.4]}
+    >>> msel.select(waits, "subset", minimize=True).subset
+    ['fast']
     """
-    given = (delta, theta, odds_ratio, sigma, n0, standard, standard_mean, budget)
-    parameters = dict(zip(PARAMETERS, given, strict=True))
-    reading = (metric, system, replication, where, ignore, systems_in, average, per)
-    told: dict[str, Any] = dict(zip(reader_options.KEYWORDS, reading, strict=True)) | {
-        "warmup": warmup
-    }
-    for name in told.keys() & registry.find(procedure).options.keys() - {"metric"}:
-        if (value := told.pop(name)) is not None:  # a plug-in's own option of that name
-            options[name] = value
-    request = make_request(
-        procedure, parameters, options, pstar=pstar, minimize=minimize, crn=crn, rng=rng
-    )
-    warmup = told.pop("warmup", None)
-    return decide(samples.gather(data, request, reader_options.checked(told)), request, warmup)
+    settings = settings_from_keywords(locals(), _SHARED_NAMES)
+    source = DataSource.from_object(data)
+    notes = logged_run.complete_keywords(settings, source.logs)
+    request = make_request(procedure, settings)
+    reading = reader_options.checked({name: settings.get(name) for name in reader_options.KEYWORDS})
+    loaded = source.load(request, reading).with_notes(notes)
+    return decide(loaded, request, settings.get("warmup"), source.logs)
 
 
-def decide(data: samples.Samples, request: SelectionRequest, warmup: object = None) -> Selection:
+def decide(
+    data: samples.Samples, request: SelectionRequest, warmup: object, logs: Sequence[LoggedRun]
+) -> Selection:
     systems = name_systems(list(data.values), request)
     samples.require_fit(data, request)
     # Subsets and intervals with no delta are valid at any size, so only n0 makes them ask for more.
@@ -101,4 +146,7 @@ def decide(data: samples.Samples, request: SelectionRequest, warmup: object = No
     else:
         runner.add(values)
     runner.decide()
-    return answer(runner, notes, data.flaws, counts=data.counts, has_pilot=data.has_pilot)
+    result = answer(runner, notes, data.flaws, counts=data.counts, has_pilot=data.has_pilot)
+    for log in logs:
+        result = log.history.qualify(result, {}, log.settings.get("warmup", 0))
+    return result

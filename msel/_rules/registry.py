@@ -25,3 +25,12 @@ def find(name: object, plugged_in: Mapping[str, Procedure] | None = None) -> Pro
         if procedure.name.lower() == str(name).strip().lower():
             return procedure
     raise unknown("procedure", name, known)
+
+
+def selecting_by(parameters: set[str]) -> list[Procedure]:
+    """The built-in procedures that select one system from users' data, given one of these."""
+    return [
+        each
+        for each in built_in().values()
+        if each.output == "selection" and not each.sweeps_only and parameters & set(each.needs)
+    ]

@@ -60,6 +60,12 @@ class Experiment:
         most = _BLOCK_OBSERVATIONS / (observations * self.slowness)
         return next((size for size in _BLOCK_SIZES if size <= most), 1)
 
+    def blocks(self, runs: int) -> list[tuple[range, int]]:
+        """The numbers and the size of the blocks for so many runs: full ones, then a short one."""
+        full, rest = divmod(runs, self.block_size)
+        parts = [(range(full), self.block_size), (range(full, full + 1), rest)]
+        return [(numbers, size) for numbers, size in parts if numbers and size]
+
     @property
     def slowness(self) -> float:
         """The rough cost of an observation, relative to that in a compiled rule."""

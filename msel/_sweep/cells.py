@@ -44,11 +44,8 @@ class Cell:
     target_se: float | None
 
     def spans(self) -> list[Span]:
-        """All its blocks: the full ones, then a short one if `macroreps` needs it."""
-        size = self.experiment.block_size
-        full, rest = divmod(self.macroreps, size)
-        spans = [Span(self.key, size, 0, full), Span(self.key, rest, full, full + 1)]
-        return [span for span in spans if span.runs]
+        blocks = self.experiment.blocks(self.macroreps)
+        return [Span(self.key, size, numbers.start, numbers.stop) for numbers, size in blocks]
 
     def known(self, ledger: Ledger) -> Floats:
         """A tally for each block, of zeros where the ledger has none."""

@@ -4,6 +4,7 @@ import os
 import threading
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import norm
 
@@ -53,6 +54,14 @@ def test_the_direction_holds_where_the_log_is_read_as_a_table(ran, log, command)
     lines = [line.split(",", 5) for line in log.read_text().splitlines()]
     log.write_text("".join(";".join(line) + "\r\n" for line in lines))  # as a spreadsheet saves it
     assert command("select", log)["selected"] == "cheap"
+
+
+def test_a_log_in_a_data_frame_gives_its_direction(ran, log):
+    result = msel.select(pd.read_csv(log), "kn", delta=2, n0=6)
+    assert result.selected == "cheap"
+    assert "Settings from the log: minimize=True, crn=True." in result.notes
+    turned = msel.select(pd.read_csv(log), "kn", delta=2, n0=6, minimize=False)
+    assert "minimize was true and is now false" in turned.notes[0]
 
 
 def test_a_file_that_is_no_log_needs_a_procedure(log, command):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import msel
-from msel._decide.request import ask
+from msel._decide.request import make_request
 from msel._decide.rule_runner import settings_for
 from msel._decide.system_names import SystemNames, name_systems
 from msel._problems import counter_rng, sampling
@@ -45,7 +45,7 @@ def sweep_loop(procedure, data, fill, fill_one):
     """The rule's state and the facts after one macroreplication."""
     given = arguments(procedure)
     pstar = given.pop("pstar")
-    question = ask(procedure, given, {}, pstar=pstar, minimize=False, crn=False, rng=None)
+    question = make_request(procedure, given | {"pstar": pstar})
     settings = replace(settings_for(question, name_systems(NAMES, question)), report_scores=False)
     plan, truth = registry.find(procedure).plan(settings), solve(Family(4, NORMAL, delta=1.0))
     model = truth.model()._replace(location=np.zeros(4), table=np.concatenate(list(data.values())))

@@ -14,6 +14,7 @@ import pytest
 import xarray as xr
 
 import msel
+from msel._base import files
 from msel._cli import workflow_hooks
 from msel._simulation.tally import COLUMNS
 from msel._sweep import build_record

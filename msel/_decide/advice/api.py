@@ -4,6 +4,7 @@ import csv
 import io
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from typing import Any, Literal
 
 import numpy as np
@@ -12,16 +13,18 @@ from dask.system import CPU_COUNT
 from msel._base import values
 from msel._base.errors import InputError
 from msel._base.prose import listing
+from msel._base.task_pools import ThreadPool
 from msel._decide import data_notes, guarantee, independence, samples
 from msel._decide.advice import candidates, pilot_notes, scenarios
 from msel._decide.advice.candidates import STAGES, AdviceCriteria, Evaluation
 from msel._decide.advice.evaluator import Evaluator
 from msel._decide.advice.result import Advice, Candidate
+from msel._decide.loading import DataSource
+from msel._decide.log import logged_run
 from msel._decide.request import SelectionRequest, checked_parameters, make_request
 from msel._exact.checks import between, require_informative
 from msel._inputs import reader_options
 from msel._rules.declaration import DEFAULT_PSTAR
-from msel._sweep.cluster import pools
 
 _FEWEST_ROWS = 3
 _SEED = 1
@@ -37,8 +40,8 @@ def advise(
     stages: Literal["one", "two", "any"] = "any",
     proved: bool = False,
     n0: int | None = None,
-    minimize: bool = False,
-    crn: bool = False,
+    minimize: bool | None = None,
+    crn: bool | None = None,
     metric: str | None = None,
     system: str | Sequence[str] | None = None,
     replication: str | None = None,
@@ -50,32 +53,47 @@ def advise(
 ) -> Advice:
     """Recommend a selection procedure, from a pilot: a few observations of each system.
 
-    Give one of `delta`, `theta` and `budget`. `stages` is the most batches of runs that you can
-    make, and `proved` asks for an exact guarantee. `data` and the other arguments are those of
-    `select`.
-
     The procedures that apply are simulated on problems like the pilot, and in the hard case where
-    all rivals are just `delta` or `theta` behind. The cheapest that reaches `pstar` there is
-    recommended; with a budget, the one that loses least. The same pilot gets the same advice.
+    all rivals are just `delta` or `theta` behind the best. The cheapest that reaches `pstar` there
+    is recommended; with a budget, the one that loses least. The same pilot gets the same advice.
 
-    Raises InputError, a ValueError, for bad input.
+    Parameters
+    ----------
+    data : DataFrame or mapping
+        The pilot, as `select` takes it.
+    delta, theta, budget : optional
+        Give one: the smallest difference of means that matters, the smallest ratio of win
+        probabilities that does, or the observations that you can afford in all.
+    pstar : float
+        The probability of correct selection to reach.
+    stages : {"one", "two", "any"}
+        The most batches of runs that you can make.
+    proved : bool
+        Consider only procedures with an exact guarantee.
+    n0 : int, optional
+        The size of the first stage. By default 10, or more if that is too few.
+    minimize, crn, metric, system, replication, where, ignore, systems_in, average, per
+        As for `select`.
+
+    Returns
+    -------
+    Advice
+
+    Raises
+    ------
+    InputError
+        For bad input. It is a ValueError.
     """
-    aims = {"delta": delta, "theta": theta, "budget": budget}
-    criteria = wish(aims, pstar, stages, proved, n0, minimize, crn)
-    reading = (metric, system, replication, where, ignore, systems_in, average, per)
-    told = reader_options.checked(dict(zip(reader_options.KEYWORDS, reading, strict=True)))
-    return from_pilot(samples.gather(data, for_reading(criteria), told), criteria)
+    keywords, source = dict(locals()), DataSource.from_object(data)
+    notes = logged_run.complete_keywords(keywords, source.logs)
+    criteria = criteria_from(keywords)
+    reading = reader_options.checked({name: keywords[name] for name in reader_options.KEYWORDS})
+    pilot = source.load(request_for_reading(criteria), reading)
+    return from_pilot(pilot.with_notes(notes), criteria)
 
 
-def wish(
-    aims: Mapping[str, object],
-    pstar: object,
-    stages: object,
-    proved: object,
-    n0: object,
-    minimize: object,
-    crn: object,
-) -> AdviceCriteria:
+def criteria_from(keywords: Mapping[str, Any]) -> AdviceCriteria:
+    aims = {name: keywords[name] for name in ("delta", "theta", "budget")}
     if len(given := checked_parameters(aims)) != 1:
         raise InputError(
             "give one of delta (--delta), the smallest difference of means that matters; theta "
@@ -85,12 +103,12 @@ def wish(
     criteria = AdviceCriteria(
         aim,
         value,
-        between("pstar", pstar, 0, 1),
-        STAGES[values.choice("stages", stages, STAGES)],
-        values.flag("proved", proved),
-        values.flag("minimize", minimize),
-        values.flag("crn", crn),
-        checked_parameters({"n0": n0}).get("n0"),
+        between("pstar", keywords["pstar"], 0, 1),
+        STAGES[values.choice("stages", keywords["stages"], STAGES)],
+        values.flag("proved", keywords["proved"]),
+        values.flag("minimize", keywords["minimize"] or False),
+        values.flag("crn", keywords["crn"] or False),
+        checked_parameters({"n0": keywords["n0"]}).get("n0"),
     )
     if criteria.proved and aim == "budget":
         raise InputError(
@@ -99,15 +117,13 @@ def wish(
     return criteria
 
 
-def for_reading(criteria: AdviceCriteria) -> SelectionRequest:
-    """That of a procedure which takes any numbers, and pairs them only under crn."""
-    return make_request(
-        "equal", {"budget": 1}, {}, pstar=criteria.pstar, minimize=False, crn=criteria.crn, rng=None
-    )
+def request_for_reading(criteria: AdviceCriteria) -> SelectionRequest:
+    """The request of a procedure that takes any numbers, and pairs them only under crn."""
+    return make_request("equal", {"budget": 1, "pstar": criteria.pstar, "crn": criteria.crn})
 
 
 def _checked(pilot: samples.Samples, criteria: AdviceCriteria) -> None:
-    samples.require_fit(pilot, for_reading(criteria))
+    samples.require_fit(pilot, request_for_reading(criteria))
     if len(pilot.values) < 2:
         raise InputError(f"advice needs two or more systems, not {len(pilot.values)}")
     require_informative(len(pilot.values), criteria.pstar)
@@ -141,7 +157,7 @@ def from_pilot(pilot: samples.Samples, criteria: AdviceCriteria) -> Advice:
         )
     sign = independence.strongest_sign(data, crn=criteria.crn, independent=not criteria.crn)
     flaw = next(iter(pilot.flaws), sign.evidence if sign and sign.is_plain else None)
-    with pools.of_threads(CPU_COUNT) as pool:
+    with closing(ThreadPool(CPU_COUNT)) as pool:
         for n0 in candidates.first_stages(criteria, len(data)):
             found, left_out = candidates.candidates(criteria, built, data, n0, flaw)
             if not found:

@@ -13,7 +13,7 @@ from msel._base.errors import UndefinedError
 from msel._decide import guarantee
 from msel._decide.advice.evaluator import LIKELY, SCREENING, THOROUGH, Evaluator, Trial
 from msel._decide.advice.scenarios import Scenarios
-from msel._decide.request import PARAMETERS, make_request
+from msel._decide.request import OPTION, PARAMETERS, make_request
 from msel._rules import registry
 from msel._rules.declaration import DEFAULT_N0, Procedure
 from msel._simulation.design import CellRequest
@@ -63,10 +63,8 @@ class Evaluation:
 
 def _offered(criteria: AdviceCriteria) -> Iterator[Procedure]:
     aims = {"delta": {"delta", "odds_ratio"}}.get(criteria.aim, {criteria.aim})
-    for each in registry.built_in().values():
-        is_plain = each.output == "selection" and not each.sweeps_only
-        fits = aims & set(each.needs) and set(each.needs) <= aims | _CAN_SUPPLY
-        if is_plain and fits and not each.is_for_long_runs:
+    for each in registry.selecting_by(aims):
+        if set(each.needs) <= aims | _CAN_SUPPLY and not each.is_for_long_runs:
             yield each
 
 
@@ -97,8 +95,8 @@ def _guarantee(
     procedure = tried.procedure
     if tried.parameters.keys() & {"sigma", "odds_ratio"}:
         return "none"
-    shared = {"pstar": criteria.pstar, "minimize": False, "crn": criteria.crn, "rng": None}
-    request = make_request(procedure, tried.parameters, tried.options, **shared)
+    options = {OPTION + name: value for name, value in tried.options.items()}
+    request = make_request(procedure, tried.parameters | options | {"crn": criteria.crn})
     return "none" if flaw or guarantee.reason_to_withhold(request, data) else procedure.guarantee
 
 

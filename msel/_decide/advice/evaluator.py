@@ -1,22 +1,20 @@
 """Procedures tried on a pilot's scenarios. Each gets a fixed amount of work, so advice repeats."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from msel._base.arrays import Floats
 from msel._base.errors import UndefinedError
+from msel._base.task_pools import ThreadPool
 from msel._decide.advice.scenarios import Scenarios
 from msel._rules.declaration import Options, Procedure
 from msel._simulation import tally
 from msel._simulation.design import CellRequest, design
 from msel._simulation.experiment import Experiment
-from msel._sweep import completion
-from msel._sweep.cells import Cell
-from msel._sweep.cluster.pools import Pool
-from msel._sweep.cluster.progress import Progress
-from msel._sweep.store.ledger import Ledger
 
 _LARGEST_RUN = 3e6  # observations
 
@@ -56,22 +54,24 @@ class Trial:
 
 @dataclass(frozen=True)
 class Evaluator:
-    pool: Pool
+    pool: ThreadPool
     seed: int
 
     def measure(self, groups: Iterable[Sequence[Experiment]], work: Work) -> list[dict[str, float]]:
         """Each group's measures, over all its experiments together."""
-        grouped, ledger = [], Ledger()
+        futures = []
         for group in groups:
             cost = np.mean([each.observations for each in group])
-            runs = max(
-                1, int(np.clip(work.observations / cost, work.fewest, work.most)) // len(group)
-            )
-            grouped.append([Cell(each, each.key(self.seed), runs, None) for each in group])
-        cells = [cell for group in grouped for cell in group]
-        completion.complete(cells, [], ledger, self.seed, self.pool, Progress(None), None)
-        sums = [np.concatenate([cell.known(ledger) for cell in g]).sum(axis=0) for g in grouped]
+            in_all = int(np.clip(work.observations / cost, work.fewest, work.most))
+            tasks = [task for each in group for task in self._tasks(each, in_all // len(group))]
+            futures.append([self.pool.submit(task) for task in tasks])
+        sums = [np.concatenate([each.result() for each in group]).sum(axis=0) for group in futures]
         return [tally.estimates(each) | {"runs": each[tally.RUNS]} for each in sums]
+
+    def _tasks(self, experiment: Experiment, runs: int) -> Iterator[Callable[[], Floats]]:
+        for blocks, size in experiment.blocks(max(1, runs)):
+            for block in blocks:
+                yield partial(experiment.simulate, self.seed, range(block, block + 1), size)
 
     def afresh(self) -> "Evaluator":
         return replace(self, seed=self.seed + 1)

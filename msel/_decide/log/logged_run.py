@@ -15,7 +15,7 @@ from msel._base.errors import InputError
 from msel._base.prose import abridged, counted, listing
 from msel._decide.log import file_format
 from msel._decide.log.file_format import NOTE_COLUMN, VERSION_KEY, Contents, Key
-from msel._decide.log.history import History
+from msel._decide.log.history import RESEEDED, History
 from msel._decide.request import OPTION, PARAMETERS, arguments_of
 from msel._decide.samples import Samples
 from msel._rules.declaration import Procedure
@@ -95,10 +95,9 @@ class LoggedRun:
         """What the log's samples hold beyond those that were read from it as an ordinary table."""
         version = self.head[VERSION_KEY]
         labels = {file_format.escaped(label, version): label for label in self.settings["systems"]}
-        written = {labels.get(name, name): name for name in table.values}  # type: ignore[call-overload]
-        values = {label: table.values[name] for label, name in written.items()}
-        samples = replace(table, values=values, locate=lambda s, i: table.locate(written[s], i))
-        return self._with_pilot(samples)
+        samples = self._with_pilot(table.renamed(labels))
+        # Without the log's own rows, nothing says whether the reseeded calls are among those used.
+        return replace(samples, flaws=[*samples.flaws, *[RESEEDED] * ("reseeds" in self.head)])
 
     def other_outputs(self, metric: str | None) -> dict[Key, dict[str, str]]:
         """Each call's outputs but the compared one, by heading."""
@@ -217,3 +216,13 @@ def complete(
                     f"{name}: {_shown(supplied[name])} or {_shown(value)}"
                 )
     return Completed({**supplied, **given}, supplied, notes)
+
+
+def complete_keywords(keywords: dict[str, Any], runs: Sequence[LoggedRun]) -> list[str]:
+    """Fill in the direction and `crn` of a Python call from its data's log. Returns notes on it."""
+    names = ("minimize", "crn", "metric")
+    completed = complete({n: keywords[n] for n in names if keywords.get(n) is not None}, runs)
+    taken = {name: True for name in names[:2] if completed.supplied.get(name)}
+    keywords |= taken
+    listed = ", ".join(f"{name}=True" for name in taken)
+    return [*completed.notes, *[f"Settings from the log: {listed}."] * bool(taken)]

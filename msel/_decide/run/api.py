@@ -3,7 +3,6 @@
 import logging
 import os
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,16 +12,14 @@ from msel._base import values
 from msel._base.errors import InputError
 from msel._base.text import FilePath
 from msel._decide import samples
-from msel._decide.log import logged_run
-from msel._decide.request import PARAMETERS, SelectionRequest, make_request
+from msel._decide.loading import DataSource
+from msel._decide.request import SelectionRequest, make_request, settings_from_keywords
 from msel._decide.result import Selection
-from msel._decide.run import pilots
 from msel._decide.run.driver import ON_FAILURE, RunOptions, SimulatorError, drive
 from msel._decide.run.simulator import Function
 from msel._decide.run.workers import Workers
 from msel._decide.system_names import name_systems
 from msel._exact.checks import whole
-from msel._rules import registry
 from msel._rules.declaration import DEFAULT_PSTAR, Procedure
 
 __all__ = ["SimulatorError", "run"]
@@ -36,6 +33,7 @@ class _Absent:
 
 
 _ABSENT: Any = _Absent()
+_SHARED_NAMES = ("log", "start", "metric", "warmup", "on_failure")  # a plug-in may use them too
 _IF_UNLOGGED = "The observations so far are in this error's `observations`."
 
 
@@ -65,43 +63,67 @@ def run(
     rng: int | np.random.Generator | None = None,
     **options: Any,
 ) -> Selection:
-    """Call `simulate(system, rng)` for one observation at a time, until the procedure decides.
+    """Call a simulator, one observation at a time, until a selection procedure decides.
 
-    `systems` lists what to pass as `system`, or maps a name to each. Every call gets an `rng` of
-    its own; with `crn`, all systems get the same one for the same replication. `simulate` returns
-    a number, or a mapping of measures from which `metric` picks. If it yields them instead, each
-    system has one long run, whose first `warmup` observations are deleted.
+    Parameters
+    ----------
+    simulate : callable
+        ``simulate(system, rng)`` returns one observation: a number, or a mapping of outputs.
+        If it yields them instead, each system has one long run.
+    systems : list or mapping
+        What to pass as ``system``, or a name for each such value.
+    procedure, pstar, delta, theta, odds_ratio, sigma, n0, standard, standard_mean, minimize
+        As for `select`.
+    crn : bool
+        Give all systems the same random numbers in the same replication.
+    budget : int, optional
+        The most calls to make. A fixed-budget procedure spends it. Any other that has not decided
+        by then ends with the status "budget-exhausted".
+    log : path, optional
+        A CSV file that gets each finished call. The same call of `run` resumes from it.
+    start : path, DataFrame or mapping, optional
+        A pilot, whose rows become the first observations.
+    metric : str, optional
+        The output to compare, if the simulator returns several.
+    warmup : int, optional
+        How many observations to delete from the start of each system's long run.
+    on_failure : {"stop", "drop", "reseed"}
+        If a call fails: raise an error (the default), drop its system, or try another seed.
+    client : distributed.Client, optional
+        Make calls in parallel. The decision stays the same.
+    progress : bool, optional
+        Whether to show a progress bar. By default, only on a terminal.
+    rng : int or numpy.random.Generator, optional
+        Seeds the calls and the tie-breaks.
+    **options
+        The procedure's own options.
 
-    `log` names a CSV file that gets each finished call, and from which the same call of `run`
-    carries on. `start` is a pilot, as a file or as `select` takes it, whose rows come first.
+    Returns
+    -------
+    Selection
 
-    If a call fails, `on_failure` says whether to "stop", which is the default, to "drop" its
-    system, or to "reseed" and call again.
+    Raises
+    ------
+    InputError
+        For bad arguments.
+    SimulatorError
+        If a call fails.
 
-    `budget` is the most calls to make. A fixed-budget procedure spends it; any other that has not
-    decided by then ends as "budget-exhausted". A Dask `client` makes calls in parallel, with the
-    same decision. `progress` shows a bar; by default, only on a terminal. The other arguments are
-    those of `select`, and docs/running.md has the details.
-
-    Raises InputError, a ValueError, for bad arguments, and SimulatorError if a call fails.
+    Examples
+    --------
+    >>> import msel
+    >>> msel.run(lambda mean, rng: rng.normal(mean), [0, 1, 3], "kn", delta=0.5, rng=1).selected
+    3
     """
-    given = (delta, theta, odds_ratio, sigma, n0, standard, standard_mean, budget)
-    parameters = dict(zip(PARAMETERS, given, strict=True))
-    told = {"log": log, "start": start, "metric": metric, "warmup": warmup}
-    told["on_failure"] = on_failure
-    told = {name: value for name, value in told.items() if value is not _ABSENT}
-    for name in told.keys() & registry.find(procedure).options.keys():
-        options[name] = told.pop(name)  # a plug-in's own option of that name
-    request = make_request(
-        procedure, parameters, options, pstar=pstar, minimize=minimize, crn=crn, rng=rng
-    )
+    settings = settings_from_keywords(locals(), _SHARED_NAMES, _ABSENT)
+    request = make_request(procedure, settings)
     if not callable(simulate):
         raise InputError(f"simulate must be a function of a system and an rng, not {simulate!r}")
     if client is not None and getattr(client, "status", None) != "running":
         raise InputError(f"client must be a running distributed.Client, not {client!r}")
     pairs = _named(systems)
     named = name_systems([name for name, _ in pairs], request)
-    run_options = _arranged(request, budget, progress, **told)
+    run_options = _run_options(request, settings)
     refusal = _against_generators(run_options, client)
     simulator = Function(simulate, dict(pairs), named, crn=request.crn, refuse_generators=refusal)
     if client is None:
@@ -119,55 +141,31 @@ def _against_generators(options: RunOptions, client: Any) -> str:
     return "whose run cannot go on from a pilot: drop start" if options.pilot else ""
 
 
-def _arranged(
-    request: SelectionRequest,
-    budget: int | None,
-    progress: bool | None,
-    log: Any = None,
-    start: Any = None,
-    metric: Any = None,
-    warmup: Any = None,
-    on_failure: Any = None,
-) -> RunOptions:
+def _run_options(request: SelectionRequest, settings: Mapping[str, Any]) -> RunOptions:
+    log, start, metric, warmup, on_failure = map(settings.get, _SHARED_NAMES)
     if not (log is None or isinstance(log, str | os.PathLike)):
         raise InputError(f"log must name a file, not {log!r}")
     if isinstance(warmup, str) and warmup.strip().lower() == "auto":
         raise InputError("a run needs its warmup as a number: msel.select finds one from a pilot")
-    metric = None if metric is None else values.text("metric", metric)
-    with values.inside("start"):
-        is_file = isinstance(start, str | os.PathLike)
-        log_of_pilot = logged_run.from_file(Path(start).expanduser()) if is_file else None
-        read = partial(_pilot, start, log_of_pilot, request)
-        pilot = None if start is None else pilots.read(read, metric)
-    return RunOptions(
+    options = RunOptions(
         logging.getLogger("msel").warning,
         _IF_UNLOGGED,
-        budget,
-        None if log is None else values.path("log", os.fspath(log)),
-        pilot,
-        metric,
-        0 if warmup is None else whole("warmup", warmup, 0),
-        progress,
-        values.choice("on_failure", "stop" if on_failure is None else on_failure, ON_FAILURE),
-        log_of_pilot,
+        budget=settings["budget"],
+        log=None if log is None else values.path("log", os.fspath(log)),
+        metric=None if metric is None else values.text("metric", metric),
+        warmup=0 if warmup is None else whole("warmup", warmup, 0),
+        progress=settings["progress"],
+        on_failure=values.choice("on_failure", on_failure or "stop", ON_FAILURE),
     )
-
-
-def _pilot(
-    start: Any, log: logged_run.LoggedRun | None, request: SelectionRequest, metric: str | None
-) -> samples.Samples:
-    if not isinstance(start, str | os.PathLike):
-        told = {"metric": metric} if metric and hasattr(start, "columns") else {}
-        return samples.gather(start, request, told)
-    from msel._inputs.read import read_files  # pandas is slow to import
-
-    path = Path(start).expanduser()
-    if log and (logged := log.samples(metric)):
-        return logged[0]
-    read = read_files(path, metric=metric, paired=request.paired)
-    pilot = samples.from_observations(read)
-    pilot.notes.extend([read.summary] if read.has_skipped else [])
-    return log.restore(pilot) if log else pilot
+    if start is None:
+        return options
+    with values.inside("start"):
+        if isinstance(start, str | os.PathLike):
+            source = DataSource.from_files([Path(start).expanduser()])
+        else:
+            source = DataSource.from_object(start)
+        pilot = source.load_pilot(request, {"metric": options.metric} if options.metric else {})
+    return options.with_pilot(pilot, source.logs)
 
 
 def _named(systems: Any) -> list[tuple[Hashable, Any]]:

@@ -69,6 +69,9 @@ class RunOptions:
     on_failure: str = "stop"
     log_of_pilot: LoggedRun | None = None
 
+    def with_pilot(self, pilot: Samples, logs: list[LoggedRun]) -> "RunOptions":
+        return replace(self, pilot=pilot, log_of_pilot=next(iter(logs), None))
+
 
 def _usual_budget(runner: RuleRunner) -> int:
     """Some data never let a sequential procedure end. One with a size of its own gets all of it."""

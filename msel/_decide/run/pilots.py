@@ -1,6 +1,5 @@
 """A pilot as the first observations of a run."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from msel._base.arrays import Ints
@@ -10,17 +9,8 @@ from msel._decide.request import SelectionRequest
 from msel._decide.rule_runner import settings_for, with_every_row
 from msel._decide.run.simulator import Call
 from msel._decide.system_names import SystemNames
-from msel._inputs.reading import NoMetricError
 from msel._rules import allocation
 from msel._rules.declaration import Procedure, Settings
-
-
-def read(reader: Callable[[str | None], samples.Samples], metric: str | None) -> samples.Samples:
-    """`metric` names the simulator's measure, and a pilot with a column per system has no other."""
-    try:
-        return reader(metric)
-    except NoMetricError:
-        return reader(None)
 
 
 def calls(

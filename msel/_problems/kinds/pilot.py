@@ -17,7 +17,7 @@ from msel._problems.problem import LARGEST, Kind, Problem, Sources, for_each_sys
 from msel._problems.solved_problem import ROUNDING, SolvedProblem, joined
 
 READING_KEYS = (
-    *("metric", "system", "replication", "where", "ignore", "systems_in"),
+    *("metric", "system", "replication", "where", "ignore", "systems_in", "average", "per"),
     *("decimal", "encoding", "sheet"),
 )
 

@@ -1,0 +1,116 @@
+"""Loading users' data for `select`, `run` and `advise`: files, logs, DataFrames and mappings."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from msel._base.errors import InputError
+from msel._decide import samples
+from msel._decide.log import logged_run
+from msel._decide.log.file_format import NOTE_COLUMN
+from msel._decide.log.logged_run import LoggedRun
+from msel._decide.request import SelectionRequest
+from msel._decide.samples import Samples
+from msel._inputs import reader_options
+from msel._inputs.reader_options import ReaderOptions
+from msel._inputs.reading import NoMetricError
+
+if TYPE_CHECKING:
+    from msel._inputs.read import Observations
+
+
+def _as_samples(table: "Observations") -> Samples:
+    return Samples(
+        dict(table.values.items()),
+        table.counts,
+        table.locate,
+        list(table.notes),
+        table.flaws,
+        positions=table.positions,
+        has_shared_instances=table.has_shared_instances,
+    )
+
+
+@dataclass(frozen=True)
+class DataSource:
+    """Either `files`, or `data` in memory. `logs` are the runs' logs among them.
+
+    `say` is told what was read; without it, that becomes a note if anything was skipped.
+    `suggest` writes reader options as the user would, for an error that offers other readings.
+    """
+
+    data: Any
+    files: Sequence[Path | str]
+    logs: list[LoggedRun]
+    say: Callable[[str], None] | None = None
+    suggest: Callable[[ReaderOptions], str] = reader_options.as_keywords
+
+    @classmethod
+    def from_files(cls, files: Sequence[Path | str], **messages: Any) -> "DataSource":
+        logs = (logged_run.from_file(Path(file)) for file in files)
+        return cls(None, files, [log for log in logs if log], **messages)
+
+    @classmethod
+    def from_object(cls, data: Any) -> "DataSource":
+        is_log = NOTE_COLUMN in list(getattr(data, "columns", ()))
+        log = logged_run.from_notes("the DataFrame", data[NOTE_COLUMN]) if is_log else None
+        return cls(data, (), [log] if log else [])
+
+    @property
+    def is_table(self) -> bool:
+        return bool(self.files) or (hasattr(self.data, "columns") and hasattr(self.data, "iloc"))
+
+    def load(self, request: SelectionRequest, options: ReaderOptions, **form: Any) -> Samples:
+        """`form` holds the decimal mark, encoding and sheet of files."""
+        if not self.is_table:
+            return self._load_mapping(request, options)
+        is_plain = len(self.files) == 1 and options.keys() <= {"metric"} and not any(form.values())
+        if is_plain and self.logs and (logged := self.logs[0].samples(options.get("metric"))):
+            (data, summary), has_skipped = logged, False
+        else:
+            if self.logs and (heading := self.logs[0].heading(options.get("metric"))):
+                options = options | {"metric": heading}
+            table, data = self._load_table(request, options, form)
+            summary, has_skipped = table.summary, table.has_skipped
+            for log in self.logs:
+                data = log.restore(data)
+        if self.say:
+            self.say(summary)
+        elif has_skipped:
+            data = replace(data, notes=[summary, *data.notes])
+        return data
+
+    def load_pilot(self, request: SelectionRequest, options: ReaderOptions, **form: Any) -> Samples:
+        """The metric names the simulator's output, which a pilot with one measure need not name."""
+        others = {name: value for name, value in options.items() if name != "metric"}
+        try:
+            return self.load(request, options if self.is_table else others, **form)
+        except NoMetricError:
+            return self.load(request, others, **form)
+
+    def _load_mapping(self, request: SelectionRequest, options: ReaderOptions) -> Samples:
+        if not hasattr(self.data, "items"):
+            raise InputError(
+                "data must be a pandas DataFrame, or a mapping of each system's name to its "
+                f"observations, not a {type(self.data).__name__}"
+            )
+        for name in options:
+            raise InputError(f"{name} says how to read a DataFrame, and a mapping has no columns")
+        return samples.from_mapping(self.data, request.procedure)
+
+    def _load_table(
+        self, request: SelectionRequest, options: ReaderOptions, form: dict[str, Any]
+    ) -> tuple["Observations", Samples]:
+        from msel._inputs import frames, read  # pandas is slow to import
+
+        reader, source = (
+            (read.read_files, self.files) if self.files else (read.read_frame, self.data)
+        )
+        bound = partial(reader, source, **form, **request.reading)
+        table = reader_options.read_or_suggest(bound, options, self.suggest)
+        if self.files:
+            return table, _as_samples(table)
+        labels = frames.own_labels(self.data, list(table.values))  # which need not be text
+        return table, _as_samples(table).renamed(dict(zip(table.values, labels, strict=True)))
