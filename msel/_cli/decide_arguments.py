@@ -49,7 +49,7 @@ def _options(given: list[str] | None) -> dict[str, object]:
 
 
 def separated(flag: str, text: str) -> list[str]:
-    """As a line of CSV, so that quotes can hold a comma."""
+    """Split a text at commas as a line of CSV, so that quotes can protect a comma."""
     try:
         return [
             each.strip() for each in next(csv.reader([text], skipinitialspace=True, strict=True))
@@ -71,7 +71,7 @@ def _sigma(text: str | None) -> object:
 
 
 def settings_of(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The settings that the command gives, under the names that logs use."""
+    """Return the settings that the command gives, under the names that logs use."""
     names = ("procedure", "pstar", *PARAMETERS, "minimize", "crn", "seed")
     given = {name: getattr(arguments, name, None) for name in names}
     given["sigma"] = _sigma(given["sigma"])
@@ -96,6 +96,7 @@ def file_form_of(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def _flags(given: dict[str, Any]) -> list[str]:
+    """Format settings as command-line words."""
     words = []
     for name, value in given.items():
         flag = f"--{name.replace('_', '-')}"
@@ -108,6 +109,7 @@ def _flags(given: dict[str, Any]) -> list[str]:
 
 
 def reading_flags(options: ReaderOptions) -> str:
+    """Format reader options as flags."""
     given = options | {"where": [f"{column}={value}" for column, value in options.get("where", ())]}
     if not any("," in name for name in options.get("system", ())):
         given["system"] = ",".join(options.get("system", ())) or None
@@ -115,7 +117,7 @@ def reading_flags(options: ReaderOptions) -> str:
 
 
 def _command(arguments: argparse.Namespace, options: ReaderOptions) -> str:
-    """The user's command, with another reading."""
+    """Return the user's command with other reader options, to suggest in an error."""
     given = {
         n: v for n, v in vars(arguments).items() if n not in (*reader_options.KEYWORDS, "command")
     }
@@ -126,7 +128,7 @@ def _command(arguments: argparse.Namespace, options: ReaderOptions) -> str:
 
 
 def printer(arguments: argparse.Namespace) -> Callable[[str], None]:
-    """For messages, which must not mix with JSON on standard output."""
+    """Return the function that shows messages, which must not mix with JSON on standard output."""
     return say if arguments.json else print
 
 

@@ -19,29 +19,35 @@ def _amount(value: float) -> str:
     return f"{value:,.0f}" if value.is_integer() or value >= 1000 else f"{value:.1f}"
 
 
-def _rows(procedure: Procedure, setting: planning.Setting, request: CellRequest) -> list[list[str]]:
+def _rows(
+    procedure: Procedure, case: planning.PlanningCase, request: CellRequest
+) -> list[list[str]]:
+    """Return a procedure's row of the table, and one for its safe size if it has one."""
     try:
-        total, most, basis, safe = planning.need(procedure, setting.problem, request)
-        figures = [_amount(total / setting.problem.k), f"{most:,}" if most else "", _amount(total)]
+        total, most, basis, safe = planning.sample_size(procedure, case.problem, request)
+        figures = [_amount(total / case.problem.k), f"{most:,}" if most else "", _amount(total)]
     except UndefinedError as reason:
         figures, basis, safe = ["", "", ""], f"not available: {reason}", None
     assumed = ", ".join(guarantee.assumed(procedure, crn=False))
     rows = [[procedure.name, *figures, basis, procedure.guarantee, assumed]]
     if safe:
-        figures = [f"{safe:,}", f"{safe:,}", f"{safe * setting.problem.k:,}"]
+        figures = [f"{safe:,}", f"{safe:,}", f"{safe * case.problem.k:,}"]
         rows.append([f"{procedure.name}, safe n", *figures, "exact", "exact", assumed])
     return rows
 
 
-def _only(wanted: list[Procedure], settings: list[planning.Setting]) -> list[planning.Setting]:
+def _restrict_to(
+    wanted: list[Procedure], cases: list[planning.PlanningCase]
+) -> list[planning.PlanningCase]:
+    """Keep only the wanted procedures. One that fits no case is an error."""
     for procedure in wanted:
-        if not any(procedure in setting.procedures for setting in settings):
+        if not any(procedure in case.procedures for case in cases):
             gaps = {"theta", "delta", "odds_ratio"}.intersection(procedure.needs)
             if not gaps or procedure.sweeps_only or procedure.output != "selection":
                 raise InputError(f"{procedure.name} has no size of its own to plan")
             raise InputError(f"{procedure.name} needs --{gaps.pop().replace('_', '-')}")
-    narrowed = [s._replace(procedures=[p for p in s.procedures if p in wanted]) for s in settings]
-    return [setting for setting in narrowed if setting.procedures]
+    narrowed = [s._replace(procedures=[p for p in s.procedures if p in wanted]) for s in cases]
+    return [case for case in narrowed if case.procedures]
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -50,25 +56,25 @@ def main(arguments: argparse.Namespace) -> int:
     named = ("theta", "delta", "odds_ratio", "sigma", "n0")
     given = checked_parameters({name: getattr(arguments, name) for name in named})
     p_best = None if arguments.p_best is None else between("p_best", arguments.p_best, 0, 1)
-    settings = list(planning.settings(k, given, p_best))
-    if not settings:
+    cases = list(planning.cases(k, given, p_best))
+    if not cases:
         raise InputError("give the gap that matters: --theta, --delta or --odds-ratio")
     if arguments.procedure:
-        settings = _only([registry.find(name) for name in arguments.procedure], settings)
+        cases = _restrict_to([registry.find(name) for name in arguments.procedure], cases)
     else:  # the problems here are of independent replications
-        usual = [p for each in settings for p in each.procedures if not p.is_for_long_runs]
-        settings = _only(usual, settings)
-    taken = {need for setting in settings for each in setting.procedures for need in each.needs}
+        usual = [p for each in cases for p in each.procedures if not p.is_for_long_runs]
+        cases = _restrict_to(usual, cases)
+    taken = {need for case in cases for each in case.procedures for need in each.needs}
     taken |= (
         {"sigma", "p_best"} if "delta" in given else {"p_best"} if "odds_ratio" in given else set()
     )
     flags = [name for name in ("sigma", "n0", "p_best") if getattr(arguments, name) is not None]
-    if idle := [f"--{name.replace('_', '-')}" for name in flags if name not in taken]:
-        print(f"Note: these procedures do not use {listing(idle)}.\n")
+    if unused := [f"--{name.replace('_', '-')}" for name in flags if name not in taken]:
+        print(f"Note: these procedures do not use {listing(unused)}.\n")
     request = CellRequest(pstar, given.get("n0", 0))
-    for setting in settings:
-        print(f"{setting.description}; k = {k:,}, P* = {pstar:.15g}\n", flush=True)
-        rows = [row for each in setting.procedures for row in _rows(each, setting, request)]
+    for case in cases:
+        print(f"{case.description}; k = {k:,}, P* = {pstar:.15g}\n", flush=True)
+        rows = [row for each in case.procedures for row in _rows(each, case, request)]
         print(columns([_HEADER, *rows]), end="\n\n")
     print(
         "Figures are mean numbers of observations when the best leads by just that gap.\n"

@@ -10,7 +10,8 @@ from msel._cli import select_command
 from msel._cli.exits import interrupt_on_signals, say
 from msel._decide.loading import DataSource
 from msel._decide.request import make_request
-from msel._decide.run.driver import RunOptions, drive
+from msel._decide.run.driver import drive
+from msel._decide.run.options import RunOptions
 from msel._decide.run.program import Program
 from msel._decide.run.workers import Threads
 from msel._decide.system_names import name_systems
@@ -19,7 +20,7 @@ from msel._inputs import reader_options
 
 _FILES_PER_JOB, _OTHER_FILES = 2, 32
 _LONGEST_TIMEOUT = 1e9
-_IF_UNLOGGED = "With --log FILE, a run keeps its finished calls and can carry on."
+_HINT_WITHOUT_LOG = "With --log FILE, a run keeps its finished calls and can carry on."
 
 
 def _systems(text: str) -> list[str]:
@@ -65,7 +66,7 @@ def main(arguments: argparse.Namespace) -> int:
     select_command.require_plottable(arguments.plot)
     options = RunOptions(
         say,
-        _IF_UNLOGGED,
+        _HINT_WITHOUT_LOG,
         budget=arguments.budget,
         log=None if arguments.log is None else Path(arguments.log),
         metric=settings.get("metric"),

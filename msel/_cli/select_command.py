@@ -29,7 +29,7 @@ def list_procedures() -> str:
 
 
 def require_plottable(file: str | None) -> None:
-    """Before the work, which may take days."""
+    """Check the file of --plot before the work starts, since that may take days."""
     if file is not None and Path(file).suffix[1:].lower() not in _PICTURES:
         raise InputError(
             f"--plot takes a file that ends in {listing(_PICTURES, 'or')}, not {file!r}"

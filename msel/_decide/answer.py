@@ -1,4 +1,4 @@
-"""The state of a running rule, told in the user's names, order, scale and sign."""
+"""Building a Selection from a rule's state, in the user's names, order, scale and sign."""
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
@@ -16,13 +16,14 @@ from msel._rules.protocol import BEST_OTHER, INTERVALS, STALLED, SUBSET, notices
 
 _STATUS: dict[int, Status] = {SUBSET: "subset", INTERVALS: "intervals"}
 _LISTED = 8  # systems in a note
-_FIXED_BEFOREHAND = (
+_PILOT_CONDITION = (
     " The pilot counts as data, so this assumes that the procedure and its parameters were fixed "
     "before anyone looked at it."
 )
 
 
 def _win_probabilities(runner: RuleRunner) -> Floats | None:
+    """Return each system's share of the wins, or None unless the procedure counts wins."""
     if runner.is_open and runner.plan.whole and runner.request.procedure.goal == "wins":
         return _win_probabilities(runner.provisional()) if runner.have.all() else None
     scores = runner.state.score
@@ -31,6 +32,7 @@ def _win_probabilities(runner: RuleRunner) -> Floats | None:
 
 
 def _leader(runner: RuleRunner, means: Floats, wins: Floats | None) -> int | None:
+    """Return the selected system, or else the live one that is ahead; None without data."""
     if runner.outcome >= 0:
         return runner.outcome
     if runner.request.procedure.goal == "wins":
@@ -42,20 +44,23 @@ def _leader(runner: RuleRunner, means: Floats, wins: Floats | None) -> int | Non
 
 
 def _intervals(runner: RuleRunner) -> list[Interval]:
+    """Convert the rule's intervals to the user's names, order and sign."""
     names = runner.systems.names
-    place = {name: position for position, name in enumerate(runner.systems.listed)}
+    position_of = {name: position for position, name in enumerate(runner.systems.listed)}
     found: list[Interval] = []
     for row, column, low, high in runner.state.intervals[
         : notices(runner.state.counters).intervals
     ].tolist():
         system, versus = names[int(row)], None if column == BEST_OTHER else names[int(column)]
         flipped = runner.request.minimize
-        if runner.outcome == INTERVALS and place[versus] < place[system]:
+        if runner.outcome == INTERVALS and position_of[versus] < position_of[system]:
             system, versus, flipped = versus, system, not flipped
         ends = (0.0 - high, 0.0 - low) if flipped else (low, high)
         low, high = (end if math.isfinite(end) else None for end in ends)
         found.append({"system": system, "versus": versus, "low": low, "high": high})
-    return sorted(found, key=lambda each: (place[each["system"]], place.get(each["versus"], 0)))
+    return sorted(
+        found, key=lambda each: (position_of[each["system"]], position_of.get(each["versus"], 0))
+    )
 
 
 def _notes_on_stalls(runner: RuleRunner) -> Iterator[str]:
@@ -90,7 +95,7 @@ def _notes_on_stalls(runner: RuleRunner) -> Iterator[str]:
 
 
 def _note_on_unequal_rows(runner: RuleRunner) -> str | None:
-    """A paired comparison uses only the rows that both systems have, unlike the means shown."""
+    """Say which rows a paired comparison used, if the systems have unequal numbers of them."""
     request, used = runner.request, runner.used
     if not (request.paired and runner.plan.is_single_stage):
         return None
@@ -108,7 +113,10 @@ def _note_on_unequal_rows(runner: RuleRunner) -> str | None:
     )
 
 
-def _cautions(runner: RuleRunner, data: dict[Hashable, Floats], used: Ints) -> Iterator[str | None]:
+def _notes_on_data(
+    runner: RuleRunner, data: dict[Hashable, Floats], used: Ints
+) -> Iterator[str | None]:
+    """Yield warnings about the data that leave the guarantee standing."""
     request, names = runner.request, runner.systems.names
     procedure, by_wins = request.procedure, request.procedure.goal == "wins"
     is_exact = Assumption.NORMAL_OR_BINARY in procedure.assumptions and guarantee.are_two_valued(
@@ -120,11 +128,11 @@ def _cautions(runner: RuleRunner, data: dict[Hashable, Floats], used: Ints) -> I
     if procedure.goal == "mean":
         yield from data_notes.about_values(data, request.minimize)
     if runner.outcome >= 0 and runner.have.min() >= (batch := runner.plan.batch):
-        turned = {name: -x if request.minimize else x for name, x in data.items()}
-        turned, used = independence.batch_means(turned, batch), -(-used // batch)
+        oriented = {name: -x if request.minimize else x for name, x in data.items()}
+        oriented, used = independence.batch_means(oriented, batch), -(-used // batch)
         counts, selected = dict(zip(names, used.tolist(), strict=True)), names[runner.outcome]
         rival = data_notes.contradiction(
-            turned, counts, selected, by_wins=by_wins, paired=request.crn
+            oriented, counts, selected, by_wins=by_wins, paired=request.crn
         )
         if rival is not None:
             yield (
@@ -133,12 +141,12 @@ def _cautions(runner: RuleRunner, data: dict[Hashable, Floats], used: Ints) -> I
             )
 
 
-def _notes(runner: RuleRunner, used: dict[Hashable, Floats]) -> Iterator[str | None]:
+def _notes_on_procedure(runner: RuleRunner, used: dict[Hashable, Floats]) -> Iterator[str | None]:
     request, name = runner.request, runner.request.procedure.name
     if request.ignored:
         yield f"{name} does not use {listing(request.ignored)}."
-    if request.stands_in_for:
-        yield f"{request.stands_in_for} needs independent systems, so {name} ran in its place."
+    if request.replaces:
+        yield f"{request.replaces} needs independent systems, so {name} ran in its place."
     if runner.plan.note:
         yield f"{name}: {runner.plan.note}."
     yield from _notes_on_stalls(runner)
@@ -146,7 +154,7 @@ def _notes(runner: RuleRunner, used: dict[Hashable, Floats]) -> Iterator[str | N
     if runner.plan.is_fixed and not runner.is_open and (runner.have > runner.state.used).any():
         yield f"{name} takes as many observations from every system, so some are unused."
     batches = independence.batch_means(used, runner.plan.batch)
-    hint = guarantee.hint_of_common_numbers(request, batches)
+    hint = guarantee.crn_hint(request, batches)
     is_paired = hint or (request.crn and guarantee.assumes_independent_systems(request))
     if is_paired and request.procedure.output == "subset":
         hint = f"{hint or ''} subset-crn screens paired data.".strip()
@@ -156,7 +164,7 @@ def _notes(runner: RuleRunner, used: dict[Hashable, Floats]) -> Iterator[str | N
 
 
 def _means(runner: RuleRunner, samples: list[Floats], used: Ints) -> Floats:
-    """Of the observations that the procedure used; before it has used any, of all."""
+    """Return each system's mean of the observations used, or of all if none is used yet."""
     parts = [x[: count or None] for x, count in zip(samples, used, strict=True)]
     # Divided first, since procedures by wins take numbers whose sum would overflow.
     means = np.array([math.fsum((x / len(x)).tolist()) if len(x) else np.nan for x in parts])
@@ -168,7 +176,11 @@ def _means(runner: RuleRunner, samples: list[Floats], used: Ints) -> Floats:
 def _flaws(
     request: SelectionRequest, data: dict[Hashable, Floats], known: Sequence[str], batch: int
 ) -> tuple[str | None, list[str]]:
-    """What rules out a guarantee from any procedure, and the notes on that. All rows count."""
+    """Check all rows for what rules out any procedure's guarantee.
+
+    Returns the first such reason or None, and the notes to show. `known` holds the reasons that
+    were found while reading the data.
+    """
     independent = guarantee.assumes_independent_systems(request)
     if request.procedure.is_for_long_runs:
         units, sign = "batches", independence.sign_in_long_runs(data, batch)
@@ -179,8 +191,8 @@ def _flaws(
     if sign is None:
         return next(iter(known), None), notes
     notes.append(f"The {units} may not be independent: {sign.evidence}. {sign.advice}")
-    own = f"the {units} are not independent, as {sign.evidence}" if sign.is_plain else None
-    return next(iter(known), own), notes
+    own_flaw = f"the {units} are not independent, as {sign.evidence}" if sign.is_plain else None
+    return next(iter(known), own_flaw), notes
 
 
 def answer(
@@ -191,6 +203,11 @@ def answer(
     counts: bool = False,
     has_pilot: bool = False,
 ) -> Selection:
+    """Return the Selection for the rule's present state.
+
+    `notes` and `flaws` come from reading the data; a flaw rules out the guarantee. `counts` says
+    that the data are counts of wins, and `has_pilot` that they start with a pilot.
+    """
     request, names = runner.request, runner.systems.names
     index = {name: i for i, name in enumerate(names)}
     order = {name: index[name] for name in runner.systems.listed}
@@ -200,29 +217,29 @@ def answer(
     leader = _leader(runner, means, wins)
     used_samples = {name: samples[i][: used[i]] for name, i in order.items()}
     data = {name: samples[i] for name, i in order.items()}
-    flaw, doubts = _flaws(request, data, flaws, runner.plan.batch)
-    own_notes = [*_notes(runner, used_samples), *doubts]
-    own_notes += [] if counts or flaw else _cautions(runner, data, used)
+    flaw, flaw_notes = _flaws(request, data, flaws, runner.plan.batch)
+    new_notes = [*_notes_on_procedure(runner, used_samples), *flaw_notes]
+    new_notes += [] if counts or flaw else _notes_on_data(runner, data, used)
     if runner.is_open:
         status: Status = "needs-more"
-        sentence, guaranteed = "No guarantee yet: the procedure has not run to its end.", False
+        statement, guaranteed = "No guarantee yet: the procedure has not run to its end.", False
     elif reason := guarantee.reason_to_withhold(request, used_samples) or flaw:
         status = _STATUS.get(runner.outcome, "selected")
-        sentence, guaranteed = f"No guarantee: {reason}.", False
+        statement, guaranteed = f"No guarantee: {reason}.", False
     else:
         status = _STATUS.get(runner.outcome, "selected")
-        sentence = guarantee.promise(
+        statement = guarantee.promise(
             request.procedure, runner.settings, min(map(len, used_samples.values()))
         )
         guaranteed = request.procedure.guarantee != "none"
-        sentence += _FIXED_BEFOREHAND if has_pilot and guaranteed else ""
+        statement += _PILOT_CONDITION if has_pilot and guaranteed else ""
     rest = None
     if not counts and forecast.applies(runner):
         if len(names) > forecast.MOST_SYSTEMS:
-            own_notes.append(f"The rest is not estimated past {forecast.MOST_SYSTEMS:,} systems.")
+            new_notes.append(f"The rest is not estimated past {forecast.MOST_SYSTEMS:,} systems.")
         elif (rest := forecast.rest(runner)) is None:
             far = f"{forecast.horizon(runner):,}"
-            own_notes.append(f"Data like these may well need over {far} more of some system.")
+            new_notes.append(f"Data like these may well need over {far} more of some system.")
     kept = [name for name, i in order.items() if runner.state.alive[i]]
     return Selection(
         procedure=request.procedure.name,
@@ -236,9 +253,9 @@ def answer(
         means={name: None if np.isnan(means[i]) else float(means[i]) for name, i in order.items()},
         win_probabilities=None if wins is None else {n: float(wins[i]) for n, i in order.items()},
         intervals=_intervals(runner),
-        guarantee=sentence,
+        guarantee=statement,
         guaranteed=guaranteed,
-        notes=[*notes, *filter(None, own_notes)],
+        notes=[*notes, *filter(None, new_notes)],
         observations={} if counts else runner.observations(),
         more_in_all={n: int(rest[i]) for n, i in order.items() if rest is not None and rest[i]},
         _dropped=frozenset(order).difference(kept),

@@ -1,4 +1,4 @@
-"""The sentence that says what a decision promises, given what the data show."""
+"""The sentence that states a procedure's guarantee, and the checks that withhold it."""
 
 import math
 from collections.abc import Hashable, Iterator, Mapping
@@ -22,9 +22,12 @@ Used = Mapping[Hashable, Floats]
 
 
 def assumed(procedure: Procedure, crn: bool) -> list[str]:
-    """A procedure that can allow for common random numbers does so only when told of them."""
-    untold = [Assumption.INDEPENDENT] if "crn" in procedure.needs and not crn else []
-    return [assumption.value for assumption in (*procedure.assumptions, *untold)]
+    """List the procedure's assumptions.
+
+    One that can allow for common random numbers assumes independent systems unless `crn` is given.
+    """
+    without_crn = [Assumption.INDEPENDENT] if "crn" in procedure.needs and not crn else []
+    return [assumption.value for assumption in (*procedure.assumptions, *without_crn)]
 
 
 def assumes_independent_systems(request: SelectionRequest) -> bool:
@@ -32,7 +35,7 @@ def assumes_independent_systems(request: SelectionRequest) -> bool:
 
 
 def promise(procedure: Procedure, settings: Settings, fewest: int = 0) -> str:
-    """`fewest` is the least that was used of any system."""
+    """Return the guarantee as a sentence. `fewest` is the smallest sample size that was used."""
     if procedure.guarantee == "none":
         instead = f" {procedure.promise.format(**vars(settings))}." if procedure.promise else ""
         return f"{procedure.name} comes with no guarantee.{instead}"
@@ -46,8 +49,8 @@ def promise(procedure: Procedure, settings: Settings, fewest: int = 0) -> str:
     return f"{sentence.format(**vars(settings))} (assuming {assumptions}).{offer}"
 
 
-def _spreads(used: Used) -> dict[Hashable, tuple[float, int]]:
-    """Each system's variance, with its degrees of freedom."""
+def _variances(used: Used) -> dict[Hashable, tuple[float, int]]:
+    """Return each system's sample variance and its degrees of freedom."""
     return {name: (float(x.var(ddof=1)), len(x) - 1) for name, x in used.items() if len(x) > 1}
 
 
@@ -55,7 +58,7 @@ def are_two_valued(used: Used) -> bool:
     return len(np.unique(np.concatenate(list(used.values())))) <= 2
 
 
-def _against_normality(used: Used) -> Iterator[str]:
+def _normality_violations(used: Used) -> Iterator[str]:
     for name, x in used.items():
         distinct = len(np.unique(x))
         if len(x) > 1 and distinct == 1:
@@ -64,32 +67,39 @@ def _against_normality(used: Used) -> Iterator[str]:
             yield f"normal outputs, but those of {name} take only two values"
 
 
-def _against_sigma(used: Used, stated: float | Mapping[Hashable, float]) -> Iterator[str]:
-    each = {str(name): own for name, own in stated.items()} if isinstance(stated, Mapping) else {}
-    for name, (variance, freedom) in _spreads(used).items():
-        sigma = each[str(name)] if isinstance(stated, Mapping) else stated
+def _sigma_violations(used: Used, stated: float | Mapping[Hashable, float]) -> Iterator[str]:
+    by_name = (
+        {str(name): value for name, value in stated.items()} if isinstance(stated, Mapping) else {}
+    )
+    for name, (variance, freedom) in _variances(used).items():
+        sigma = by_name[str(name)] if isinstance(stated, Mapping) else stated
         ratio = math.sqrt(variance) / sigma
         if special.chdtrc(freedom, freedom * ratio * ratio) < _FALSE_ALARM / len(used):
             yield f"sigma = {sigma:g}, but {name} has a standard deviation of {ratio * sigma:.3g}"
 
 
-def _against_one_variance(used: Used, assumption: Assumption) -> Iterator[str]:
-    ordered = sorted(_spreads(used).items(), key=lambda item: item[1])
+def _equal_variance_violations(used: Used, assumption: Assumption) -> Iterator[str]:
+    ordered = sorted(_variances(used).items(), key=lambda item: item[1])
     if len(ordered) > 1:
-        (calm, (least, calm_freedom)), (wild, (most, wild_freedom)) = ordered[0], ordered[-1]
-        chance = special.fdtrc(wild_freedom, calm_freedom, most / least) if least else 1.0
+        (smallest, (least, smallest_freedom)), (largest, (most, largest_freedom)) = (
+            ordered[0],
+            ordered[-1],
+        )
+        chance = special.fdtrc(largest_freedom, smallest_freedom, most / least) if least else 1.0
         if chance < _FALSE_ALARM / len(used) ** 2:
             ratio = f"{most / least:.3g} times the variance"
-            yield f"{assumption.value}, but {wild} has {ratio} of {calm}"
+            yield f"{assumption.value}, but {largest} has {ratio} of {smallest}"
 
 
 def coarse_rounding(mean: float, delta: float) -> str | None:
+    """Describe the problem if rounding at this mean is too large beside delta."""
     if ROUNDING * abs(mean) <= _NEGLIGIBLE * delta:
         return None
     return f"rounding in values of {mean:.3g} is too large beside delta: subtract a constant"
 
 
-def _against_settings(request: SelectionRequest) -> Iterator[str]:
+def _violations_in_settings(request: SelectionRequest) -> Iterator[str]:
+    """Yield each assumption that the settings contradict, in words that follow "assumes"."""
     assumptions, sigma = request.procedure.assumptions, request.parameters.get("sigma")
     if request.crn and Assumption.INDEPENDENT in assumptions:
         yield "independent systems, but these share common random numbers"
@@ -98,16 +108,17 @@ def _against_settings(request: SelectionRequest) -> Iterator[str]:
         yield "equal variances, but the stated ones differ"
 
 
-def _against_data(request: SelectionRequest, used: Used) -> Iterator[str]:
+def _violations_in_data(request: SelectionRequest, used: Used) -> Iterator[str]:
+    """Yield each assumption that the data clearly contradict, in the same form."""
     assumptions = request.procedure.assumptions
     by_signs = Assumption.NORMAL_OR_BINARY in assumptions
     if Assumption.NORMAL in assumptions or (by_signs and not are_two_valued(used)):
-        yield from _against_normality(used)
+        yield from _normality_violations(used)
     if "sigma" in request.parameters:
         # Variances below the stated one, equal or not, leave the choice on the safe side.
-        yield from _against_sigma(used, request.parameters["sigma"])
+        yield from _sigma_violations(used, request.parameters["sigma"])
     elif Assumption.EQUAL_VARIANCES in assumptions:
-        yield from _against_one_variance(used, Assumption.EQUAL_VARIANCES)
+        yield from _equal_variance_violations(used, Assumption.EQUAL_VARIANCES)
     if "delta" in request.parameters:
         means = [float(x.mean()) for x in used.values() if len(x)]
         best = (min if request.minimize else max)(means, default=0.0)
@@ -117,18 +128,24 @@ def _against_data(request: SelectionRequest, used: Used) -> Iterator[str]:
         names = list(used)
         ring = zip(names, [*names[1:], names[0]], strict=True)
         differences: Used = {f"{a} minus {b}": used[a] - used[b] for a, b in ring}
-        yield from _against_one_variance(differences, Assumption.SPHERICITY)
+        yield from _equal_variance_violations(differences, Assumption.SPHERICITY)
 
 
 def reason_to_withhold(request: SelectionRequest, used: Used | None = None) -> str | None:
-    """The first assumption that the settings contradict, or else the data, if there are any."""
-    for broken in chain(_against_settings(request), _against_data(request, used) if used else ()):
+    """Name the first assumption that the settings contradict, or the data if they are given."""
+    for broken in chain(
+        _violations_in_settings(request), _violations_in_data(request, used) if used else ()
+    ):
         return f"{request.procedure.name} assumes {broken}"
     return None
 
 
-def move_together(samples: list[Floats], level: float = _FALSE_ALARM) -> bool:
-    """Friedman's test, with the replications as its treatments; ranks keep it free of the scale."""
+def are_correlated(samples: list[Floats], level: float = _FALSE_ALARM) -> bool:
+    """Test whether the systems rise and fall together from row to row.
+
+    This is Friedman's test with the replications as treatments. Ranks make it independent of each
+    system's scale.
+    """
     n = min(map(len, samples), default=0)
     if n < _ENOUGH_TO_SEE_REPEATS:
         return False
@@ -140,11 +157,11 @@ def move_together(samples: list[Floats], level: float = _FALSE_ALARM) -> bool:
     return bool(special.chdtrc(n - 1, statistic) < level)
 
 
-def hint_of_common_numbers(request: SelectionRequest, used: Used) -> str | None:
-    """A note, if rows are plainly correlated although the procedure takes them as independent."""
+def crn_hint(request: SelectionRequest, used: Used) -> str | None:
+    """Suggest `crn` if the systems are clearly correlated but were taken as independent."""
     if request.crn or not assumes_independent_systems(request):
         return None
-    if not move_together([x for x in used.values() if len(x)]):
+    if not are_correlated([x for x in used.values() if len(x)]):
         return None
     return (
         "The systems rise and fall together from row to row, but were taken as independent. "

@@ -35,10 +35,11 @@ def _as_samples(table: "Observations") -> Samples:
 
 @dataclass(frozen=True)
 class DataSource:
-    """Either `files`, or `data` in memory. `logs` are the runs' logs among them.
+    """Users' data before they are read: either `files`, or `data` in memory.
 
-    `say` is told what was read; without it, that becomes a note if anything was skipped.
-    `suggest` writes reader options as the user would, for an error that offers other readings.
+    `logs` holds any runs' logs among them. `say` shows a summary of what was read; without it, the
+    summary becomes a note if anything was skipped. `suggest` formats reader options as the user
+    would type them, for an error that offers other readings.
     """
 
     data: Any
@@ -63,7 +64,7 @@ class DataSource:
         return bool(self.files) or (hasattr(self.data, "columns") and hasattr(self.data, "iloc"))
 
     def load(self, request: SelectionRequest, options: ReaderOptions, **form: Any) -> Samples:
-        """`form` holds the decimal mark, encoding and sheet of files."""
+        """Read the observations. `form` holds the decimal mark, encoding and sheet of files."""
         if not self.is_table:
             return self._load_mapping(request, options)
         is_plain = len(self.files) == 1 and options.keys() <= {"metric"} and not any(form.values())
@@ -83,7 +84,7 @@ class DataSource:
         return data
 
     def load_pilot(self, request: SelectionRequest, options: ReaderOptions, **form: Any) -> Samples:
-        """The metric names the simulator's output, which a pilot with one measure need not name."""
+        """Read a pilot. The run's metric is ignored if the pilot has one unnamed measure."""
         others = {name: value for name, value in options.items() if name != "metric"}
         try:
             return self.load(request, options if self.is_table else others, **form)

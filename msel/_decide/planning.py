@@ -20,13 +20,17 @@ _FEWEST_RUNS, _MOST_RUNS = 10, 2000
 _TOO_LARGE = 3 * 10**7  # observations in one run
 
 
-class Setting(NamedTuple):
+class PlanningCase(NamedTuple):
+    """A least favourable problem, and the procedures that apply to it."""
+
     description: str
     problem: Family
     procedures: list[Procedure]
 
 
-class Need(NamedTuple):
+class SampleSize(NamedTuple):
+    """The observations that a procedure needs, and how that figure was found."""
+
     total: float  # the mean, over all systems
     most: int | None  # for one system
     basis: str
@@ -37,17 +41,17 @@ def _selecting(goal: str, parameter: str) -> list[Procedure]:
     return [each for each in registry.selecting_by({parameter}) if each.goal == goal]
 
 
-def _bernoulli(k: int, p_best: float, other: float, procedures: list[Procedure]) -> Setting:
+def _bernoulli(k: int, p_best: float, other: float, procedures: list[Procedure]) -> PlanningCase:
     if other < 0:
         raise InputError(f"delta must be at most p_best, which is {p_best:g}")
     description = f"0/1 data, with success probabilities of {p_best:.4g} against {other:.4g}"
-    return Setting(
+    return PlanningCase(
         description, Family(k, BERNOULLI, delta=p_best - other, p_best=p_best), procedures
     )
 
 
-def settings(k: int, given: Mapping[str, Any], p_best: float | None) -> Iterator[Setting]:
-    """The least favourable problem for each gap that was given, and the procedures that fit it."""
+def cases(k: int, given: Mapping[str, Any], p_best: float | None) -> Iterator[PlanningCase]:
+    """Yield the least favourable problem for each gap that was given, with its procedures."""
     by_delta, by_odds = _selecting("success", "delta"), _selecting("success", "odds_ratio")
     by_mean = _selecting("mean", "delta")
     # With p_best, a difference and an odds ratio each determine the other.
@@ -55,13 +59,13 @@ def settings(k: int, given: Mapping[str, Any], p_best: float | None) -> Iterator
     any_bernoulli += [each for each in by_mean if Assumption.NORMAL not in each.assumptions]
     if theta := given.get("theta"):
         description = f"Most often the best, by a ratio of {theta:g}"
-        yield Setting(description, Family(k, EXPONENTIAL, theta), _selecting("wins", "theta"))
+        yield PlanningCase(description, Family(k, EXPONENTIAL, theta), _selecting("wins", "theta"))
     if delta := given.get("delta"):
         sigma = given.get("sigma", 1.0)
         if p_best is None or "sigma" in given:
             description = f"Largest mean, by {delta:g}, of normal outputs with sigma {sigma:g}"
             description += "" if "sigma" in given else " (set yours with --sigma)"
-            yield Setting(description, Family(k, NORMAL, delta=delta / sigma), by_mean)
+            yield PlanningCase(description, Family(k, NORMAL, delta=delta / sigma), by_mean)
         if p_best is not None:
             yield _bernoulli(k, p_best, p_best - delta, any_bernoulli)
         elif delta < 1 and "sigma" not in given:
@@ -72,7 +76,8 @@ def settings(k: int, given: Mapping[str, Any], p_best: float | None) -> Iterator
         yield _bernoulli(k, best, other, by_odds if p_best is None else any_bernoulli)
 
 
-def _simulated(experiment: Experiment) -> tuple[float, str]:
+def _simulate_size(experiment: Experiment) -> tuple[float, str]:
+    """Estimate the mean number of observations by a short simulation, and describe that."""
     if experiment.observations > _TOO_LARGE:
         raise UndefinedError(f"too large to simulate quickly: around {experiment.observations:.0e}")
     experiment.plan.require_room(experiment.settings.k, experiment.window)
@@ -87,14 +92,17 @@ def _simulated(experiment: Experiment) -> tuple[float, str]:
     return found["en"], f"simulated (se {found['en_se']:,.1f} in all; {runs:,} runs)"
 
 
-def need(procedure: Procedure, problem: Family, request: CellRequest) -> Need:
-    """Raises UndefinedError where the procedure has no answer."""
+def sample_size(procedure: Procedure, problem: Family, request: CellRequest) -> SampleSize:
+    """Return what the procedure needs: exactly if possible, or else by simulation.
+
+    Raises UndefinedError if neither is within reach.
+    """
     experiment = design(procedure, procedure.resolve({}), problem, request, hurry=True)
     plan = experiment.plan
     each = float(plan.size or 0) if plan.is_single_stage else math.nan
     if math.isnan(each) and procedure.exact_size:
         with suppress(UndefinedError):  # past the limits of the exact method: simulate, and say so
             each = procedure.exact_size(experiment.settings, plan)
-    total, basis = _simulated(experiment) if math.isnan(each) else (problem.k * each, "exact")
+    total, basis = _simulate_size(experiment) if math.isnan(each) else (problem.k * each, "exact")
     basis = "; ".join(filter(None, (basis, plan.note)))
-    return Need(total, plan.size, basis, procedure.safe_size(experiment.settings))
+    return SampleSize(total, plan.size, basis, procedure.safe_size(experiment.settings))

@@ -1,4 +1,4 @@
-"""A selection as a figure: the estimates, their course, and where the observations went."""
+"""Drawing a Selection: the estimates, the running means, and the observations used."""
 
 from collections.abc import Hashable
 
@@ -18,21 +18,24 @@ _TAIL = 0.025
 Colours = dict[Hashable, str]  # of the systems that are shown, from the top down
 
 
-def _text(text: object, longest: int) -> str:
+def _label(text: object, longest: int) -> str:
+    """Shorten a text, and keep Matplotlib from reading it as mathematics."""
     whole = str(text)
     return (whole if len(whole) <= longest else f"{whole[: longest - 1]}…").replace("$", r"\$")
 
 
-def _shown(result: Selection) -> list[Hashable]:
-    def interest(name: Hashable) -> tuple[bool, bool, int]:
+def _systems_to_show(result: Selection) -> list[Hashable]:
+    """Choose the leader, the live systems and those sampled most, in the user's order."""
+
+    def importance(name: Hashable) -> tuple[bool, bool, int]:
         return name == result.leader, name not in result._dropped, result.used[name]
 
-    kept = set(sorted(result.used, key=interest, reverse=True)[:_MOST_SYSTEMS])
+    kept = set(sorted(result.used, key=importance, reverse=True)[:_MOST_SYSTEMS])
     return [name for name in result.used if name in kept]
 
 
 def _mean_interval(result: Selection, name: Hashable) -> list[float] | None:
-    """Student's, for this system alone; from batch means where the rows are one long run."""
+    """Return one system's 95% t interval, from batch means if its rows are one long run."""
     x = result.observations.get(name, np.empty(0))[: result.used[name] or None]
     batches = x[: len(x) // result._batch * result._batch].reshape(-1, result._batch).mean(axis=1)
     if len(batches) < 2 or (mean := result.means[name]) is None:
@@ -41,7 +44,7 @@ def _mean_interval(result: Selection, name: Hashable) -> list[float] | None:
     return [mean - half, mean + half]
 
 
-def _estimates(axes: Axes, result: Selection, colours: Colours) -> None:
+def _draw_estimates(axes: Axes, result: Selection, colours: Colours) -> None:
     wins = result.win_probabilities
     for row, (name, colour) in enumerate(colours.items()):
         ends = (result.win_intervals or {}).get(name) if wins else _mean_interval(result, name)
@@ -53,7 +56,7 @@ def _estimates(axes: Axes, result: Selection, colours: Colours) -> None:
     axes.set_xlabel(f"{'win probability' if wins else 'mean'}{bars}")
 
 
-def _course(axes: Axes, result: Selection, colours: Colours) -> None:
+def _draw_running_means(axes: Axes, result: Selection, colours: Colours) -> None:
     later: list[float] = []
     for name, colour in colours.items():
         x = result.observations.get(name, np.empty(0))[: result.used[name] or None]
@@ -71,7 +74,7 @@ def _course(axes: Axes, result: Selection, colours: Colours) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
 
 
-def _spending(axes: Axes, result: Selection, colours: Colours) -> None:
+def _draw_counts(axes: Axes, result: Selection, colours: Colours) -> None:
     rows, left = range(len(colours)), np.zeros(len(colours))
     parts = {  # an underscore keeps a label out of the legend
         "_used": (result.used, {"color": list(colours.values())}),
@@ -89,20 +92,20 @@ def _spending(axes: Axes, result: Selection, colours: Colours) -> None:
 
 
 def draw(result: Selection) -> Figure:
-    colours = {name: f"C{place}" for place, name in enumerate(_shown(result))}
-    has_course = any(map(len, result.observations.values()))
+    colours = {name: f"C{index}" for index, name in enumerate(_systems_to_show(result))}
+    has_observations = any(map(len, result.observations.values()))
     figure = Figure((11, max(3.4, 1.4 + 0.25 * len(colours))), layout="constrained")
-    first, *middle, last = figure.subplots(1, 2 + has_course)
-    _estimates(first, result, colours)
-    if has_course:
-        _course(middle[0], result, colours)
-    _spending(last, result, colours)
+    first, *middle, last = figure.subplots(1, 2 + has_observations)
+    _draw_estimates(first, result, colours)
+    if has_observations:
+        _draw_running_means(middle[0], result, colours)
+    _draw_counts(last, result, colours)
     for axes in (first, last):
-        axes.set_yticks(range(len(colours)), [_text(name, _LONGEST_NAME) for name in colours])
+        axes.set_yticks(range(len(colours)), [_label(name, _LONGEST_NAME) for name in colours])
         axes.set_ylim(len(colours) - 0.5, -0.5)
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
-    title = _text(headline(result), _LONGEST_TITLE)
+    title = _label(headline(result), _LONGEST_TITLE)
     if len(colours) < len(result.used):
         title += f"\nOf {len(result.used):,} systems, the {len(colours)} that went furthest."
     figure.suptitle(title)

@@ -1,4 +1,4 @@
-"""The arguments that `select`, `run` and the command share, checked."""
+"""A checked request for a selection: the procedure and its settings, for `select` and `run`."""
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -53,14 +53,14 @@ class SelectionRequest:
     minimize: bool
     crn: bool
     seed: int | None
-    stands_in_for: str = ""  # the procedure that was asked for, if that is another
+    replaces: str = ""  # the procedure that was asked for, if that is another
 
     @property
     def paired(self) -> bool:
         return self.procedure.paired or self.crn
 
     def as_data(self) -> dict[str, Any]:
-        """Its settings as a log records them."""
+        """Return the settings as plain data, as a log records them."""
         parameters = dict(self.parameters)
         if isinstance(sigma := parameters.get("sigma"), dict):
             parameters["sigma"] = {str(name): each for name, each in sigma.items()}
@@ -74,7 +74,7 @@ class SelectionRequest:
         )
 
     def without(self, system: Hashable, rows: int) -> "SelectionRequest":
-        """For the other systems, after this one has used `rows` of the budget."""
+        """Return the request for the other systems, after this one has used `rows` calls."""
         parameters = dict(self.parameters)
         if isinstance(sigma := parameters.get("sigma"), dict):
             parameters["sigma"] = {name: s for name, s in sigma.items() if str(name) != str(system)}
@@ -84,7 +84,7 @@ class SelectionRequest:
 
     @property
     def reading(self) -> dict[str, Any]:
-        """What it asks of a table."""
+        """The requirements that the procedure puts on a table, as options for the reader."""
         return {"paired": self.paired, "counts": self.procedure.takes_counts}
 
 
@@ -94,8 +94,8 @@ def _sigma(value: Any) -> float | dict[Hashable, float]:
     return {name: between(f"sigma of {name}", each, 0) for name, each in value.items()}
 
 
-def _fitted_to_sigma(procedure: Procedure, sigma: object) -> Procedure:
-    """One for either known variances or 0/1 data takes the latter unless it is told the former."""
+def _variant_for_sigma(procedure: Procedure, sigma: object) -> Procedure:
+    """For a procedure that takes known variances or 0/1 data, choose by whether sigma is given."""
     needs = procedure.needs
     if isinstance(sigma, dict) and "sigma" in needs:
         raise InputError(f"{procedure.name} takes one sigma for all systems, not one for each")
@@ -110,11 +110,12 @@ def _fitted_to_sigma(procedure: Procedure, sigma: object) -> Procedure:
 
 
 def arguments_of(procedure: Procedure) -> list[str]:
-    """Its `needs`, by the names that users give them under."""
+    """List the parameters that a procedure needs, by the names under which users give them."""
     return ["sigma" if need in ("sigmas", "binary") else need for need in procedure.needs]
 
 
 def checked_parameters(given: Mapping[str, object]) -> dict[str, Any]:
+    """Validate the parameters that are not None, and return them."""
     return {name: _CHECKS[name](value) for name, value in given.items() if value is not None}
 
 
@@ -133,6 +134,7 @@ def flag(name: str, value: object) -> bool:
 
 
 def _options(procedure: Procedure, given: Mapping[str, object]) -> Options:
+    """Validate the procedure's own options, and fill in their defaults."""
     usable = [name for name, option in procedure.options.items() if not option.sweeps_only]
     for name in given:
         if name not in usable:
@@ -156,11 +158,14 @@ def _require_parameters(procedure: Procedure, given: Mapping[str, Hashable]) -> 
 
 
 def make_request(name: object, settings: Mapping[str, Any]) -> SelectionRequest:
-    """`settings` has the names that logs use. A setting that is missing or None has its default."""
-    procedure = asked = registry.find(name)
+    """Validate the settings for a procedure, given by its name or as a plug-in.
+
+    `settings` uses the names that logs use. A setting that is missing or None gets its default.
+    """
+    procedure = requested = registry.find(name)
     minimize, crn = (flag(key, settings.get(key)) for key in ("minimize", "crn"))
-    if crn and asked.under_crn:
-        procedure = registry.find(asked.under_crn)
+    if crn and requested.under_crn:
+        procedure = registry.find(requested.under_crn)
     if procedure.sweeps_only:
         raise InputError(f"{procedure.name} needs to know the true problem, so only sweeps run it")
     parameters = {key: settings.get(key) for key in PARAMETERS}
@@ -175,7 +180,7 @@ def make_request(name: object, settings: Mapping[str, Any]) -> SelectionRequest:
     if procedure.is_plugin and "n" in procedure.needs and "n" in options:
         given["n"] = whole("n", options.pop("n"), 1, MAX_SIZE)
     resolved = _options(procedure, options)
-    procedure = _fitted_to_sigma(procedure.with_options(resolved), given.get("sigma"))
+    procedure = _variant_for_sigma(procedure.with_options(resolved), given.get("sigma"))
     _require_parameters(procedure, given)
     taken = [key for key in given if key.removesuffix("_mean") in arguments_of(procedure)]
     return SelectionRequest(
@@ -187,16 +192,17 @@ def make_request(name: object, settings: Mapping[str, Any]) -> SelectionRequest:
         minimize,
         crn,
         _seed(settings.get("seed")),
-        "" if procedure == asked else asked.name,
+        "" if procedure == requested else requested.name,
     )
 
 
 def settings_from_keywords(
     keywords: Mapping[str, Any], shared_names: Iterable[str], absent: object = None
 ) -> dict[str, Any]:
-    """The arguments of `select` or `run`, as settings for `make_request`.
+    """Convert the arguments of `select` or `run` to settings for `make_request`.
 
-    If a plug-in has an option with one of the `shared_names`, it gets that argument.
+    Arguments that are `absent` are left out. If a plug-in has an option with one of the
+    `shared_names`, it gets that argument.
     """
     settings = {name: value for name, value in keywords.items() if value is not absent}
     options = dict(settings.pop("options"))

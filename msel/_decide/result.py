@@ -28,7 +28,32 @@ class Selection:
     """A decision, or what is still needed for one. It prints as a table.
 
     Every number is on the scale, and has the sign, of the data as they were given.
-    docs/selecting.md describes the fields.
+
+    Attributes
+    ----------
+    procedure : str
+    status : {"selected", "subset", "intervals", "needs-more", "budget-exhausted"}
+    selected, subset
+        The chosen system, or the list of systems kept. None under another status.
+    leader
+        The system that is ahead. None before there are data.
+    more, more_in_all : dict
+        The further observations needed now, and an estimate of those needed until a decision.
+    used, unused : dict
+        Counts of observations, by system.
+    means : dict
+        The mean of the observations used, by system.
+    win_probabilities, win_probabilities_se, win_intervals : dict or None
+        For procedures that count wins: each system's share, its standard error and 95% interval.
+    intervals : list of dict
+        Bounds ``low`` and ``high`` on the mean of ``system`` minus that of ``versus``.
+    guarantee : str
+        What is promised and assumed, or why nothing is.
+    guaranteed : bool
+        Whether `guarantee` promises anything.
+    notes : list of str
+    observations : dict
+        The data, by system.
     """
 
     procedure: str
@@ -53,11 +78,11 @@ class Selection:
     _batch: int = field(default=1, repr=False, compare=False)  # rows that count as one
 
     def to_dict(self) -> dict[str, Any]:
-        """Every field but `observations`: what `msel select --json` prints."""
+        """Return every field but `observations`, as `msel select --json` prints them."""
         return {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
 
     def plot(self) -> "Figure":
-        """A Matplotlib figure: means with intervals, who was dropped when, and the counts."""
+        """Return a Matplotlib figure of the means, when each system was dropped, and the counts."""
         from msel._decide.plot import draw  # matplotlib is slow to import
 
         return draw(self)
@@ -85,7 +110,9 @@ def _html_table(rows: Rows) -> str:
 
 
 def _tables(result: Selection) -> list[Rows]:
-    return [rows for rows in (_systems(result), _intervals(result)) if len(rows) > 1]
+    return [
+        rows for rows in (_table_of_systems(result), _table_of_intervals(result)) if len(rows) > 1
+    ]
 
 
 def headline(result: Selection) -> str:
@@ -105,7 +132,7 @@ def _number(value: float | None) -> str:
     return "" if value is None else f"{value:.6g}"
 
 
-def _systems(result: Selection) -> Rows:
+def _table_of_systems(result: Selection) -> Rows:
     wins, rest = result.win_probabilities or {}, result.more_in_all
     table = {
         "system": [str(name) for name in result.used],
@@ -122,7 +149,7 @@ def _systems(result: Selection) -> Rows:
     return list(zip(*shown, strict=True))
 
 
-def _intervals(result: Selection) -> Rows:
+def _table_of_intervals(result: Selection) -> Rows:
     rows = [
         [
             f"{each['system']} minus "

@@ -41,7 +41,9 @@ def settings_for(request: SelectionRequest, systems: SystemNames, n0: int = 0) -
     return Settings(k, pstar, options, crn=crn, report_scores=True, **told)
 
 
-def with_every_row(request: SelectionRequest, settings: Settings, rows: Sequence[int]) -> Settings:
+def extend_to_all_rows(
+    request: SelectionRequest, settings: Settings, rows: Sequence[int]
+) -> Settings:
     """A single-stage procedure takes all that there is, if that is more than it needs."""
     needs, plan = request.procedure.needs, request.procedure.plan(settings)
     if plan.takes_every_row:

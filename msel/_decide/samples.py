@@ -1,4 +1,4 @@
-"""Users' data, in whichever form they came, as checked observations by system."""
+"""Users' observations by system, and the checks that they are numbers a procedure can use."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,26 +15,29 @@ from msel._exact.checks import whole
 from msel._rules.declaration import Procedure
 
 
-def _place(name: Hashable, index: int) -> str:
+def _default_location(name: Hashable, index: int) -> str:
     return f"system {name!r}, observation {index + 1}"
 
 
 @dataclass(frozen=True)
 class Samples:
+    """Observations by system. `locate(system, index)` says where a value came from."""
+
     values: dict[Hashable, Floats]
     counts: bool = False  # each system has one value: how often it won
-    locate: Callable[[Any, int], str] = _place
+    locate: Callable[[Any, int], str] = _default_location
     notes: list[str] = field(default_factory=list)
     flaws: list[str] = field(default_factory=list)  # what a table shows that rules out a guarantee
     has_pilot: bool = False  # the first rows were there before the run began
-    # Each value's place among the replications of all systems, where a table tells it.
+    # Each value's position among the replications of all systems, where a table tells it.
     positions: Mapping[Any, Ints] = field(default_factory=dict)
-    has_shared_instances: bool = False  # a table shows that all systems were meant to meet them
+    has_shared_instances: bool = False  # all systems were meant to run on the same instances
 
     def with_notes(self, notes: Sequence[str]) -> "Samples":
         return replace(self, notes=[*notes, *self.notes])
 
     def renamed(self, new_names: Mapping[Any, Hashable]) -> "Samples":
+        """Return the same samples under new names. Names that are not mapped stay."""
         old = {new_names.get(name, name): name for name in self.values}
         return replace(
             self,
@@ -44,8 +47,8 @@ class Samples:
         )
 
 
-def unfit(procedure: Procedure, values: Any) -> tuple[Mask, str]:
-    """Which of an array's values, or whether a NumPy scalar, is unfit; and what is needed."""
+def invalid_values(procedure: Procedure, values: Any) -> tuple[Mask, str]:
+    """Return a mask of the values that the procedure cannot use, and what it needs instead."""
     if procedure.goal == "success":
         otherwise = " (or else sigma, --sigma)" if "binary" in procedure.needs else ""
         need = f"{procedure.name} needs data that are 0 or 1{otherwise}"
@@ -55,11 +58,11 @@ def unfit(procedure: Procedure, values: Any) -> tuple[Mask, str]:
     return ~(abs(values) <= LARGEST), f"observations must be finite numbers within ±{LARGEST:g}"
 
 
-def require_fit(samples: Samples, request: SelectionRequest) -> None:
+def require_valid(samples: Samples, request: SelectionRequest) -> None:
     if samples.counts and request.minimize:
         raise InputError("counts already say how often each system won, so minimize has no meaning")
     for name, values in samples.values.items():
-        wrong, need = unfit(request.procedure, values)
+        wrong, need = invalid_values(request.procedure, values)
         if wrong.any():
             index = int(wrong.argmax())
             raise InputError(f"{samples.locate(name, index)}: {need}, not {values[index]:g}")
@@ -81,12 +84,14 @@ def _observations(name: Hashable, given: Any) -> Floats:
         try:
             numbers.append(as_number(value))
         except TypeError:
-            raise InputError(f"{_place(name, index)}: {brief(value)} is not a number") from None
+            raise InputError(
+                f"{_default_location(name, index)}: {brief(value)} is not a number"
+            ) from None
     return np.array(numbers, float)
 
 
 def as_number(value: Any) -> float:
-    """Raises TypeError for what is not one real number. Text is not, even if it spells one."""
+    """Convert one real number to a float. Anything else, text included, raises TypeError."""
     if isinstance(value, str | bytes | complex) or getattr(value, "ndim", 0) > 0:
         raise TypeError
     try:
@@ -95,14 +100,15 @@ def as_number(value: Any) -> float:
         raise TypeError from None
 
 
-def named(mapping: Any) -> list[tuple[Hashable, Any]]:
-    """Its items, with NumPy's numbers and texts among the names as Python's, which JSON takes."""
+def plain_items(mapping: Any) -> list[tuple[Hashable, Any]]:
+    """List a mapping's items, with NumPy scalars as keys converted, so that JSON takes them."""
     plain = (np.number, np.str_, np.bool_)
     return [(key.item() if isinstance(key, plain) else key, item) for key, item in mapping.items()]
 
 
 def from_mapping(mapping: Any, procedure: Procedure) -> Samples:
-    pairs = named(mapping)
+    """Read a mapping of names to observations, or to counts of wins."""
+    pairs = plain_items(mapping)
     if len(dict(pairs)) < len(pairs):
         raise InputError("the data name a system twice")
     if not pairs or not all(isinstance(value, Real) for _, value in pairs):

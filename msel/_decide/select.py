@@ -13,7 +13,7 @@ from msel._decide.log import logged_run
 from msel._decide.log.logged_run import LoggedRun
 from msel._decide.request import SelectionRequest, make_request, settings_from_keywords
 from msel._decide.result import Selection
-from msel._decide.rule_runner import RuleRunner, settings_for, with_every_row
+from msel._decide.rule_runner import RuleRunner, extend_to_all_rows, settings_for
 from msel._decide.system_names import name_systems
 from msel._inputs import reader_options
 from msel._rules.declaration import DEFAULT_PSTAR, Procedure
@@ -124,8 +124,9 @@ def select(
 def decide(
     data: samples.Samples, request: SelectionRequest, warmup: object, logs: Sequence[LoggedRun]
 ) -> Selection:
+    """Apply the procedure to loaded data. `logs` are the runs' logs that the data came from."""
     systems = name_systems(list(data.values), request)
-    samples.require_fit(data, request)
+    samples.require_valid(data, request)
     # Subsets and intervals with no delta are valid at any size, so only n0 makes them ask for more.
     is_sized = request.procedure.output == "selection" or "delta" in request.procedure.needs
     if not (request.paired or request.crn or request.procedure.is_for_long_runs or data.flaws):
@@ -135,7 +136,7 @@ def decide(
     values = [data.values.get(name, np.empty(0)) for name in systems.names]
     rows = [int(np.sum(values))] if data.counts else [len(each) for each in values]
     n0 = 0 if is_sized else _FEWEST_FOR_A_VARIANCE
-    settings = with_every_row(request, settings_for(request, systems, n0), rows)
+    settings = extend_to_all_rows(request, settings_for(request, systems, n0), rows)
     runner, notes = RuleRunner(request, systems, settings), list(data.notes)
     if data.counts:
         runner.add_counts(np.concatenate(values))

@@ -1,4 +1,4 @@
-"""The systems of a selection, in an order that does not depend on how they were listed."""
+"""The names of the systems, sorted so that no result depends on the order they were given in."""
 
 import re
 from collections import Counter
@@ -21,16 +21,17 @@ _ADDRESS = re.compile(r" at 0x[0-9a-f]+")
 @dataclass(frozen=True)
 class SystemNames:
     given: list[Hashable]  # in the user's order
-    listed: list[Hashable]  # the same, after a standard that is only a mean
+    listed: list[Hashable]  # the same, preceded by a standard that is only a mean
     names: list[Hashable]  # in the rule's order
     labels: list[str]  # of `names`; they seed tie-breaks and streams
-    standard: int
+    standard: int  # its index in `names`; 0 if there is none
 
     def keys(self, seed: int | None) -> Words:
+        """Return each system's random key for tie-breaks, from the seed and its label."""
         return np.concatenate([hashed_words(f"{seed or 0} {each}", 1) for each in self.labels])
 
     def without(self, name: Hashable) -> "SystemNames":
-        """The other systems, which keep their labels, and so their random numbers."""
+        """Return the other systems. They keep their labels, and so their random numbers."""
         kept = [i for i, each in enumerate(self.names) if each != name]
         return SystemNames(
             [each for each in self.given if each != name],
@@ -42,13 +43,14 @@ class SystemNames:
 
 
 def _label(name: Hashable, position: int) -> str:
-    """An address would differ from run to run."""
+    """Return a name as text. A memory address, which differs between runs, becomes the position."""
     return str(name) if isinstance(name, str) else _ADDRESS.sub(f" {position}", str(name))
 
 
 def _with_standard(
     names: list[Hashable], request: SelectionRequest
 ) -> tuple[list[Hashable], Hashable]:
+    """Return the names, with an added one for a standard that is only a mean; and the standard."""
     if "standard" in request.parameters:
         wanted = request.parameters["standard"]
         for same in (str, lambda name: str(name).strip().lower()):
@@ -65,6 +67,7 @@ def _with_standard(
 
 
 def name_systems(given: Sequence[Hashable], request: SelectionRequest) -> SystemNames:
+    """Check the names of the systems, and put them in the order that the rule sees."""
     listed, standard = _with_standard(list(given), request)
     if len(listed) < 2:
         raise InputError(f"a selection needs two or more systems, not {len(listed)}")
@@ -77,5 +80,5 @@ def name_systems(given: Sequence[Hashable], request: SelectionRequest) -> System
             raise InputError(f"duplicate system name {name!r}")
     order = sorted(range(len(listed)), key=labels.__getitem__)
     names = [listed[i] for i in order]
-    place = 0 if standard is None else names.index(standard)
-    return SystemNames(list(given), listed, names, [labels[i] for i in order], place)
+    index = 0 if standard is None else names.index(standard)
+    return SystemNames(list(given), listed, names, [labels[i] for i in order], index)

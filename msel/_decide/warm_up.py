@@ -16,7 +16,7 @@ _UNSETTLED = 0.4  # of a run
 
 
 def mser5(run: Floats) -> int:
-    """How many values to delete, up to half, so that the rest have the least standard error."""
+    """Return how many values to delete, up to half, to minimise the standard error of the rest."""
     groups = len(run) // _GROUP
     scaled = run[: groups * _GROUP] / (abs(run).max() or 1.0)
     # From the last group back, and about that one, so that a constant tail gives exactly 0.
@@ -26,8 +26,8 @@ def mser5(run: Floats) -> int:
     return _GROUP * int(errors[::-1][: groups // 2 + 1].argmin())
 
 
-def _found(runs: Mapping[Hashable, Floats]) -> tuple[int, list[str]]:
-    """The longest warm-up of any system, so that rows stay paired; and the notes on it."""
+def _find_warm_up(runs: Mapping[Hashable, Floats]) -> tuple[int, list[str]]:
+    """Return the longest warm-up of any system, so that rows stay paired, and notes on it."""
     for name, run in runs.items():
         if len(run) < 2 * _GROUP:
             raise InputError(
@@ -61,13 +61,13 @@ def _checked(warmup: object) -> int:
 
 
 def deleted(data: Samples, warmup: object) -> Samples:
-    """`warmup` is a number of observations, "auto", or None to leave the data as they are."""
+    """Return the data without their warm-up: a number of observations, "auto", or None."""
     if warmup is None:
         return data
     if data.counts:
         raise InputError("counts of wins have no order, so they have no warm-up to delete")
     is_auto = isinstance(warmup, str) and warmup.strip().lower() == "auto"
-    count, notes = _found(data.values) if is_auto else (_checked(warmup), [])
+    count, notes = _find_warm_up(data.values) if is_auto else (_checked(warmup), [])
     for name, run in data.values.items():
         if count and len(run) <= count:
             raise InputError(
@@ -75,9 +75,9 @@ def deleted(data: Samples, warmup: object) -> Samples:
                 f"nothing of {name}, which has {len(run):,}"
             )
     what = f"the first {count:,} observations" if count > 1 else "the first observation"
-    told = f"Deleted {what} of every system as warm-up." if count else "Deleted no observations."
+    summary = f"Deleted {what} of every system as warm-up." if count else "Deleted no observations."
     return replace(
         data,
         values={name: run[count:] for name, run in data.values.items()},
-        notes=[*data.notes, " ".join([told, *notes[:1]]), *notes[1:]],
+        notes=[*data.notes, " ".join([summary, *notes[:1]]), *notes[1:]],
     )

@@ -14,20 +14,23 @@ CONFIDENCE = 0.95
 
 
 def wilson(shares: Floats, errors: Floats, n: int) -> Floats:
-    """Rows of two ends, for as many trials as would give these errors; n where none would."""
+    """Return Wilson's interval for each share, as rows of a low and a high end.
+
+    Each uses the number of trials that would give its standard error, or n if that error is zero.
+    """
     spread = shares * (1 - shares)
-    is_told = (errors > 0) & (spread > 0)
-    trials = np.divide(spread, errors**2, out=np.full(len(shares), float(n)), where=is_told)
-    pull = student_point((1 - CONFIDENCE) / 2, n - 1) ** 2 / trials
-    half = np.sqrt(pull * spread + pull**2 / 4)
-    low, high = ((shares + pull / 2 + side * half) / (1 + pull) for side in (-1, 1))
+    has_error = (errors > 0) & (spread > 0)
+    trials = np.divide(spread, errors**2, out=np.full(len(shares), float(n)), where=has_error)
+    shrinkage = student_point((1 - CONFIDENCE) / 2, n - 1) ** 2 / trials
+    half = np.sqrt(shrinkage * spread + shrinkage**2 / 4)
+    low, high = ((shares + shrinkage / 2 + side * half) / (1 + shrinkage) for side in (-1, 1))
     return np.column_stack([low.clip(0, shares), high.clip(shares, 1)])
 
 
 def fields(
     runner: RuleRunner, wins: Floats | None, order: Mapping[Hashable, int]
 ) -> dict[str, Any]:
-    """Those of `Selection`; none where the procedure or the data allow no valid error."""
+    """Return the Selection's fields on standard errors; none if no valid error can be given."""
     request = runner.request
     sizes = runner.have if runner.is_open and runner.plan.whole else runner.state.used
     is_correlated = request.crn and guarantee.assumes_independent_systems(request)

@@ -4,6 +4,7 @@ A block with a file name after its language is saved under that name. Python blo
 script for each page. Commands of `msel` run, and a text block after one must be in its output.
 """
 
+import doctest
 import re
 import shlex
 import sys
@@ -82,3 +83,10 @@ def test_importing_msel_loads_no_heavy_library(tmp_path):
 
 def test_the_citation_names_this_release():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == msel.__version__
+
+
+@pytest.mark.parametrize("name", [name for name in msel.__all__ if name != "__version__"])
+def test_the_examples_in_a_docstring(name):
+    runner = doctest.DocTestRunner()
+    for example in doctest.DocTestFinder(recurse=False).find(getattr(msel, name), name):
+        assert runner.run(example).failed == 0

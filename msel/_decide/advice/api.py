@@ -93,6 +93,7 @@ def advise(
 
 
 def criteria_from(keywords: Mapping[str, Any]) -> AdviceCriteria:
+    """Validate the arguments of `advise` that say what the user wants."""
     aims = {name: keywords[name] for name in ("delta", "theta", "budget")}
     if len(given := checked_parameters(aims)) != 1:
         raise InputError(
@@ -118,12 +119,12 @@ def criteria_from(keywords: Mapping[str, Any]) -> AdviceCriteria:
 
 
 def request_for_reading(criteria: AdviceCriteria) -> SelectionRequest:
-    """The request of a procedure that takes any numbers, and pairs them only under crn."""
+    """Return a request that accepts any numbers, and pairs them only under crn."""
     return make_request("equal", {"budget": 1, "pstar": criteria.pstar, "crn": criteria.crn})
 
 
-def _checked(pilot: samples.Samples, criteria: AdviceCriteria) -> None:
-    samples.require_fit(pilot, request_for_reading(criteria))
+def _check_pilot(pilot: samples.Samples, criteria: AdviceCriteria) -> None:
+    samples.require_valid(pilot, request_for_reading(criteria))
     if len(pilot.values) < 2:
         raise InputError(f"advice needs two or more systems, not {len(pilot.values)}")
     require_informative(len(pilot.values), criteria.pstar)
@@ -142,24 +143,25 @@ def _checked(pilot: samples.Samples, criteria: AdviceCriteria) -> None:
 
 
 def from_pilot(pilot: samples.Samples, criteria: AdviceCriteria) -> Advice:
-    _checked(pilot, criteria)
+    """Advise from a pilot that has been loaded."""
+    _check_pilot(pilot, criteria)
     data = pilot.values
-    turned = [data[name] for name in sorted(data, key=str)]  # so that their order plays no part
+    oriented = [data[name] for name in sorted(data, key=str)]  # so that their order plays no part
     if criteria.minimize:
-        top = float(scenarios.is_binary(turned))
-        turned = [top - x for x in turned]
+        top = float(scenarios.is_binary(oriented))
+        oriented = [top - x for x in oriented]
     rng = np.random.default_rng(_SEED)
     if criteria.aim == "theta":
-        built = scenarios.by_wins(turned, criteria.crn, criteria.value, rng)
+        problems = scenarios.by_wins(oriented, criteria.crn, criteria.value, rng)
     else:
-        built = scenarios.by_means(
-            turned, criteria.crn, criteria.value * (criteria.aim == "delta"), rng
+        problems = scenarios.by_means(
+            oriented, criteria.crn, criteria.value * (criteria.aim == "delta"), rng
         )
     sign = independence.strongest_sign(data, crn=criteria.crn, independent=not criteria.crn)
     flaw = next(iter(pilot.flaws), sign.evidence if sign and sign.is_plain else None)
     with closing(ThreadPool(CPU_COUNT)) as pool:
         for n0 in candidates.first_stages(criteria, len(data)):
-            found, left_out = candidates.candidates(criteria, built, data, n0, flaw)
+            found, left_out = candidates.candidates(criteria, problems, data, n0, flaw)
             if not found:
                 raise InputError(f"no procedure can be tried: {listing(left_out)}")
             best = candidates.recommend(found, criteria, Evaluator(pool, _SEED))
@@ -171,7 +173,7 @@ def from_pilot(pilot: samples.Samples, criteria: AdviceCriteria) -> Advice:
         *data_notes.about_values(data, criteria.minimize),
         *pilot_notes.about(data, criteria.crn, n0 if criteria.aim != "theta" else None),
         *(f"Not tried: {listing(names)}, since {why}." for why, names in left_out.items()),
-        *_notes_on_method(best, criteria, built.lead),
+        *_notes_on_method(best, criteria, problems.lead),
     ]
     arguments = _arguments(best, criteria) if best else {}
     return Advice(
@@ -180,23 +182,24 @@ def from_pilot(pilot: samples.Samples, criteria: AdviceCriteria) -> Advice:
         arguments,
         [_candidate(each) for each in found],
         list(filter(None, notes)),
-        _opening(best, found, criteria),
+        _summary(best, found, criteria),
         {e.procedure.name: "recommended" if e is best else e.objection for e in found},
     )
 
 
-def _candidate(tried: Evaluation) -> Candidate:
+def _candidate(evaluation: Evaluation) -> Candidate:
     return {
-        "procedure": tried.procedure.name,
-        "pcs": tried.hard["pcs"],
-        "pcs_se": tried.hard["pcs_se"],
-        "pgs": tried.likely.get("pgs", tried.likely["pcs"]),
-        "en": tried.likely["en"],
-        "guarantee": tried.guarantee,
+        "procedure": evaluation.procedure.name,
+        "pcs": evaluation.hard["pcs"],
+        "pcs_se": evaluation.hard["pcs_se"],
+        "pgs": evaluation.likely.get("pgs", evaluation.likely["pcs"]),
+        "en": evaluation.likely["en"],
+        "guarantee": evaluation.guarantee,
     }
 
 
 def _arguments(best: Evaluation, criteria: AdviceCriteria) -> dict[str, Any]:
+    """Return the keywords of `msel.run` for the recommended procedure."""
     given = {"procedure": best.procedure.name, **best.parameters}
     given |= {} if criteria.aim == "budget" else {"pstar": criteria.pstar}
     return (
@@ -207,6 +210,7 @@ def _arguments(best: Evaluation, criteria: AdviceCriteria) -> dict[str, Any]:
 
 
 def _command(names: list[Any], arguments: dict[str, Any], options: dict[str, Any]) -> str:
+    """Return the `msel run` command for the recommended procedure."""
     listed = io.StringIO()
     csv.writer(listed, lineterminator="").writerow(names)  # a name may hold a comma
     systems = listed.getvalue()
@@ -221,19 +225,20 @@ def _command(names: list[Any], arguments: dict[str, Any], options: dict[str, Any
     return f"{shlex.join(words)} --log runs.csv -- PROGRAM {{system}} {{seed}}"
 
 
-def _opening(best: Evaluation | None, found: list[Evaluation], criteria: AdviceCriteria) -> str:
+def _summary(best: Evaluation | None, found: list[Evaluation], criteria: AdviceCriteria) -> str:
+    """Return the advice's first paragraph."""
     if best is None:
         reasons = listing(dict.fromkeys(each.objection for each in found), "or")
         return f"No procedure can be recommended. Each is marked below: {reasons}."
-    shown, name = _candidate(best), best.procedure.name
+    figures, name = _candidate(best), best.procedure.name
     good = {"delta": f"one within {criteria.value:g} of the best", "budget": "the best"}.get(
         criteria.aim, f"one whose wins are within a ratio of {criteria.value:g} of the best's"
     )
-    promise = guarantee.promise(best.procedure, best.trial.hard.settings)
+    promise = guarantee.promise(best.procedure, best.experiments.hard.settings)
     others = [each.procedure.name for each in found if each is not best and not each.objection]
     return (
-        f"Use {name}. On problems like the pilot it takes about {shown['en']:,.0f} observations in "
-        f"all, and selects {good} with probability {shown['pgs']:.3f}. "
+        f"Use {name}. On problems like the pilot it takes about {figures['en']:,.0f} observations "
+        f"in all, and selects {good} with probability {figures['pgs']:.3f}. "
         f"{'It has no guarantee here.' if best.guarantee == 'none' else promise}"
         f"{f' Runners-up: {listing(others[:2])}.' if others else ''}"
     )

@@ -1,4 +1,4 @@
-"""Procedures tried on a pilot's scenarios. Each gets a fixed amount of work, so advice repeats."""
+"""Simulating candidate procedures. Each gets a fixed amount of work, so advice is repeatable."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ _LARGEST_RUN = 3e6  # observations
 
 
 class Work(NamedTuple):
-    """About so many observations, within limits on the runs."""
+    """How much to simulate: about `observations` in all, in `fewest` to `most` runs."""
 
     observations: float
     fewest: int
@@ -31,8 +31,8 @@ LIKELY, SCREENING, THOROUGH = Work(8e6, 40, 4000), Work(6e6, 100, 1000), Work(6e
 
 
 @dataclass(frozen=True)
-class Trial:
-    """One procedure's experiments."""
+class Experiments:
+    """One procedure's experiments: on the problems like the pilot, and in the hard case."""
 
     likely: list[Experiment]
     hard: Experiment
@@ -40,8 +40,8 @@ class Trial:
     @classmethod
     def of(
         cls, procedure: Procedure, options: Options, scenarios: Scenarios, cell_request: CellRequest
-    ) -> "Trial":
-        """Raises UndefinedError if it does not apply, or would take too long."""
+    ) -> "Experiments":
+        """Design them. Raises UndefinedError if the procedure does not apply, or is too slow."""
         hard, *likely = (
             design(procedure, options, problem, cell_request, hurry=True)
             for problem in (scenarios.hard, *scenarios.likely)
@@ -58,7 +58,7 @@ class Evaluator:
     seed: int
 
     def measure(self, groups: Iterable[Sequence[Experiment]], work: Work) -> list[dict[str, float]]:
-        """Each group's measures, over all its experiments together."""
+        """Simulate each group of experiments, and return its measures over all of them."""
         futures = []
         for group in groups:
             cost = np.mean([each.observations for each in group])
@@ -73,5 +73,5 @@ class Evaluator:
             for block in blocks:
                 yield partial(experiment.simulate, self.seed, range(block, block + 1), size)
 
-    def afresh(self) -> "Evaluator":
+    def with_new_seed(self) -> "Evaluator":
         return replace(self, seed=self.seed + 1)

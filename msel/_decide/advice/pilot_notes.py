@@ -1,4 +1,4 @@
-"""What a pilot shows that bears on the advice."""
+"""Notes on a pilot that bear on the advice."""
 
 from collections.abc import Hashable, Iterator, Mapping
 
@@ -18,7 +18,7 @@ FRESH_DATA = (
 
 
 def about(data: Data, crn: bool, n0: int | None) -> Iterator[str | None]:
-    """`n0` is the first stage, if procedures have one."""
+    """Yield notes on the pilot's size, shape and dependence. `n0` is the first stage, if any."""
     name, fewest = min(((name, len(x)) for name, x in data.items()), key=lambda pair: pair[1])
     if fewest < ENOUGH_ROWS:
         yield (
@@ -34,7 +34,7 @@ def about(data: Data, crn: bool, n0: int | None) -> Iterator[str | None]:
         )
     if crn:
         yield "The pilot was taken as paired, by whole rows. Keep common random numbers in the run."
-    elif guarantee.move_together([x for x in data.values() if np.ptp(x)], _PAIRED_LEVEL):
+    elif guarantee.are_correlated([x for x in data.values() if np.ptp(x)], _PAIRED_LEVEL):
         yield (
             "The pilot looks paired: the systems rise and fall together from row to row. If they "
             "share common random numbers, say so with crn (--crn), which can save much of the cost."

@@ -22,18 +22,31 @@ class Candidate(TypedDict):
 
 @dataclass(frozen=True)
 class Advice:
-    """The procedure that suits a pilot, and the evidence. docs/advice.md describes the fields."""
+    """The procedure that suits a pilot, and the evidence. It prints as text with a table.
+
+    Attributes
+    ----------
+    recommended : str or None
+        The procedure's name. None if no procedure meets the criteria.
+    command : str or None
+        The `msel run` command for it.
+    arguments : dict
+        The same as keywords for `run`.
+    candidates : list of dict
+        Each procedure that was tried, with its simulated cost and chance of success.
+    notes : list of str
+    """
 
     recommended: str | None
     command: str | None
     arguments: dict[str, Any]
     candidates: list[Candidate]
     notes: list[str]
-    _opening: str = field(repr=False)
+    _summary: str = field(repr=False)
     _remarks: dict[str, str] = field(repr=False)  # by procedure
 
     def to_dict(self) -> dict[str, Any]:
-        """What `msel advise --json` prints."""
+        """Return what `msel advise --json` prints."""
         names = ("recommended", "command", "notes", "candidates")
         return {name: getattr(self, name) for name in names}
 
@@ -51,7 +64,7 @@ class Advice:
             for each in self.candidates
         ]
         parts = [
-            _wrapped(self._opening),
+            _wrapped(self._summary),
             self.command
             and f"Next, with your own simulator in place of PROGRAM:\n  {self.command}",
             columns(rows),

@@ -32,8 +32,8 @@ def is_binary(samples: Sequence[Floats]) -> bool:
     return all(np.isin(sample, (0, 1)).all() for sample in samples)
 
 
-def _errors(samples: Sequence[Floats], crn: bool) -> Floats:
-    """Of each mean; under common random numbers, of its distance from the others."""
+def _standard_errors(samples: Sequence[Floats], crn: bool) -> Floats:
+    """Return the standard error of each mean; under crn, of its distance from the others."""
     sizes, k = np.array([len(sample) for sample in samples]), len(samples)
     if crn:
         variances = (samples - np.mean(samples, axis=0)).var(axis=1, ddof=1) * k / (k - 1)
@@ -45,11 +45,12 @@ def _errors(samples: Sequence[Floats], crn: bool) -> Floats:
 
 
 def plausible_means(samples: Sequence[Floats], crn: bool, rng: np.random.Generator) -> Floats:
-    """Draws from the posterior of a normal hierarchy, which pulls a flattered leader back.
+    """Draw true means from the posterior of a hierarchical normal model.
 
-    The true means scatter about a common centre, with a half-Cauchy prior on their spread.
+    The means scatter about a common centre, with a half-Cauchy prior on their spread. That shrinks
+    the mean of a system that leads by luck.
     """
-    means, errors = np.array([sample.mean() for sample in samples]), _errors(samples, crn)
+    means, errors = np.array([sample.mean() for sample in samples]), _standard_errors(samples, crn)
     spreads = (_SPREADS * max(means.std(), errors.mean()))[:, None]
     precisions = 1 / (spreads**2 + errors**2)
     total = precisions.sum(axis=1)
@@ -63,8 +64,11 @@ def plausible_means(samples: Sequence[Floats], crn: bool, rng: np.random.Generat
     return rng.normal(centre + trust * (means - centre), errors * np.sqrt(trust))
 
 
-def _moved(samples: Sequence[Floats], crn: bool, means: Floats, widths: Floats) -> Problem:
-    """The pilot's own shapes. Resampling shrinks a variance by (n - 1)/n, which is undone."""
+def _rescaled(samples: Sequence[Floats], crn: bool, means: Floats, widths: Floats) -> Problem:
+    """Make a problem that resamples the pilot, with these means and multiples of its spreads.
+
+    Resampling shrinks a variance by (n - 1)/n, which is corrected here.
+    """
     moved = [
         mean + (x - x.mean()) * width * math.sqrt(len(x) / (len(x) - 1))
         for x, mean, width in zip(samples, means, widths, strict=True)
@@ -73,7 +77,7 @@ def _moved(samples: Sequence[Floats], crn: bool, means: Floats, widths: Floats) 
 
 
 def _binary(samples: Sequence[Floats], crn: bool, chances: Floats) -> Problem:
-    """With the pilot's average correlation, or as much of it as these chances allow."""
+    """Make a 0/1 problem with the pilot's average correlation, or as much as is possible."""
     problem = Successes(tuple(chances.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE).tolist()))
     varying = [sample for sample in samples if np.ptp(sample)]
     if not crn or len(varying) < 2:
@@ -91,7 +95,10 @@ def _binary(samples: Sequence[Floats], crn: bool, chances: Floats) -> Problem:
 def by_means(
     samples: Sequence[Floats], crn: bool, delta: float | None, rng: np.random.Generator
 ) -> Scenarios:
-    """Without delta, the hard problem's best leads by as much as the best is likely to."""
+    """Build the problems for selection by means.
+
+    Without delta, the best leads in the hard case by as much as it is likely to in truth.
+    """
     k, drawn = len(samples), plausible_means(samples, crn, rng)
     lead = delta or float(np.median(np.diff(np.sort(drawn)[:, -2:])))
     leader = int(np.argmax([sample.mean() for sample in samples]))
@@ -108,18 +115,19 @@ def by_means(
         k
     )
     likely = [
-        _moved(samples, crn, *each) for each in zip(drawn - drawn.mean(), widths, strict=True)
+        _rescaled(samples, crn, *each) for each in zip(drawn - drawn.mean(), widths, strict=True)
     ]
-    return Scenarios(likely, _moved(samples, crn, -behind, np.ones(k)), lead)
+    return Scenarios(likely, _rescaled(samples, crn, -behind, np.ones(k)), lead)
 
 
 def _shares(rows: Floats) -> Floats:
+    """Return the share of the columns that each system wins, with ties split."""
     is_top = rows == rows.max(axis=0)
     return (is_top / is_top.sum(axis=0)).mean(axis=1)
 
 
-def _winning(rows: Floats, wanted: Floats) -> Problem:
-    """The rows, with each system shifted until it wins its share of them."""
+def _with_win_shares(rows: Floats, wanted: Floats) -> Problem:
+    """Make a problem from these rows, with each system shifted until it wins its wanted share."""
     rows = rows - np.quantile(rows, 1 - 1 / len(rows), axis=1, keepdims=True)
     steps, before = np.full(len(rows), rows.std(axis=1).mean() / 4), np.zeros(len(rows))
     for _ in range(_SHIFTS):
@@ -134,14 +142,17 @@ def _winning(rows: Floats, wanted: Floats) -> Problem:
 def by_wins(
     samples: Sequence[Floats], crn: bool, theta: float, rng: np.random.Generator
 ) -> Scenarios:
-    """On many rows like the pilot's, blurred so that a shift can give any share of wins."""
+    """Build the problems for selection by wins.
+
+    They resample the pilot, with noise added so that a shift can give any share of the wins.
+    """
     k, fewest = len(samples), min(map(len, samples))
     count = max(_ITEMS_FOR_WINS // k, 200 * k)
     common = rng.integers(fewest, size=count)
     rows = np.array([x[common] if crn else rng.choice(x, count) for x in samples])
     seen = _shares(rows) * fewest
-    blur = _errors(samples, crn) * np.sqrt([len(x) for x in samples]) * fewest**-0.2 / 2
+    blur = _standard_errors(samples, crn) * np.sqrt([len(x) for x in samples]) * fewest**-0.2 / 2
     rows = rows + blur[:, None] * rng.standard_normal(rows.shape)
     slippage = np.where(np.arange(k) == seen.argmax(), theta, 1) / (theta + k - 1)
-    likely = [_winning(rows, shares) for shares in rng.dirichlet(seen + 1, _DRAWS_FOR_WINS)]
-    return Scenarios(likely, _winning(rows, slippage), theta)
+    likely = [_with_win_shares(rows, shares) for shares in rng.dirichlet(seen + 1, _DRAWS_FOR_WINS)]
+    return Scenarios(likely, _with_win_shares(rows, slippage), theta)

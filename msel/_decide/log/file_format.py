@@ -39,16 +39,18 @@ class Row(NamedTuple):
 
 @dataclass
 class Contents:
+    """What a log file holds. `measures` are the headings of the simulator's outputs."""
+
     path: Path
     measures: list[str] = field(default_factory=list)
     head: dict[str, Any] = field(default_factory=dict)  # what the notes say of the whole run
     rows: dict[Key, Row] = field(default_factory=dict)
-    size: int = 0  # of the whole lines
-    torn: bytes = b""  # what follows them
+    size: int = 0  # in bytes, of the complete lines
+    partial_line: bytes = b""  # what follows those, if a write was cut short
 
     @property
     def is_cut_short(self) -> bool:
-        return bool(self.torn.strip(b", \r"))
+        return bool(self.partial_line.strip(b", \r"))
 
     def column(self, metric: str | None) -> int:
         if metric is not None and heading(metric) not in self.measures:
@@ -56,7 +58,7 @@ class Contents:
         return self.measures.index(heading(metric)) if metric else 0
 
     def values(self, metric: str | None) -> dict[Key, float]:
-        """Of the calls that did not fail."""
+        """Return the metric's value for each call that did not fail."""
         column, found = self.column(metric), {}
         for key, (line, cells, note) in self.rows.items():
             if "failed" in note:
@@ -71,17 +73,19 @@ class Contents:
 
 
 def heading(measure: str) -> str:
+    """Return an output's heading, changed if it would clash with one of the log's own."""
     return f"{measure} returned" if measure in (*FIRST_COLUMNS, NOTE_COLUMN) else cell(measure)
 
 
 def cell(value: object) -> str:
+    """Format an output as one line of text."""
     with suppress(TypeError):
         return repr(as_number(value))
     return "" if value is None else " ".join(str(value).splitlines())
 
 
 def escaped(text: str, version: int) -> str:
-    """With an apostrophe in front, a spreadsheet shows a formula as text."""
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
     if version < 2 or not _FORMULA.match(text):
         return text
     with suppress(ValueError):
@@ -95,7 +99,7 @@ def unescaped(text: str, version: int) -> str:
 
 
 def line(cells: Sequence[str], note: dict[str, Any] | str, version: int) -> str:
-    """A row, or with the note column's name in place of a note, the header."""
+    """Format a row. For the header, give the note column's name in place of a note."""
     if not isinstance(note, str):
         note = json.dumps({VERSION_KEY: version, **note}, ensure_ascii=False) if note else ""
     text = io.StringIO()
@@ -107,7 +111,7 @@ def _damaged(path: Path, line: int, cause: str) -> InputError:
     return InputError(f"{path}, line {line}: {cause}. Undo any edit of the log, or start a new one")
 
 
-def _foreign(path: Path) -> InputError:
+def _not_a_log(path: Path) -> InputError:
     return InputError(
         f"{path} exists, but is not a log in the form that msel writes, and is left as it is. "
         "Name another log. To begin from the rows of a pilot, or of a log that another program "
@@ -115,8 +119,8 @@ def _foreign(path: Path) -> InputError:
     )
 
 
-def _parsed(line: str) -> tuple[list[str], dict[str, Any]]:
-    """A line's cells, and its note, which can be too long for the csv module."""
+def _split_line(line: str) -> tuple[list[str], dict[str, Any]]:
+    """Split a line into its cells and its note, which can be too long for the csv module."""
     start, mark, rest = line.partition(_NOTE_START)
     if mark and not rest.endswith('}"'):
         raise ValueError("the note is cut short")
@@ -124,8 +128,8 @@ def _parsed(line: str) -> tuple[list[str], dict[str, Any]]:
     return cells, json.loads((mark + rest)[2:-1].replace('""', '"')) if mark else {}
 
 
-def _take_row(contents: Contents, version: int, number: int, line: str) -> None:
-    cells, note = _parsed(line)
+def _add_row(contents: Contents, version: int, number: int, line: str) -> None:
+    cells, note = _split_line(line)
     if len(cells) != (width := len(contents.measures) + len(FIRST_COLUMNS) + 1):
         raise ValueError(f"this row has {counted(len(cells), 'cell')}, and the header {width}")
     if "'" in line:
@@ -137,39 +141,43 @@ def _take_row(contents: Contents, version: int, number: int, line: str) -> None:
         raise ValueError(f"this call is also in line {earlier.line}")
     if "entropy" in note and "entropy" in contents.head:
         raise ValueError("a second log starts here")
-    own = {name: note.pop(name) for name in _ABOUT_A_CALL if name in note}
-    contents.rows[key] = Row(number, cells[3:-1], own)
+    call_note = {name: note.pop(name) for name in _ABOUT_A_CALL if name in note}
+    contents.rows[key] = Row(number, cells[3:-1], call_note)
     contents.head |= note
 
 
 def read(path: Path) -> Contents:
-    """With no rows if the first write was cut short, or never made."""
+    """Read a log. It has no rows if the first write was cut short, or never made."""
     with path.open("rb") as file:
         data = file.read(len(codecs.BOM_UTF8 + _OPENING))
         if not _OPENING.startswith(data.removeprefix(codecs.BOM_UTF8)[: len(_OPENING)]):
-            raise _foreign(path)
+            raise _not_a_log(path)
         data += file.read()
-    if re.search(rb"\r[^\n]", data):  # with such line ends, many rows would pass for one torn line
-        raise _foreign(path)
+    if re.search(
+        rb"\r[^\n]", data
+    ):  # with such line ends, many rows would pass for one partial line
+        raise _not_a_log(path)
     header, *lines = (x.removesuffix("\r") for x in data.decode("utf-8-sig", "replace").split("\n"))
     if not lines:
         return Contents(path)
     *measures, last = next(csv.reader([header]))[len(FIRST_COLUMNS) :]
     if last != NOTE_COLUMN or not measures:
-        raise _foreign(path)
+        raise _not_a_log(path)
     if len(lines) == 1:
         return Contents(path)
     if not (stated := re.search(re.escape(_NOTE_START).encode() + rb": *(\d+)", data)):
-        raise _foreign(path)
+        raise _not_a_log(path)
     size, version = data.rindex(b"\n") + 1, int(stated[1])
     measures = [unescaped(each, version) for each in measures]
-    contents = Contents(path, measures, size=size, torn=data[size:])
+    contents = Contents(path, measures, size=size, partial_line=data[size:])
     for number, text in enumerate(lines, 2):
         is_last = number > len(lines)
         try:
             if text.strip(", "):
-                _take_row(contents, version, number, text)
-                contents.size, contents.torn = (len(data), b"") if is_last else (size, data[size:])
+                _add_row(contents, version, number, text)
+                contents.size, contents.partial_line = (
+                    (len(data), b"") if is_last else (size, data[size:])
+                )
         except (ValueError, csv.Error) as error:
             if not is_last:
                 raise _damaged(path, number, str(error)) from None

@@ -27,7 +27,10 @@ class History:
         return any("reseeds" in note for note in self.calls.values())
 
     def _count(self, what: str, used: Mapping[str, int]) -> str:
-        """Among the calls that were used, since those made in advance depend on the workers."""
+        """Count the retries or reseeds, in words; empty if there were none.
+
+        Only calls that were used count, since those made in advance depend on the workers.
+        """
         counts: dict[str, int] = {}
         for (label, n), note in sorted(self.calls.items()):
             if what in note and (n < used.get(label, 0) or "failed" in note):
@@ -36,7 +39,10 @@ class History:
         return by_system and f"{counted(sum(counts.values()), 'failed call')} ({by_system})"
 
     def qualify(self, result: Selection, labels: Mapping[Hashable, str], warmup: int) -> Selection:
-        """The result with notes on these events, and its guarantee limited or withheld."""
+        """Add notes on these events to a result, and limit or withhold its guarantee.
+
+        `labels` maps the result's system names to the log's, where they differ.
+        """
         used = {labels.get(name, str(name)): warmup + n for name, n in result.used.items()}
         notes, sentence, guaranteed = [], result.guarantee, result.guaranteed
         if retries := self._count("retries", used):

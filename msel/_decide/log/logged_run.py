@@ -28,6 +28,8 @@ _STANDS_FOR_AN_OBJECT = re.compile(r".* [0-9a-f]{16}")  # as an option's value
 
 @dataclass(frozen=True)
 class LoggedRun:
+    """A log that was found among the input. `head` holds its settings and format version."""
+
     source: str
     head: dict[str, Any]
     contents: Contents | None = None  # None if another program has rewritten the file
@@ -40,7 +42,7 @@ class LoggedRun:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """With which `select` gives the run's answer, so without the systems that were dropped."""
+        """The settings with which `select` gives the run's answer, without dropped systems."""
         settings, dropped = dict(self.head["settings"]), self.history.dropped
         if "budget" in settings:
             warmup = settings.get("warmup", 0)
@@ -52,7 +54,7 @@ class LoggedRun:
         return settings
 
     def samples(self, metric: str | None) -> tuple[Samples, str] | None:
-        """The observations, and a line about them. None if the file must be read as a table."""
+        """Return the observations and a summary, or None if the file must be read as a table."""
         if (contents := self.contents) is None:
             return None
         try:
@@ -87,12 +89,12 @@ class LoggedRun:
         )
 
     def heading(self, metric: str | None) -> str | None:
-        """How the file spells this metric, or by default the one that the run named."""
+        """Return how the file spells this metric, or by default the one that the run named."""
         metric = metric or self.head["settings"].get("metric")
         return metric and file_format.escaped(metric, self.head[VERSION_KEY])
 
     def restore(self, table: Samples) -> Samples:
-        """What the log's samples hold beyond those that were read from it as an ordinary table."""
+        """Give samples that were read as an ordinary table the log's names and flaws."""
         version = self.head[VERSION_KEY]
         labels = {file_format.escaped(label, version): label for label in self.settings["systems"]}
         samples = self._with_pilot(table.renamed(labels))
@@ -100,7 +102,7 @@ class LoggedRun:
         return replace(samples, flaws=[*samples.flaws, *[RESEEDED] * ("reseeds" in self.head)])
 
     def other_outputs(self, metric: str | None) -> dict[Key, dict[str, str]]:
-        """Each call's outputs but the compared one, by heading."""
+        """Return each call's outputs other than the compared one, by heading."""
         if (contents := self.contents) is None:
             return {}
         wanted = (metric or self.settings["metric"]).lower()
@@ -115,7 +117,7 @@ class LoggedRun:
 
 
 def from_notes(source: str, notes: Iterable[object]) -> LoggedRun | None:
-    """From the cells of a log's last column."""
+    """Recognise a log by the cells of its last column."""
     head: dict[str, Any] = {}
     for note in notes:
         with suppress(ValueError, TypeError):
@@ -124,7 +126,7 @@ def from_notes(source: str, notes: Iterable[object]) -> LoggedRun | None:
 
 
 def from_file(path: Path) -> LoggedRun | None:
-    """None unless the file is a log. The reader of tables reports files that cannot be read."""
+    """Return the file's run, or None if it is no log. Unreadable files are reported later."""
     with suppress(InputError, OSError, csv.Error):
         if path.is_file() and (contents := file_format.read(path)).rows:
             return LoggedRun(str(path), contents.head, contents)
@@ -147,7 +149,7 @@ class Completed:
 
 
 def _applicable(logged: Mapping[str, Any], procedure: Procedure | None) -> list[str]:
-    """The names of the logged settings that this procedure can take."""
+    """List the logged settings that this procedure can take."""
     if procedure is None:
         return [name for name in logged if name in ("minimize", "crn", "metric")]
     options = [name for name in logged if name.startswith(OPTION)]
@@ -165,7 +167,7 @@ def _shown(value: object) -> str:
 def _complete_from(
     run: LoggedRun, given: Mapping[str, Any], procedure: Procedure | None
 ) -> tuple[dict[str, Any], list[str]]:
-    """The settings that this log supplies, and notes on those that differ from it."""
+    """Return the settings that this log supplies, and notes on given ones that differ from it."""
     logged, notes = run.settings, list[str]()
     names = _applicable(logged, procedure)
     metric = logged.get("metric")
@@ -194,9 +196,10 @@ def complete(
     runs: Sequence[LoggedRun],
     find_procedure: Callable[[Any], Procedure] | None = None,
 ) -> Completed:
-    """`given` holds the settings that were not left out, under the names that logs use.
+    """Fill in from the logs the settings that are missing from `given`.
 
-    Without `find_procedure`, logs supply only what describes the data.
+    Without `find_procedure`, logs supply only what describes the data: the metric, its direction
+    and `crn`.
     """
     supplied: dict[str, Any] = {}
     notes: list[str] = []

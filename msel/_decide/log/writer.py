@@ -30,6 +30,8 @@ class _NewRow(NamedTuple):
 
 
 def differences(logged: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[str]:
+    """Describe each setting that differs between a log and the present run."""
+
     def shown(name: str, value: Any) -> str:
         if name == "systems":
             return ", ".join(sorted(value))
@@ -130,7 +132,7 @@ class Log:
         say(message)
 
     def add_pilot(self, pilot: Mapping[Key, float], others: Mapping[Key, dict[str, str]]) -> None:
-        """`others` are further outputs of the pilot's calls, by heading."""
+        """Queue the pilot's rows that the log lacks. `others` are their further outputs."""
         for key, value in pilot.items():
             if key not in self.contents.rows:
                 self._waiting.append(_NewRow(key, "", {"": cell(value), **others.get(key, {})}, {}))
@@ -146,6 +148,7 @@ class Log:
         self._write_rows([_NewRow(key, seed, cells, note)])
 
     def append_failure(self, key: Key, seed: str, note: dict[str, Any]) -> None:
+        """Write the row of a call that failed, as soon as the log has its columns."""
         self._waiting.append(_NewRow(key, seed, {}, note))
         if self._measures:
             self.flush()
@@ -155,6 +158,7 @@ class Log:
             self._write_rows([])
 
     def _write_rows(self, new: list[_NewRow]) -> None:
+        """Write the queued rows and these new ones, with the header if they are the first."""
         metric, text, note = self._settings.get("metric"), "", self._next_note
         named = self._measures or [name for row in new for name in row.cells if name]
         compared = heading(metric) if metric else (*named, _LONE_MEASURE)[0]
@@ -195,6 +199,7 @@ class Log:
         self._synced_at = time.monotonic()
 
     def _sync_later(self) -> None:
+        """Sync from the timer's thread, which has no caller to raise an error to."""
         self._sync_timer = None  # first, so that a write during the sync starts another timer
         try:
             with suppress(ValueError):  # closed meanwhile, and so synced

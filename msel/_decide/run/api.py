@@ -15,7 +15,8 @@ from msel._decide import samples
 from msel._decide.loading import DataSource
 from msel._decide.request import SelectionRequest, make_request, settings_from_keywords
 from msel._decide.result import Selection
-from msel._decide.run.driver import ON_FAILURE, RunOptions, SimulatorError, drive
+from msel._decide.run.driver import SimulatorError, drive
+from msel._decide.run.options import ON_FAILURE, RunOptions
 from msel._decide.run.simulator import Function
 from msel._decide.run.workers import Workers
 from msel._decide.system_names import name_systems
@@ -26,7 +27,7 @@ __all__ = ["SimulatorError", "run"]
 
 
 class _Absent:
-    """A plug-in with an option of the same name may be given None."""
+    """The default of an argument for which None is a value that a plug-in may be given."""
 
     def __repr__(self) -> str:
         return "None"
@@ -34,7 +35,7 @@ class _Absent:
 
 _ABSENT: Any = _Absent()
 _SHARED_NAMES = ("log", "start", "metric", "warmup", "on_failure")  # a plug-in may use them too
-_IF_UNLOGGED = "The observations so far are in this error's `observations`."
+_HINT_WITHOUT_LOG = "The observations so far are in this error's `observations`."
 
 
 def run(
@@ -121,10 +122,10 @@ def run(
         raise InputError(f"simulate must be a function of a system and an rng, not {simulate!r}")
     if client is not None and getattr(client, "status", None) != "running":
         raise InputError(f"client must be a running distributed.Client, not {client!r}")
-    pairs = _named(systems)
+    pairs = _name_value_pairs(systems)
     named = name_systems([name for name, _ in pairs], request)
     run_options = _run_options(request, settings)
-    refusal = _against_generators(run_options, client)
+    refusal = _generator_refusal(run_options, client)
     simulator = Function(simulate, dict(pairs), named, crn=request.crn, refuse_generators=refusal)
     if client is None:
         return drive(request, named, Workers(simulator), run_options)
@@ -133,7 +134,8 @@ def run(
     return drive(request, named, OnDask(simulator, client), run_options)
 
 
-def _against_generators(options: RunOptions, client: Any) -> str:
+def _generator_refusal(options: RunOptions, client: Any) -> str:
+    """Say why this run cannot take a generator as its simulator; empty if it can."""
     if client:
         return "whose run cannot move between workers: drop client"
     if options.on_failure == "reseed":
@@ -149,7 +151,7 @@ def _run_options(request: SelectionRequest, settings: Mapping[str, Any]) -> RunO
         raise InputError("a run needs its warmup as a number: msel.select finds one from a pilot")
     options = RunOptions(
         logging.getLogger("msel").warning,
-        _IF_UNLOGGED,
+        _HINT_WITHOUT_LOG,
         budget=settings["budget"],
         log=None if log is None else values.path("log", os.fspath(log)),
         metric=None if metric is None else values.text("metric", metric),
@@ -168,10 +170,11 @@ def _run_options(request: SelectionRequest, settings: Mapping[str, Any]) -> RunO
     return options.with_pilot(pilot, source.logs)
 
 
-def _named(systems: Any) -> list[tuple[Hashable, Any]]:
+def _name_value_pairs(systems: Any) -> list[tuple[Hashable, Any]]:
+    """Return each system's name, and the value that the simulator gets for it."""
     is_series_of_names = hasattr(systems, "iloc") and systems.index.dtype.kind in "iu"
     if hasattr(systems, "items") and not hasattr(systems, "columns") and not is_series_of_names:
-        return samples.named(systems)
+        return samples.plain_items(systems)
     if isinstance(systems, str | bytes) or hasattr(systems, "columns") or not np.iterable(systems):
         raise InputError(f"systems must be a list, or a mapping of names, not {systems!r}")
     listed = systems.tolist() if hasattr(systems, "tolist") else list(systems)

@@ -1,4 +1,4 @@
-"""Getting the observations that a rule asks for, and keeping idle workers on those that it may."""
+"""Getting the observations that a rule asks for, while idle workers fetch the likely next ones."""
 
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -8,21 +8,23 @@ import numpy as np
 from msel._base.prose import brief
 from msel._decide.run.simulator import Call, CallError, measured
 from msel._decide.run.workers import Finished, Workers
-from msel._decide.samples import unfit
+from msel._decide.samples import invalid_values
 from msel._rules.declaration import Procedure
 
 
 class FailedCallError(Exception):
-    """`call.reseeds` says how many other seeds were tried."""
+    """A needed call has failed. `call.reseeds` says how many other seeds were tried."""
 
     def __init__(self, call: Call, error: Exception) -> None:
         self.call, self.error = call, error
 
 
 class Fetcher:
-    """`keep(call, returned)` is told of each good call as it arrives, and may raise CallError.
+    """Hands calls to the workers, and keeps their values until the rule takes them.
 
-    A call that is needed and fails is made again with another seed, up to `most_reseeds` times.
+    `known` holds values from a log or a pilot. `on_result(call, returned)` is called for each
+    successful call, and may raise CallError. A needed call that fails is made again with another
+    seed, up to `most_reseeds` times.
     """
 
     def __init__(
@@ -31,10 +33,15 @@ class Fetcher:
         procedure: Procedure,
         metric: str | None,
         known: Mapping[Call, float],
-        keep: Callable[[Call, object], None],
+        on_result: Callable[[Call, object], None],
         most_reseeds: int = 0,
     ) -> None:
-        self._workers, self._procedure, self._metric, self._keep = workers, procedure, metric, keep
+        self._workers, self._procedure, self._metric, self._on_result = (
+            workers,
+            procedure,
+            metric,
+            on_result,
+        )
         self.waiting = dict(known)  # finished, and not yet taken
         self.failed: dict[Call, Exception] = {}
         self._in_flight: set[Call] = set()
@@ -42,27 +49,27 @@ class Fetcher:
         self._is_open = False
 
     def take(self, needed: list[Call], ahead: Callable[[], Iterable[Call]] = tuple) -> list[float]:
-        """The values of `needed`. Workers with nothing else to do make calls from `ahead()`.
+        """Return the values of the `needed` calls. Idle workers make calls from `ahead()`.
 
-        A failure counts only once its call is needed and all before it have finished, so the
-        number of workers never changes an outcome.
+        A failure counts only once its call is needed and all before it have finished, so the number
+        of workers never changes an outcome.
         """
         missing = {call for call in needed if call not in self.waiting}
-        wanted, failure = deque(filter(self._is_new, needed)), None
+        queue, failure = deque(filter(self._is_new, needed)), None
         while missing:
             if self.failed and not missing.isdisjoint(self.failed):
-                wanted.extendleft(self._reseed(missing.intersection(self.failed)))
+                queue.extendleft(self._reseed(missing.intersection(self.failed)))
                 if failures := missing.intersection(self.failed):
                     failure = next(call for call in needed if call in failures)
                     missing.intersection_update(needed[: needed.index(failure)])
-                    wanted, ahead = deque(c for c in wanted if c.first_try in missing), tuple
+                    queue, ahead = deque(c for c in queue if c.first_try in missing), tuple
                     continue
-            self._submit(wanted)
+            self._submit(queue)
             if self._workers.has_room:
-                self._submit(deque(self._promising(ahead())))
+                self._submit(deque(self._worth_fetching(ahead())))
             finished = self._workers.collect()
-            self._record(finished)
-            wanted.extendleft(c for c in reversed(finished.unmade) if c.first_try in missing)
+            self._store(finished)
+            queue.extendleft(c for c in reversed(finished.not_made) if c.first_try in missing)
             arrived = (call.first_try for call, _ in finished.returned)
             missing.difference_update(call for call in arrived if call in self.waiting)
         if failure is not None:
@@ -72,6 +79,7 @@ class Fetcher:
         return [self.waiting.pop(call) for call in needed]
 
     def _reseed(self, failures: set[Call]) -> Iterator[Call]:
+        """Yield a new attempt for each failed call that has seeds left."""
         for call in failures:
             if self._reseeds[call] < self._most_reseeds:
                 del self.failed[call]
@@ -89,12 +97,13 @@ class Fetcher:
     def _is_new(self, call: Call) -> bool:
         return not (call in self.waiting or call in self._in_flight or call in self.failed)
 
-    def _promising(self, calls: Iterable[Call]) -> Iterator[Call]:
+    def _worth_fetching(self, calls: Iterable[Call]) -> Iterator[Call]:
+        """Skip calls that are made or under way, and those of systems with a failure."""
         failing = {call.system for call in self.failed}
         return (call for call in calls if call.system not in failing and self._is_new(call))
 
-    def _record(self, finished: Finished) -> None:
-        self._in_flight.difference_update(call for call in finished.unmade if not call.reseeds)
+    def _store(self, finished: Finished) -> None:
+        self._in_flight.difference_update(call for call in finished.not_made if not call.reseeds)
         for call, returned in finished.returned:
             self._in_flight.discard(call.first_try)
             if isinstance(returned, Exception):
@@ -102,10 +111,10 @@ class Fetcher:
                 continue
             try:
                 value = measured(returned, self._metric)
-                wrong, need = unfit(self._procedure, np.float64(value))
+                wrong, need = invalid_values(self._procedure, np.float64(value))
                 if wrong:
                     raise CallError(f"returned {brief(returned)}, but {need}")
-                self._keep(call, returned)
+                self._on_result(call, returned)
             except CallError as error:
                 self.failed[call.first_try] = error
             else:
@@ -114,8 +123,8 @@ class Fetcher:
     def finish(self) -> None:
         """Wait for the calls in flight, so that none is lost."""
         while self._workers.busy:
-            self._record(self._workers.collect())
+            self._store(self._workers.collect())
 
     def close(self) -> None:
         for finished in self._workers.close():
-            self._record(finished)
+            self._store(finished)

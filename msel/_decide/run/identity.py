@@ -15,7 +15,10 @@ _BEFORE_RUN: dict[tuple[int, str], str] = {}
 
 
 def data_digest(value: object) -> str:
-    """Of plain data and dataclasses; other objects count by type. Logs store it: never alter it."""
+    """Return a digest of plain data and dataclasses, in which other objects count only by type.
+
+    Logs store it, so never change how it is computed.
+    """
 
     def plain(each: Any) -> object:
         if is_dataclass(each) and not isinstance(each, type):
@@ -30,7 +33,7 @@ def data_digest(value: object) -> str:
 
 
 class _StateWalk(fingerprint._Walk):
-    """Knows classes and named functions by name, since their code may be mended after a failure."""
+    """Describes an object's state. Code counts only by name, since a failure may lead to a fix."""
 
     def _class(self, kind: type) -> list[str]:
         return [kind.__qualname__]
@@ -50,7 +53,7 @@ def _state_digest(value: object) -> str:
 
 
 def object_digest(value: object) -> str | None:
-    """Of all that an object holds. None for plain data, which `data_digest` covers."""
+    """Return a digest of all that an object holds, or None if `data_digest` covers it."""
     with suppress(TypeError, ValueError, RecursionError):
         json.dumps(value)
         return None
@@ -59,5 +62,6 @@ def object_digest(value: object) -> str | None:
 
 
 def remember_after_run(value: object, digest_before: str | None) -> None:
+    """Let this object resume its log although the simulation has changed its attributes."""
     if digest_before and (after := _state_digest(value)) != digest_before:
         _BEFORE_RUN[id(value), after] = digest_before

@@ -15,7 +15,7 @@ _ROWS_BETWEEN_CHECKS = 1000
 
 
 def _hidden_by_rounding(runner: RuleRunner) -> str | None:
-    """Sequential rules take means within rounding as tied, and wait for them to differ."""
+    """Say so if the live means differ only by rounding, so that a sequential rule cannot end."""
     live = np.flatnonzero(runner.state.alive)
     rows, delta = runner.have[live].max(), runner.settings.delta
     if not (delta and rows and rows % _ROWS_BETWEEN_CHECKS == 0 and runner.have[live].all()):
@@ -26,6 +26,7 @@ def _hidden_by_rounding(runner: RuleRunner) -> str | None:
 
 
 def reason_to_give_up(runner: RuleRunner, spent: int, budget: int) -> str | None:
+    """Say why the run cannot finish within `budget`, or return None if it still may."""
     if runner.is_stuck:
         rows = int(runner.have[runner.state.alive].min())
         return (
@@ -55,7 +56,7 @@ class Warner:
             self._say(f"This run will give no guarantee: {reason}.")
 
     def of_long_run(self, runner: RuleRunner, due: int, budget: int) -> None:
-        """`due` is the number of calls that the run is now sure to make."""
+        """Announce a long run's size. `due` is the number of calls that it is sure to make."""
         if self._has_told_size:
             return
         size = f"{due:,} observations" if due >= _LONG_RUN and not runner.is_sequential else ""
@@ -67,7 +68,7 @@ class Warner:
             self._say(f"This is a long run: {runner.request.procedure.name} takes {size}.")
 
     def of_idle_workers(self, runner: RuleRunner, counts: Ints, workers: int) -> None:
-        """Batches change the decision, so the number of workers must not set them."""
+        """Suggest a batch size. It changes the decision, so msel must not set it by itself."""
         if self._has_told_batch or workers == 1 or not runner.plan.uneven or counts.sum() > 1:
             return
         request, self._has_told_batch = runner.request, True

@@ -28,8 +28,11 @@ _TAIL_BYTES, _ERROR_LINES, _ERROR_CHARACTERS = 2**20, 10, 2000
 _GRACE_SECONDS = 1.0  # between the request to end and the kill
 
 
-def _shuffled(number: int, keys: Sequence[int]) -> int:
-    """A permutation of 1 to 2³¹ − 1. Random seeds repeat, and evenly spaced ones correlate."""
+def _permute(number: int, keys: Sequence[int]) -> int:
+    """Map a number to another by a keyed permutation of 1 to 2³¹ − 1.
+
+    Seeds drawn at random would repeat, and evenly spaced ones would give correlated streams.
+    """
     while True:
         for key in keys:
             number = (number + key) * _ODD_MULTIPLIER % _SEEDS
@@ -38,12 +41,12 @@ def _shuffled(number: int, keys: Sequence[int]) -> int:
             return number
 
 
-def _tail(file: IO[bytes]) -> str:
+def _read_end(file: IO[bytes]) -> str:
     file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
     return file.read().decode(errors="replace").replace("\ufeff", "").rstrip()
 
 
-def _parsed(output: str) -> object:
+def _parse_output(output: str) -> object:
     if not output:
         raise CallError("printed nothing")
     line = output.splitlines()[-1].strip()
@@ -54,7 +57,7 @@ def _parsed(output: str) -> object:
 
 
 def _signal(process: subprocess.Popen[bytes], number: int) -> bool:
-    """To its whole group. Says whether any of that is left."""
+    """Send a signal to the process's group, and return whether the group still exists."""
     try:
         os.killpg(process.pid, number)
     except (ProcessLookupError, PermissionError):
@@ -62,7 +65,8 @@ def _signal(process: subprocess.Popen[bytes], number: int) -> bool:
     return True
 
 
-def _end(processes: Sequence[subprocess.Popen[bytes]]) -> None:
+def _terminate(processes: Sequence[subprocess.Popen[bytes]]) -> None:
+    """Ask these process groups to end, and kill those that remain after a grace period."""
     left = [each for each in processes if _signal(each, signal.SIGTERM)]
     deadline = time.monotonic() + _GRACE_SECONDS
     while left and time.monotonic() < deadline:
@@ -72,13 +76,15 @@ def _end(processes: Sequence[subprocess.Popen[bytes]]) -> None:
         _signal(each, signal.SIGKILL)
 
 
-def _ending(status: int) -> str:
+def _describe_exit(status: int) -> str:
     if status > 0:
         return f"exited with status {status}"
     return f"was killed by signal {-status} ({signal.strsignal(-status)})"
 
 
 class Program(Simulator):
+    """A command, as `words` with placeholders, whose last line of output is an observation."""
+
     def __init__(
         self, words: list[str], labels: list[str], *, crn: bool, timeout: float | None, retries: int
     ) -> None:
@@ -93,7 +99,7 @@ class Program(Simulator):
         self._words, self._labels, self._crn = words, labels, crn
         self._timeout, self._retries, self._retried = timeout, retries, Counter[Call]()
         self._added: list[int] = []
-        self._running: set[subprocess.Popen[bytes]] = set()
+        self._processes: set[subprocess.Popen[bytes]] = set()
         self._lock, self._is_stopped = threading.Lock(), False
 
     def identity(self, systems: Sequence[int]) -> dict[str, Any]:
@@ -108,7 +114,10 @@ class Program(Simulator):
         self._added = added
 
     def _seed_number(self, call: Call) -> int:
-        """Added systems count down from the last, so that the others keep their seeds."""
+        """Give each call a number of its own, or each replication under crn.
+
+        Systems that were added to a log count down from the top, so the others keep their seeds.
+        """
         if self._crn:
             return call.replication
         if call.system in self._added:
@@ -119,12 +128,14 @@ class Program(Simulator):
     def seed(self, call: Call) -> str:
         key = f"{self.entropy} {call.reseeds}" if call.reseeds else str(self.entropy)
         number = self._seed_number(call) % (_SEEDS - 1) + 1
-        return str(_shuffled(number, hashed_words(key, 4).tolist()))
+        return str(_permute(number, hashed_words(key, 4).tolist()))
 
     def observe(self, call: Call) -> object:
         label, number = self._labels[call.system], str(call.replication + 1)
-        told = {"system": label, "seed": self.seed(call), "replication": number}
-        words = [_PLACEHOLDER.sub(lambda found: told[found[1]], word) for word in self._words]
+        replacements = {"system": label, "seed": self.seed(call), "replication": number}
+        words = [
+            _PLACEHOLDER.sub(lambda found: replacements[found[1]], word) for word in self._words
+        ]
         # A retry keeps its seed: a new one would favour the outcomes that never fail.
         for attempt in range(1 + self._retries):
             if attempt:
@@ -133,15 +144,15 @@ class Program(Simulator):
             with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
                 try:
                     self._execute(words, output, errors)
-                    return _parsed(_tail(output))
+                    return _parse_output(_read_end(output))
                 except CallError as error:
-                    fault, last = error, _tail(errors)[-_ERROR_CHARACTERS:].splitlines()
+                    fault, last = error, _read_end(errors)[-_ERROR_CHARACTERS:].splitlines()
         tries = f", in the last of {1 + self._retries} tries" * bool(self._retries)
-        said = textwrap.indent("\n".join(last[-_ERROR_LINES:]), "  ")
-        ending = f"\nIts error output ends:\n{said}" * bool(said)
-        raise CallError(f"{fault}{tries}. The command was:\n  {shlex.join(words)}{ending}")
+        error_lines = textwrap.indent("\n".join(last[-_ERROR_LINES:]), "  ")
+        ending = f"\nIts error output ends:\n{error_lines}" * bool(error_lines)
+        raise CallError(f"{fault}{tries}", f". The command was:\n  {shlex.join(words)}{ending}")
 
-    def _started(
+    def _start(
         self, words: list[str], output: IO[bytes], errors: IO[bytes]
     ) -> subprocess.Popen[bytes]:
         streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": errors}
@@ -152,15 +163,15 @@ class Program(Simulator):
                 process = subprocess.Popen(words, start_new_session=True, **streams)
             except OSError as error:
                 raise CallError(f"could not be started: {error.strerror}") from None
-            self._running.add(process)
+            self._processes.add(process)
         return process
 
     def _execute(self, words: list[str], output: IO[bytes], errors: IO[bytes]) -> None:
-        process, is_late = self._started(words, output, errors), threading.Event()
+        process, is_late = self._start(words, output, errors), threading.Event()
 
         def time_out() -> None:
             is_late.set()
-            _end([process])
+            _terminate([process])
 
         # A timer, since `wait` with a time-out polls, and would be up to 50 ms late.
         timer = threading.Timer(self._timeout or 0, time_out)
@@ -171,17 +182,17 @@ class Program(Simulator):
         if is_late.is_set():
             timer.join()
         elif status:
-            _end([process])  # what it has started would get in the way of a retry
+            _terminate([process])  # what it has started would get in the way of a retry
         with self._lock:
-            self._running.discard(process)
+            self._processes.discard(process)
             if self._is_stopped:  # what it printed on being ended is no observation
                 raise CallError("was stopped")
         if is_late.is_set():
             raise CallError(f"passed its time-out of {self._timeout:g} s")
         if status:
-            raise CallError(_ending(status))
+            raise CallError(_describe_exit(status))
 
     def stop(self) -> None:
         with self._lock:
-            self._is_stopped, running = True, list(self._running)
-        _end(running)
+            self._is_stopped, running = True, list(self._processes)
+        _terminate(running)

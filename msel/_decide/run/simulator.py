@@ -18,17 +18,24 @@ _POOL_WORDS = 4  # NumPy pads shorter entropy to this many 32-bit words before i
 
 
 class Call(NamedTuple):
+    """One observation to simulate."""
+
     system: int
     replication: int  # from 0
     reseeds: int = 0  # how many seeds have failed before this one
 
     @property
     def first_try(self) -> "Call":
+        """The same call with its first seed, which is the key that its value is kept under."""
         return Call(self.system, self.replication) if self.reseeds else self
 
 
 class CallError(Exception):
-    """What went wrong in a call, in words that go on from "the simulator"."""
+    """A call has failed. The message completes the sentence "the simulator ..."."""
+
+    def __init__(self, message: str, details: str = "") -> None:
+        super().__init__(message)
+        self.details = details  # further lines, such as a program's error output
 
 
 class LostCallError(CallError):
@@ -36,14 +43,16 @@ class LostCallError(CallError):
 
 
 def measured(returned: object, metric: str | None) -> float:
-    """The one number to compare. Raises CallError if there is none."""
+    """Pick the number to compare from what a call returned, or raise CallError."""
     value = returned
     if isinstance(returned, Mapping):
         by_name = {str(name): each for name, each in returned.items()}
         if metric not in by_name and (metric is not None or len(by_name) != 1):
             names = ", ".join(by_name) or "none"
-            wish = "pick one with metric (--metric)" if metric is None else f"{metric!r} is missing"
-            raise CallError(f"returned these measures: {names}. So {wish}")
+            advice = (
+                "pick one with metric (--metric)" if metric is None else f"{metric!r} is missing"
+            )
+            raise CallError(f"returned these measures: {names}. So {advice}")
         value = by_name[metric] if metric is not None else by_name.popitem()[1]
     try:
         return as_number(value)
@@ -53,29 +62,29 @@ def measured(returned: object, metric: str | None) -> float:
 
 
 class Simulator(ABC):
-    entropy = 0  # set before the first call: a log that is carried on has its own
+    entropy = 0  # the root of all seeds; set before the first call, from the log if resuming
 
     @abstractmethod
     def identity(self, systems: Sequence[int]) -> dict[str, Any]:
-        """What must stay the same for a log of these systems to be resumed."""
+        """Return what must stay the same for a log of these systems to be resumed."""
 
     def digest(self, system: int) -> str | None:
-        """Of a system that `identity` does not describe in full."""
+        """Return a digest of a system that `identity` does not describe in full, or else None."""
         return None
 
     def retries(self, call: Call) -> int:
-        """How often the call has failed and been repeated with the same seed."""
+        """Return how often the call has failed and been repeated with the same seed."""
         return 0
 
     @abstractmethod
     def seed(self, call: Call) -> str:
-        """As the log gives it."""
+        """Return the call's seed as the log shows it."""
 
     @abstractmethod
     def observe(self, call: Call) -> object: ...
 
     def __call__(self, call: Call) -> object:
-        """What the call returns, or the exception that it raises."""
+        """Return the call's result, or the exception that it raised."""
         try:
             return self.observe(call)
         except Exception as error:
@@ -89,9 +98,9 @@ class Simulator(ABC):
 
 
 class Function(Simulator):
-    """`function(system, rng)` returns an observation, or an iterator over one long run of them.
+    """A Python simulator: `function(system, rng)` returns an observation, or yields a long run.
 
-    If `refuse_generators` is set, iterators are refused with that message.
+    If `refuse_generators` is set, generators are refused with that message.
     """
 
     def __init__(
@@ -114,7 +123,7 @@ class Function(Simulator):
         self._digests: dict[int, str | None] = {}
 
     def identity(self, systems: Sequence[int]) -> dict[str, Any]:
-        """Not the function, which may be mended after a failure."""
+        """The function itself is left out, since it may be fixed after a failure."""
         return {"values of the systems": identity.data_digest([self._systems[i] for i in systems])}
 
     def digest(self, system: int) -> str | None:
@@ -127,37 +136,40 @@ class Function(Simulator):
         return (self._streams[call.system], call.replication, *reseeds)
 
     def seed(self, call: Call) -> str:
-        """The whole numbers from which `default_rng` makes this call's generator."""
+        """Return the whole numbers from which `default_rng` makes this call's generator."""
         padding = [0] * (_POOL_WORDS - max(1, -(-self.entropy.bit_length() // 32)))
         key = self._spawn_key(Call(call.system, 0) if call.system in self._runs else call)
         return " ".join(map(str, [self.entropy, *padding, *key]))
 
-    def _called(self, call: Call) -> object:
+    def _call_function(self, call: Call) -> object:
         seeds = np.random.SeedSequence(self.entropy, spawn_key=self._spawn_key(call))
         return self._function(self._systems[call.system], np.random.default_rng(seeds))
 
     def observe(self, call: Call) -> object:
         if call.system not in self._runs:
-            returned = self._called(call)
+            returned = self._call_function(call)
             if not isinstance(returned, Iterator):
                 return returned
             if self._refusal:
                 raise CallError(f"returned a generator, {self._refusal}")
-            from_start = self._called(Call(call.system, 0)) if call.replication else returned
+            from_start = self._call_function(Call(call.system, 0)) if call.replication else returned
             self._runs[call.system] = from_start  # type: ignore[assignment]
             self._catch_up(call)
-        return self._next(call)
+        return self._next_of_run(call)
 
-    def _next(self, call: Call) -> object:
+    def _next_of_run(self, call: Call) -> object:
         for returned in self._runs[call.system]:
             return returned
         raise CallError(f"ended after {call.replication:,} observations, and more are needed")
 
     def _catch_up(self, call: Call) -> None:
-        """A run's state cannot be saved, so it is simulated again up to where its log ends."""
+        """Simulate a long run again up to where its log ends, since its state cannot be saved."""
         for replication in range(call.replication):
             earlier = Call(call.system, replication)
-            value, logged = measured(self._next(earlier), self._metric), self._logged.get(earlier)
+            value, logged = (
+                measured(self._next_of_run(earlier), self._metric),
+                self._logged.get(earlier),
+            )
             if value != logged:
                 raise CallError(
                     f"did not repeat its run: observation {replication + 1:,} was {logged!r} in "

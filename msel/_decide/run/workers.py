@@ -1,4 +1,4 @@
-"""Where calls are made: here, or on threads. on_dask.py adds a cluster."""
+"""Workers that make a run's calls, in this thread or on others. See also dask_workers.py."""
 
 import time
 from abc import ABC, abstractmethod
@@ -16,12 +16,14 @@ _RECOUNT_SECONDS = 2.0  # workers come and go
 
 
 class Finished(NamedTuple):
+    """The outcome of a task: each call with its result or exception, and those left over."""
+
     returned: list[tuple[Call, object]]
-    unmade: list[Call]  # of a task that ran out of time
+    not_made: list[Call]  # of a task that ran out of time
 
 
 class Workers:
-    """One call at a time, in this thread."""
+    """The simplest workers, and the interface of all: one call at a time, in this thread."""
 
     size = 1  # the calls that can be made at once
     task_size = 1  # the most calls that go to a worker together
@@ -37,9 +39,9 @@ class Workers:
     def has_room(self) -> bool:
         return self.busy < self.size
 
-    def submit(self, wanted: deque[Call]) -> list[Call]:
-        """Take the first few as one task."""
-        self._call, self.busy = wanted.popleft(), 1
+    def submit(self, queue: deque[Call]) -> list[Call]:
+        """Take the first few calls off the queue, start them as one task, and return them."""
+        self._call, self.busy = queue.popleft(), 1
         return [self._call]
 
     def collect(self) -> Finished:
@@ -48,7 +50,7 @@ class Workers:
         return Finished([(self._call, self.simulator(self._call))], [])
 
     def close(self) -> list[Finished]:
-        """Stop, and hand over what has ended by now."""
+        """Stop the workers, and return the tasks that have ended by now."""
         self.simulator.stop()
         return []
 
@@ -76,9 +78,9 @@ class PooledWorkers(Workers, ABC):
             self.size = max(1, self._pool.threads())
             self._recount_at = time.monotonic() + _RECOUNT_SECONDS
 
-    def submit(self, wanted: deque[Call]) -> list[Call]:
-        share = -(-len(wanted) // max(1, self.size - self.busy))
-        calls = [wanted.popleft() for _ in range(min(self.task_size, share))]
+    def submit(self, queue: deque[Call]) -> list[Call]:
+        share = -(-len(queue) // max(1, self.size - self.busy))
+        calls = [queue.popleft() for _ in range(min(self.task_size, share))]
         future = self._pool.submit(self._task(calls))
         self.busy += 1
         future.add_done_callback(lambda ended: self._ended.put((calls, ended)))
@@ -107,7 +109,7 @@ class PooledWorkers(Workers, ABC):
 
 
 class Threads(PooledWorkers):
-    """For a simulator that waits for other processes."""
+    """Threads, for a simulator that only waits for other processes."""
 
     def __init__(self, simulator: Simulator, size: int) -> None:
         super().__init__(simulator, ThreadPool(size))
