@@ -191,7 +191,9 @@ def _flaws(
     if sign is None:
         return next(iter(known), None), notes
     notes.append(f"The {units} may not be independent: {sign.evidence}. {sign.advice}")
-    own_flaw = f"the {units} are not independent, as {sign.evidence}" if sign.is_plain else None
+    own_flaw = (
+        f"the {units} are not independent, as {sign.evidence}" if sign.is_conclusive else None
+    )
     return next(iter(known), own_flaw), notes
 
 

@@ -28,7 +28,7 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 class Sign(NamedTuple):
     evidence: str
-    is_plain: bool  # whether it rules out a guarantee, or only earns a note
+    is_conclusive: bool  # whether it rules out a guarantee, or only earns a note
     advice: str
 
 
@@ -112,8 +112,8 @@ def _never_varying(data: Data) -> Iterator[Sign]:
     if len(fixed) == sum(len(x) > 0 for x in data.values()):
         is_coarse = all(level % 0.5 == 0 for level in levels)
         is_long = fewest >= 5 if is_coarse else len(fixed) * (fewest - 1) >= 6
-        is_plain = bool(odd) or (is_long and len(levels) > 1 and not levels <= {0, 1})
-        yield Sign(f"every system {evidence}", is_plain, advice)
+        is_conclusive = bool(odd) or (is_long and len(levels) > 1 and not levels <= {0, 1})
+        yield Sign(f"every system {evidence}", is_conclusive, advice)
     elif odd and fewest >= 5:
         yield Sign(f"{odd[0]} {evidence}", True, advice)
 
@@ -187,18 +187,20 @@ def sign_in_long_runs(data: Data, batch: int) -> Sign | None:
     dependence = _dependence(batch_means(data, batch), "batch means")
     notes = [Sign(sign.evidence, False, advice) for sign in dependence]
     signs = [*_never_varying(data), *_restarts(data), *notes]
-    return max(signs, key=lambda sign: sign.is_plain, default=None)
+    return max(signs, key=lambda sign: sign.is_conclusive, default=None)
 
 
 def strongest_sign(data: Data, *, crn: bool, independent: bool) -> Sign | None:
     """`independent` says whether the procedure takes the systems to be so."""
     weak, dependence = None, list(_dependence(data))
     repeats = _repeats(data, crn=crn, independent=independent)
-    if any(sign.is_plain for sign in dependence):  # a queue's waits repeat whenever it is empty
+    if any(
+        sign.is_conclusive for sign in dependence
+    ):  # a queue's waits repeat whenever it is empty
         repeats = (sign._replace(advice=f"{sign.advice} {_FOR_LONG_RUNS}") for sign in repeats)
     for signs in (_never_varying(data), repeats, dependence):
         for sign in signs:
-            if sign.is_plain:
+            if sign.is_conclusive:
                 return sign
             weak = weak or sign
     return weak

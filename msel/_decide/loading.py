@@ -14,8 +14,7 @@ from msel._decide.log.logged_run import LoggedRun
 from msel._decide.request import SelectionRequest
 from msel._decide.samples import Samples
 from msel._inputs import reader_options
-from msel._inputs.reader_options import ReaderOptions
-from msel._inputs.reading import NoMetricError
+from msel._inputs.reader_options import NoMetricError, ReaderOptions
 
 if TYPE_CHECKING:
     from msel._inputs.read import Observations
@@ -113,5 +112,5 @@ class DataSource:
         table = reader_options.read_or_suggest(bound, options, self.suggest)
         if self.files:
             return table, _as_samples(table)
-        labels = frames.own_labels(self.data, list(table.values))  # which need not be text
+        labels = frames.original_labels(self.data, list(table.values))  # which need not be text
         return table, _as_samples(table).renamed(dict(zip(table.values, labels, strict=True)))

@@ -1,7 +1,6 @@
 """`msel.select`: a decision from the data so far, or what is still needed for one."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -129,9 +128,8 @@ def decide(
     samples.require_valid(data, request)
     # Subsets and intervals with no delta are valid at any size, so only n0 makes them ask for more.
     is_sized = request.procedure.output == "selection" or "delta" in request.procedure.needs
-    if not (request.paired or request.crn or request.procedure.is_for_long_runs or data.flaws):
-        flaw = unequal_rows.flaw(data, minimize=request.minimize, sets_own_sizes=is_sized)
-        data = replace(data, flaws=[flaw] if flaw else [])
+    if not (request.paired or request.crn or request.procedure.is_for_long_runs):
+        data = unequal_rows.checked(data, minimize=request.minimize, sets_own_sizes=is_sized)
     data = warm_up.deleted(data, warmup)
     values = [data.values.get(name, np.empty(0)) for name in systems.names]
     rows = [int(np.sum(values))] if data.counts else [len(each) for each in values]

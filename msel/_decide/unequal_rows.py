@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -46,6 +47,12 @@ def _pairs(rows: dict[Hashable, Ints]) -> Iterator[tuple[Hashable, Hashable, Mas
     """Each system with the next longer one, and which values of each are in rows that both have."""
     for short, long in pairwise(sorted(rows, key=lambda name: len(rows[name]))):
         yield short, long, np.isin(rows[short], rows[long]), np.isin(rows[long], rows[short])
+
+
+def checked(data: Samples, *, minimize: bool, sets_own_sizes: bool) -> Samples:
+    """Return the data with the flaw that `flaw` finds, unless they already have another."""
+    found = None if data.flaws else flaw(data, minimize=minimize, sets_own_sizes=sets_own_sizes)
+    return replace(data, flaws=[found]) if found else data
 
 
 def flaw(data: Samples, *, minimize: bool, sets_own_sizes: bool) -> str | None:

@@ -1,5 +1,6 @@
 """A table's columns, as they are given roles: first by the user, then by what only they can be."""
 
+import re
 from collections.abc import Iterable
 from copy import copy
 
@@ -9,7 +10,7 @@ from msel._base.arrays import Floats, Ints
 from msel._base.errors import InputError
 from msel._base.prose import abridged
 from msel._inputs import numerals, patterns, words
-from msel._inputs.reading import Reading
+from msel._inputs.reader_options import Reading
 from msel._inputs.table import Table, quoted
 
 _LABELS = words.REPLICATION | words.SEED | words.INDEX
@@ -210,6 +211,12 @@ class Columns:
         """Whether its levels are 1, 2, 3, ... or 0, 1, 2, ..., in any order."""
         levels = np.unique(self.table.peek(self.table.cells[:, column]))
         return len(levels) > 1 and numerals.count_up(levels)
+
+    def is_numbered(self, column: int) -> bool:
+        """Return whether the column numbers its levels, as 1, 2, 3 or as job1, job2, job3."""
+        if column in self.texts:
+            return len({re.sub(r"\d+", "", level) for level in self.table.levels(column)}) == 1
+        return self.is_numbering(column)
 
     def counts_rows(self, column: int) -> bool:
         cells = self.table.cells[:, column]  # the first few mostly settle it

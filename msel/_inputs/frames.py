@@ -27,7 +27,7 @@ def frame_table(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
     return Table(source, cells, index.to_numpy(object), columns, names)
 
 
-def own_labels(frame: pd.DataFrame, names: list[str]) -> list[Hashable]:
+def original_labels(frame: pd.DataFrame, names: list[str]) -> list[Hashable]:
     """Systems are read as text, but a label such as 3 or 0.5 should come back as it went in."""
     levels = map(frame.index.get_level_values, range(frame.index.nlevels))
     named_levels = [level for level in levels if level.name or level.dtype.kind == "O"]

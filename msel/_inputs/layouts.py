@@ -5,13 +5,13 @@ import pandas as pd
 
 from msel._base.arrays import Floats, Ints
 from msel._base.errors import InputError
-from msel._inputs import numerals, patterns, questions, trimming, unused, words
-from msel._inputs.across import ask_if_across, read_across, refuse_summaries
+from msel._inputs import numerals, patterns, questions, trimming, unused_columns, words
 from msel._inputs.columns import Columns
 from msel._inputs.numerals import Cells
-from msel._inputs.reading import IN_COLUMNS, NoMetricError, Reading, UnclearError
+from msel._inputs.reader_options import IN_COLUMNS, NoMetricError, Reading, UnclearError
 from msel._inputs.roles import guess_roles
 from msel._inputs.series import BY_FILE, COUNTS, LONG, WIDE, Layout, Series
+from msel._inputs.systems_in_rows import ask_if_across, read_across, refuse_summaries
 from msel._inputs.table import Table, quoted
 
 
@@ -88,6 +88,13 @@ def _check_wide(columns: Columns) -> None:
     if metric is not None and not columns.picked:
         if not doubts or not columns.metric:
             ask_if_across(columns)
+            labels = [c for c in columns.texts if patterns.are_distinct(table.codes(c))]
+            if columns.metric and (labels := [c for c in labels if c in columns.free]):
+                raise InputError(
+                    f"{table.source} has one row for each {columns.described(labels[0])}. If these "
+                    "are the systems, it holds only summaries: export a value for each "
+                    "replication. If not, name the column of systems with --system"
+                )
             raise NoMetricError(
                 f"{table.source} has a column per system, so there is no metric {metric!r} to "
                 "pick. Leave it out, or name the column of systems with --system"
@@ -149,7 +156,7 @@ def _read_wide(columns: Columns) -> Layout:
             closing += rows[len(rows) - trimming.unlabelled_summary_rows(values[rows]) :].tolist()
     table.skip_rows(closing, "unlabelled mean, total or deviation")
     values, labels = columns.divided(np.delete(values, closing, axis=0)), _replications(columns)
-    unused.check_groups(columns, values)
+    unused_columns.check_groups(columns, values)
     _doubt_one_measure(columns, values)
     systems = [
         _series(
@@ -201,7 +208,9 @@ def _read_long(columns: Columns) -> Layout:
     if not is_tally:
         refuse_summaries(columns)
         questions.ask_if_runs_are_named(columns)
-    others = [] if is_tally else columns.numeric
+    # A column headed "iterations" may have been taken for the replications, and hold batch sizes.
+    guessed = [] if reading.replication else columns.replication
+    others = [] if is_tally else columns.numeric + guessed
     questions.skip_or_ask(columns)
     spans_files = not patterns.determines(columns.key, table.part)
     if spans_files and not (columns.system_is_named or columns.replication):
@@ -211,9 +220,9 @@ def _read_long(columns: Columns) -> Layout:
             {"if it does": {"system": (name,)}, "if each file is a system": {"ignore": (name,)}},
         )
     values, labels = columns.divided(table.numbers([column])), _replications(columns)
-    unused.check_groups(columns, values)
-    unused.check_overruled(columns)
-    unused.note_batch_sizes(columns, others)
+    unused_columns.check_groups(columns, values)
+    unused_columns.check_overruled(columns)
+    unused_columns.note_batch_sizes(columns, others)
     systems = [
         _series(columns, name, origin, rows, column, values[:, 0], labels)
         for name, origin, rows in _group(columns, labels, is_tally)

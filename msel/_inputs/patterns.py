@@ -77,6 +77,7 @@ def may_be_factor(codes: Ints, key: Ints, values: Floats | None) -> bool:
     if values is None or len(counts) > 8 or 3 * levels(key, codes) > 2 * len(codes):
         return False
     known = pd.Series(values).where(np.isfinite(values))
+    known /= max(known.abs().max(), 1)  # so that no square overflows
     left, whole = (known - known.groupby(by).transform("mean") for by in ([key, codes], key))
     return 4 * left.var() < whole.var()  # its levels explain most of the spread
 
@@ -129,9 +130,12 @@ def unlike_measures(values: Floats) -> tuple[int, int] | None:
         if is_whole[small]:
             differs = ~is_whole
         else:
-            has_own_noise = (spread > 3 * spread[small]) & (x.min() > 0 and len(kept) > 2)
+            has_own_noise = (spread > 3 * spread[small]) & (len(kept) > 2)
             is_scattered = has_own_noise & (wider > 0.5) & (wider > 10 * narrower)
-            is_count = is_whole & ((size < 100) | ((wider > 0.25) & (wider > 4 * narrower)))
+            # Rounding would not leave three digits of one column and four of another.
+            is_precise = np.mean([float(f"{value:.3g}") != value for value in x[:20]]) > 0.5
+            is_short = size < (1000 if is_precise else 100)
+            is_count = is_whole & (is_short | ((wider > 0.25) & (wider > 4 * narrower)))
             differs = is_count | (is_scattered & (size > 30 * size[small]))
         for large in np.flatnonzero(differs & (size > 10 * size[small])):
             return places[small], places[large]
@@ -143,6 +147,11 @@ def is_sequence(values: Floats) -> bool:
     steps = np.diff(values[np.isfinite(values)] / 4)  # so that no difference overflows
     is_even = len(steps) > 3 and steps[0] != 0 and np.allclose(steps, steps[0], atol=0)
     return bool(is_even or (len(values) > 2 and numerals.count_up(values)))
+
+
+def is_counter(values: Floats) -> bool:
+    """Return whether the numbers mostly go up by 1, as a count that restarts now and then does."""
+    return len(values) > 10 and bool((values[1:] == values[:-1] + 1).mean() > 0.75)
 
 
 def may_be_measured(numbers: Floats, others: Floats) -> bool:

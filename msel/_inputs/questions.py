@@ -1,15 +1,14 @@
 """The readings to offer for a column in doubt, the likeliest first."""
 
-import re
 from typing import Any
 
 import numpy as np
 
 from msel._base.prose import listing
-from msel._inputs import patterns, unused, words
+from msel._inputs import numerals, patterns, unused_columns, words
 from msel._inputs.columns import Columns
-from msel._inputs.reading import IN_COLUMNS, Choices, UnclearError
-from msel._inputs.table import quoted
+from msel._inputs.reader_options import IN_COLUMNS, Choices, UnclearError
+from msel._inputs.table import SAMPLE_ROWS, quoted
 
 _MOST_OFFERED = 3
 _PLAIN, _ABSENT = 1e-3, 0.1  # levels at which a column's effect counts as one or the other
@@ -28,9 +27,7 @@ def _averaging(columns: Columns, column: int) -> tuple[Choices, bool]:
     if columns.reading.average or patterns.determines(key, codes):
         return {}, False
     name, levels, runs = table.name(column), table.levels(column), columns.runs
-    is_numbered = columns.is_numbering(column) or (
-        column in columns.texts and len({re.sub(r"\d+", "", level) for level in levels}) == 1
-    )
+    is_numbered = columns.is_numbered(column)
     is_inner = not patterns.are_distinct(runs) and patterns.are_consecutive(runs)
     if columns.replication and (is_inner or columns.reading.replication):
         (label,) = columns.names(columns.replication)
@@ -41,7 +38,10 @@ def _averaging(columns: Columns, column: int) -> tuple[Choices, bool]:
     if not is_group or not (is_numbered or columns.reading.paired or len(levels) > 4):
         return {}, False
     has_runs = any(words.is_one_of(x, words.WHOLE_RUN) for x in columns.names(columns.replication))
-    is_likely = columns.reading.paired or (is_numbered and not has_runs)
+    # Numbers that no two systems share, such as process ids, label runs and set nothing.
+    is_nested = bool(columns.system) and column not in columns.texts
+    is_nested = is_nested and patterns.determines(codes, key)
+    is_likely = columns.reading.paired or ((is_numbered or is_nested) and not has_runs)
     return {f"if each {name} is one replication": {"replication": name, "average": True}}, is_likely
 
 
@@ -94,7 +94,10 @@ def _rival_systems(columns: Columns, doubts: list[int]) -> list[int]:
         rivals = [c for c in rivals if columns.is_setting(c) and not columns.is_status(c)]
         rivals = [c for c in rivals if not patterns.are_distinct(key, table.codes(c))]
         rivals = [c for c in rivals if not _averaging(columns, c)[1]]
-    rivals.sort(key=lambda c: patterns.changes(table.codes(c)))
+    codes = {c: table.codes(c) for c in rivals}
+    # A design point's number fixes all its settings, so it comes before them.
+    fixes_all = {c: all(patterns.determines(codes[c], x) for x in codes.values()) for c in rivals}
+    rivals.sort(key=lambda c: (not fixes_all[c], patterns.changes(codes[c])))
     if len(rivals) > 1 and _chance_of_no_effect(columns, rivals[0]) < _PLAIN:
         # Inside a loop that moves the measure, a count that does not is a replication's number.
         counts = [c for c in rivals[1:] if columns.is_numbering(c)]
@@ -106,10 +109,18 @@ def about(columns: Columns, doubts: list[int], more: Choices | None = None) -> U
     """Each choice settles the first column in doubt; the rest are asked about next."""
     table, choices = columns.table, _roles(columns, doubts[0])
     if not (columns.system_is_named or columns.reading.systems_in):
-        instead = _as_systems(columns, _rival_systems(columns, doubts))
-        has_one_measure = columns.metric or len(set(columns.numeric) - set(doubts)) < 2
-        lacks_systems = has_one_measure and instead and not (columns.system or table.parts)
-        choices = instead if lacks_systems else {**choices, **instead}
+        rivals = _rival_systems(columns, doubts)
+        instead = _as_systems(columns, rivals)
+        measures = [c for c in columns.numeric if c not in doubts]
+        if columns.system or table.parts or not rivals:
+            choices = {**choices, **instead}
+        elif columns.metric or len(measures) < 2:
+            choices = {**instead, **_as_one_system(columns, rivals)}
+        elif columns.is_setting(rivals[0]) and _differ_tenfold(columns, measures):
+            # The columns of numbers are more likely several outputs than systems.
+            choices = {**instead, **_as_one_system(columns, rivals), **choices}
+        else:
+            choices = {**choices, **instead}
     shown = listing(
         map(columns.described, doubts + ([] if columns.system_is_named else columns.system))
     )
@@ -126,11 +137,12 @@ def about_measures(columns: Columns, found: list[int]) -> UnclearError:
     is_single = patterns.are_distinct(key)
     varying = [c for c in found if is_single or not patterns.determines(key, table.codes(c))]
     is_coarse = {c: 2 * patterns.levels(table.codes(c)) <= len(key) for c in found}
-    varying = [c for c in varying if not unused.rises_evenly(columns, c)] or varying
-    for column in sorted(varying, key=is_coarse.__getitem__)[:_MOST_OFFERED]:
+    varying = [c for c in varying if not unused_columns.rises_evenly(columns, c)] or varying
+    is_whole = {c: numerals.are_whole(table.peek(table.cells[:SAMPLE_ROWS, c])) for c in found}
+    for column in sorted(varying, key=lambda c: (is_coarse[c], is_whole[c]))[:_MOST_OFFERED]:
         name, told = table.name(column), {"where": columns.picked, "metric": table.name(column)}
         offers = {f"to compare {name}": told}
-        sizes = unused.batch_sizes(columns, found, column) if len(found) == 2 else {}
+        sizes = unused_columns.batch_sizes(columns, found, column) if len(found) == 2 else {}
         for size in [c for c, matters in sizes.items() if matters and not is_single]:
             divided = {
                 f"if {name} is a total over {table.name(size)}": told | {"per": table.name(size)}
@@ -153,6 +165,17 @@ def _as_systems(columns: Columns, rivals: list[int]) -> Choices:
     return {f"if {name} names the systems": {"system": (name,)} for name in names}
 
 
+def _as_one_system(columns: Columns, rivals: list[int]) -> Choices:
+    together = {"if these name the systems together": {"system": columns.names(rivals)}}
+    return together if len(rivals) > 1 else {}
+
+
+def _differ_tenfold(columns: Columns, measures: list[int]) -> bool:
+    first_rows = (columns.table.peek(columns.table.cells[:SAMPLE_ROWS, c]) for c in measures)
+    sizes = [abs(x[np.isfinite(x)]).max(initial=0) for x in first_rows]
+    return bool(max(sizes) / 10 > min(sizes))
+
+
 def ask_if_runs_are_named(columns: Columns) -> None:
     """A name for every row is more often a run's than a system's, if another column groups them."""
     table, names = columns.table, columns.names(columns.system)
@@ -165,16 +188,12 @@ def ask_if_runs_are_named(columns: Columns) -> None:
     counts = {c: np.bincount(table.codes(c)) for c in columns.free}
     rivals = [c for c, each in counts.items() if len(each) > 1 and each.min() > 1]
     if rivals:
-        together = {"system": columns.names(rivals)}
         raise UnclearError(
             f"{table.heading_place(columns.system[0])}: {quoted(names[0])} differs in every row, "
             "so it may name runs, and the systems may be in "
             f"{listing(map(quoted, columns.names(rivals)), 'or')}. If each row is a system, give "
             f"--system {names[0]}",
-            {
-                **({"if these name the systems together": together} if len(rivals) > 1 else {}),
-                **_as_systems(columns, rivals),
-            },
+            {**_as_one_system(columns, rivals), **_as_systems(columns, rivals)},
         )
 
 

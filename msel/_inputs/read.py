@@ -17,15 +17,15 @@ from msel._base.errors import InputError
 from msel._base.prose import abridged, counted, listing
 from msel._base.text import FilePath
 from msel._inputs import formats, gaps, trimming, words
-from msel._inputs.across import read_across
 from msel._inputs.columns import Columns
 from msel._inputs.delimited import read_delimited
 from msel._inputs.frames import frame_table
 from msel._inputs.header import take_header
 from msel._inputs.layouts import read_layout
-from msel._inputs.reading import Reading
+from msel._inputs.reader_options import Reading
 from msel._inputs.roles import guess_roles
 from msel._inputs.series import COUNTS, LONG, Layout, Series, arrange, note_on_gaps
+from msel._inputs.systems_in_rows import read_across
 from msel._inputs.table import Table
 from msel._inputs.workbook import is_workbook, read_workbook
 

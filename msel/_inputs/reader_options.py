@@ -2,11 +2,11 @@
 
 import json
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from msel._base import values
 from msel._base.errors import InputError
-from msel._inputs.reading import UnclearError
 
 if TYPE_CHECKING:
     from msel._inputs.read import Observations
@@ -17,6 +17,34 @@ FORM_KEYWORDS = ("decimal", "encoding", "sheet")  # of files alone
 _ADDED_TO = ("where", "ignore")
 _MOST_TRIES = 20  # readings, for each choice that is offered
 Reader = Callable[..., "Observations"]
+Choices = Mapping[str, Mapping[str, Any]]  # when each is right, and what it adds to the Reading
+IN_COLUMNS = {"if each column is a system": {"systems_in": "columns"}}
+
+
+@dataclass(frozen=True)
+class Reading:
+    metric: str | None = None
+    system: tuple[str, ...] = ()
+    replication: str | None = None
+    where: tuple[tuple[str, str], ...] = ()
+    ignore: tuple[str, ...] = ()
+    systems_in: str | None = None
+    average: bool = False  # the rows of one system and replication make one observation
+    per: str | None = None  # the column that divides the measure
+    paired: bool = False  # observation i of every system must belong to one replication
+    counts: bool = False  # plain category counts will do
+
+
+class NoMetricError(InputError):
+    """A metric was named, but the table holds one measure, which has no name."""
+
+
+class UnclearError(InputError):
+    """A table has several readings."""
+
+    def __init__(self, message: str, choices: Choices | None = None) -> None:
+        super().__init__(message)
+        self.choices = choices or {}
 
 
 class Offer(NamedTuple):
@@ -107,7 +135,7 @@ def _settled(reader: Reader, given: ReaderOptions, more: Mapping[str, Any]) -> O
         else:
             if _makes_sense(given, told, found):
                 is_single = all(len(x) < 2 for x in found.values.values()) and not found.counts
-                digest = hash(tuple((name, x.tobytes()) for name, x in found.values.items()))
+                digest = hash(tuple(x.tobytes() for x in found.values.values()))
                 return Offer(told, is_single, bool(found.flaws), digest)
     return None
 

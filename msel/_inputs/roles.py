@@ -4,7 +4,7 @@ import numpy as np
 
 from msel._inputs import numerals, patterns, words
 from msel._inputs.columns import Columns
-from msel._inputs.reading import UnclearError
+from msel._inputs.reader_options import UnclearError
 from msel._inputs.table import quoted
 
 # Under an unfamiliar name, 1, 2, 3, ... must go on this long to be taken for row numbers.
@@ -148,10 +148,11 @@ def _system_column(columns: Columns, labels: list[int]) -> list[int]:
     best = max(found, key=lambda c: (len(table.levels(c)), c in columns.texts))
     for label in map(table.codes, labels[:1]):
         # What changes within a replication, and alone makes no system, is a customer or the like.
-        outer = [c for c in found if patterns.changes(table.codes(c)) < patterns.changes(label)]
+        rivals = sorted({*found, *texts}) if columns.is_numbered(best) else found
+        outer = [c for c in rivals if patterns.changes(table.codes(c)) < patterns.changes(label)]
         is_key = repeats(best) and patterns.are_distinct(table.codes(best), label)
         if outer and best not in outer and repeats(labels[0]) and not is_key:
-            found, best = sorted(found, key=lambda c: c not in outer), outer[0]
+            found, best = sorted(rivals, key=lambda c: c not in outer), outer[0]
     if best not in named and not all(
         patterns.determines(table.codes(best), table.codes(c)) for c in found
     ):

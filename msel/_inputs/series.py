@@ -10,7 +10,7 @@ from msel._base.arrays import Floats, Ints, Mask
 from msel._base.errors import InputError
 from msel._base.prose import counted
 from msel._inputs.numerals import Cells
-from msel._inputs.reading import IN_COLUMNS, Reading, UnclearError
+from msel._inputs.reader_options import IN_COLUMNS, Reading, UnclearError
 from msel._inputs.table import Table
 from msel._inputs.words import plain
 

@@ -138,7 +138,9 @@ def sums_up_rows(name: str, claimed: Floats, others: Floats) -> bool:
     digits = max(map(numerals.decimals, claimed[np.isfinite(claimed)][:50]), default=0)
     rounding = 0.5 * 10.0**-digits + 1e-12 * abs(claimed)
     if not words.is_one_of(name, words.EXTREME):
-        spreads = [block.std(1, ddof=1), block.var(1, ddof=1)]
+        scale = abs(others[np.isfinite(others)]).max(initial=1)  # so that no square overflows
+        deviation = (block / scale).std(1, ddof=1) * scale
+        spreads = [deviation, deviation**2] if scale < 1e150 else [deviation]
         statistics = [block.mean(1), block.sum(1), np.ma.median(block, 1), *spreads]
     else:  # in a single row, one count may well equal the largest of the others
         statistics = [block.min(1), block.max(1)] if len(claimed) > 1 else []

@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from msel._base.errors import InputError, unknown
-from msel._inputs.reading import UnclearError
+from msel._inputs.reader_options import UnclearError
 
 _UNITS = re.compile(r"\(.*\)|\[.*\]")
 _COUNTER = re.compile(r"(?<=.) (id|name|label|no|nr|num|number|index|idx)$|^(no|nr|n) (?=.)")

@@ -130,7 +130,7 @@ def test_csv_labels_are_not_formulas(tmp_path, start):
 
 
 @pytest.mark.parametrize("label", [*HOSTILE, "P*a P*b", "__a__", "~~a~~", "- a"])
-def test_markdown_labels_stay_text(label):
+def test_markdoriginal_labels_stay_text(label):
     written = markup.markdown(label)
     assert html.unescape(re.sub(r"\\(.)", r"\1", written)) == label.replace("\n", " ")
     assert not re.search(r"^-|[\n<>|\[\]*_`$~\\]", re.sub(r"\\.", "", written))

@@ -69,6 +69,12 @@ def test_means_and_guarantee(select, line):
         ("mixed_units.csv --ignore unit", "No guarantee: the units in 'unit'"),
         ("capped_times.csv", "7 of the 20 values of gambler .* 60.* too low"),
         ("one_seed_rounding.csv", "but for rounding, as it would with one seed"),
+        ("growing_batches.csv --metric nanos", "No guarantee: .* proportion to 'iters'"),
+        ("signed_setting.csv", "No guarantee: .* differ in kind"),
+        ("outputs_as_columns.csv", "No guarantee: .* differ in kind"),
+        ("whole_milliseconds.csv", "with probability at least 0.95"),
+        ("scores_with_errors.csv --metric Score", "one row for each 'Benchmark'.* only summaries"),
+        ("two_settings.csv", "--system speed,buffer"),
         ("solver_runs.arff", "ARFF.*CSV"),
         ("summary_with_rounds.csv --metric mean", "are summaries.*--benchmark-json"),
     ],
@@ -92,6 +98,10 @@ def test_the_reason_is_given(select, line, text):
         ("design_points.csv", "--system 'Point#' --metric margin", "--metric [^m]|Macro|columns"),
         ("run_labels.csv --metric accuracy", "--system batch_size", "Name"),
         ("batch_totals.csv", "--metric elapsed_ns", "--metric loops"),
+        ("process_ids.csv --metric us", "--replication pid --average", "--system pid"),
+        ("row_per_job.csv --metric flow", "--system rule --replication replication --av", "ignore"),
+        ("row_per_patient.csv", "--metric los --replication day_run --average", "patient"),
+        ("design_and_settings.csv", "--system DP --metric fill", "--metric [sS]"),
         ("mesa_batch_run.csv", "--system exits --where Step=2", "--metric"),
     ],
 )
@@ -240,6 +250,15 @@ def test_hyperfine_results_of_one_command_stay_apart(write):
     assert {name: x[0] for name, x in found.values.items()} == {
         "a (n=1)": 1, "a (n=2)": 3, "b": 5, "c (n=1) (#4)": 7, "c (n=1) (#5)": 9
     }  # fmt: skip
+
+
+@pytest.mark.filterwarnings("error")
+def test_huge_values_do_not_overflow(write):
+    wide = pd.DataFrame(np.random.default_rng(3).normal(5, 1, (12, 2)) * 1e300, columns=["a", "b"])
+    found = read_files([write(wide.assign(Mean=wide.mean(axis=1)).to_csv(index=False))])
+    assert list(found.values) == ["a", "b"]
+    long = RUNS.assign(y=RUNS.y * 1e300, n=np.random.default_rng(3).binomial(4, 0.5, 80))
+    assert list(read_files([write(long.to_csv(index=False))], metric="y").values) == ["a", "b"]
 
 
 def test_a_format_is_known_by_its_structure(write):

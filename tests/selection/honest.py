@@ -44,7 +44,7 @@ def rates(law, repeats, seed=1):
     for place, rho, tables in _samples(law, repeats, seed):
         for x in tables:
             if sign := strongest_sign(dict(enumerate(x)), crn=rho > 0, independent=rho == 0):
-                found[place] += sign.is_plain, "follow" in sign.evidence
+                found[place] += sign.is_conclusive, "follow" in sign.evidence
     return found / repeats
 
 

@@ -14,7 +14,7 @@ from msel._base import values
 from msel._base.errors import InputError
 from msel._base.prose import listing
 from msel._base.task_pools import ThreadPool
-from msel._decide import data_notes, guarantee, independence, samples
+from msel._decide import data_notes, guarantee, independence, samples, unequal_rows
 from msel._decide.advice import candidates, pilot_notes, scenarios
 from msel._decide.advice.candidates import STAGES, AdviceCriteria, Evaluation
 from msel._decide.advice.evaluator import Evaluator
@@ -145,6 +145,8 @@ def _check_pilot(pilot: samples.Samples, criteria: AdviceCriteria) -> None:
 def from_pilot(pilot: samples.Samples, criteria: AdviceCriteria) -> Advice:
     """Advise from a pilot that has been loaded."""
     _check_pilot(pilot, criteria)
+    if not criteria.crn:
+        pilot = unequal_rows.checked(pilot, minimize=criteria.minimize, sets_own_sizes=False)
     data = pilot.values
     oriented = [data[name] for name in sorted(data, key=str)]  # so that their order plays no part
     if criteria.minimize:
@@ -158,7 +160,7 @@ def from_pilot(pilot: samples.Samples, criteria: AdviceCriteria) -> Advice:
             oriented, criteria.crn, criteria.value * (criteria.aim == "delta"), rng
         )
     sign = independence.strongest_sign(data, crn=criteria.crn, independent=not criteria.crn)
-    flaw = next(iter(pilot.flaws), sign.evidence if sign and sign.is_plain else None)
+    flaw = next(iter(pilot.flaws), sign.evidence if sign and sign.is_conclusive else None)
     with closing(ThreadPool(CPU_COUNT)) as pool:
         for n0 in candidates.first_stages(criteria, len(data)):
             found, left_out = candidates.candidates(criteria, problems, data, n0, flaw)

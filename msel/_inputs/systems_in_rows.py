@@ -8,7 +8,7 @@ from msel._base.errors import InputError
 from msel._base.prose import abridged
 from msel._inputs import numerals, patterns, questions, trimming, words
 from msel._inputs.columns import Columns
-from msel._inputs.reading import NoMetricError, UnclearError
+from msel._inputs.reader_options import NoMetricError, UnclearError
 from msel._inputs.series import ACROSS, BY_FILE, Layout, Series
 from msel._inputs.table import quoted
 

@@ -76,6 +76,8 @@ def batch_sizes(columns: Columns, candidates: list[int], measure: int) -> dict[i
     if len(rows) > _ENOUGH_ROWS:
         rows = np.random.default_rng(0).choice(rows, _ENOUGH_ROWS, replace=False)
     for column in [] if columns.per else [c for c in candidates if c != measure]:
+        if column in columns.replication and patterns.are_distinct(columns.key):
+            continue
         sizes, totals = (table.peek(table.cells[rows, c]) for c in (column, measure))
         is_size = numerals.are_whole(sizes) and sizes.min() > 0 and sizes.max() >= _LEAST_BATCH
         if not (is_size and np.ptp(sizes) > 0 and (totals > 0).any()):
@@ -118,5 +120,6 @@ def note_batch_sizes(columns: Columns, candidates: list[int]) -> None:
 
 def rises_evenly(columns: Columns, column: int) -> bool:
     """Whether every system's numbers go in even steps, as no output does."""
-    sizes = pd.Series(columns.table.peek(columns.table.cells[:, column]))
-    return all(patterns.is_sequence(own.to_numpy()) for _, own in sizes.groupby(columns.key))
+    numbers = pd.Series(columns.table.peek(columns.table.cells[:, column]))
+    by_system = [each.to_numpy() for _, each in numbers.groupby(columns.key)]
+    return all(patterns.is_sequence(x) or patterns.is_counter(x) for x in by_system)
