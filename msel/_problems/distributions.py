@@ -49,6 +49,26 @@ class Distribution(Declaration):
         return np.full(len(self.data), 1 / len(self.data)) if self.weights is None else self.weights
 
 
+@dataclass(frozen=True, kw_only=True)
+class PluginDistribution(Distribution):
+    """A user's distribution. Its version is separate from the identity that seeds its streams."""
+
+    stored_as = "PluginDistribution"
+
+    function: Callable[..., Any] = field(compare=False, repr=False)
+    version: str  # empty if the identity already covers everything that the function depends on
+
+    def defining_values(self) -> tuple[Any, ...]:
+        return *super().defining_values(), self.function
+
+
+def version_of(distribution: Distribution) -> list[str]:
+    """Return what a store key must add to the distribution's identity, which is usually nothing."""
+    if isinstance(distribution, PluginDistribution) and distribution.version:
+        return [distribution.version]
+    return []
+
+
 def _both_tails(
     lower: Callable[[Floats], Floats], upper: Callable[[Floats], Floats], z: Floats
 ) -> Floats:

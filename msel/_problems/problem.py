@@ -14,9 +14,8 @@ from msel._base.errors import InputError
 from msel._base.stored_fields import stored, stored_fields
 from msel._exact.checks import between, whole
 from msel._problems import correlation
-from msel._problems.distributions import BERNOULLI, NORMAL, Distribution
+from msel._problems.distributions import BERNOULLI, NORMAL, Distribution, version_of
 from msel._problems.solved_problem import Criterion, SolvedProblem
-from msel._problems.versioned import version_of
 
 MAX_K = 100_000
 LARGEST = 1e100  # squares of numbers beyond this, or below its inverse, would overflow or vanish

@@ -8,7 +8,7 @@ from typing import Any
 
 from msel._base.fingerprint import source_digest, version
 from msel._problems import distributions
-from msel._problems.versioned import PluginDistribution
+from msel._problems.distributions import PluginDistribution
 from msel._rules import allocation_plugin, plugin
 from msel._rules.declaration import Guarantee, Procedure
 

@@ -15,8 +15,7 @@ from msel._base.errors import InputError, unknown
 from msel._exact.checks import between
 from msel._inputs import reader_options
 from msel._problems import distributions, processes
-from msel._problems.distributions import Distribution
-from msel._problems.versioned import PluginDistribution
+from msel._problems.distributions import Distribution, PluginDistribution
 from msel._rules.declaration import Procedure
 from msel._rules.decorators import with_version
 from msel._sweep.config.plugin_loader import Neighbours

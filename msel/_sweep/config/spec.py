@@ -9,7 +9,7 @@ from typing import Any
 from msel._base import values
 from msel._base.errors import InputError
 from msel._exact.checks import between, whole
-from msel._problems.versioned import version_of
+from msel._problems.distributions import version_of
 from msel._rules import registry
 from msel._rules.declaration import OpaqueOption, Options, Procedure
 from msel._sweep.config import grid
