@@ -70,7 +70,7 @@ def test_reseed_counts_the_failures_and_withholds_the_guarantee(log, command, mo
     result = msel.run(counted, MEANS, on_failure="reseed", **KN)
     failures = counted.calls - sum(result.used.values())
     assert failures > 1
-    assert f"Replaced {failures} failed calls ({failures} of b)" in said(result)
+    assert f"Replaced {failures} failed calls ({failures} for system b)" in said(result)
     assert (result.selected, result.guaranteed) == ("b", False)
     monkeypatch.setattr("msel._decide.run.api.Workers", lambda simulator: Threads(simulator, 8))
     assert msel.run(brittle, MEANS, on_failure="reseed", log=log, **KN) == result

@@ -35,7 +35,7 @@ class History:
         for (label, n), note in sorted(self.calls.items()):
             if what in note and (n < used.get(label, 0) or "failed" in note):
                 counts[label] = counts.get(label, 0) + note[what]
-        by_system = listing(f"{n:,} of {label}" for label, n in counts.items()) if counts else ""
+        by_system = ", ".join(f"{n:,} for system {label}" for label, n in counts.items())
         return by_system and f"{counted(sum(counts.values()), 'failed call')} ({by_system})"
 
     def qualify(self, result: Selection, labels: Mapping[Hashable, str], warmup: int) -> Selection:
@@ -53,7 +53,7 @@ class History:
         for label, n in self.dropped.items():
             cause = self.calls[label, n]["failed"]
             notes.append(
-                f"{label} was dropped after 1 failed call: in replication {n + 1:,} it {cause}."
+                f"System {label} was dropped for a failure: in replication {n + 1:,} it {cause}."
             )
         if self.dropped and guaranteed:
             sentence += f" This leaves out {listing(self.dropped)}, which failed and may be better."
