@@ -6,6 +6,7 @@ whenever each is drawn, and a run's data do not depend on what earlier runs cons
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numba import types
@@ -50,6 +51,7 @@ def _latent(model: Model, run: np.uint64, i: int, first: int) -> tuple[Lanes, La
     return early, late
 
 
+FillOne = Callable[[Model, np.uint64, int, int, Floats], None]
 FILL_ONE_SIGNATURE = types.void(
     MODEL_TYPE, types.uint64, types.int64, types.int64, types.float64[::1]
 )

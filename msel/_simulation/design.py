@@ -39,6 +39,7 @@ class CellRequest:
     theta: float = 0.0
     odds_ratio: float = 0.0
     sigma: float = 0.0
+    paired: bool = False  # give every procedure the same observations in each macroreplication
 
 
 @lru_cache(maxsize=2**16)
@@ -216,6 +217,7 @@ def design(
         observations=observations,
         cap=UNLIMITED if plan.is_fixed or plan.budget else request.cap or own_cap,
         soft_cap=not (request.cap or isinstance(plan.rule, Kernel)),
+        paired=request.paired,
     )
 
 

@@ -5,24 +5,25 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from msel._base.arrays import Floats, Mask, Words
+from msel._base.arrays import Floats, Ints, Mask, Words
 from msel._base.errors import UndefinedError
 from msel._base.numba import pool
 from msel._base.numba.jit import Kernel
-from msel._base.numba.streams import hashed_words
+from msel._base.numba.streams import GOLDEN_GAMMA, hashed_words, scramble
 from msel._problems.counter_rng import STEP, fill_one
 from msel._problems.problem import Problem
 from msel._problems.sampling import Model, fill
 from msel._problems.solved_problem import SolvedProblem
 from msel._rules.declaration import Assumption, Plan, Procedure, Settings
-from msel._rules.protocol import MORE, STALLED
+from msel._rules.protocol import DEVIATIONS, MORE, STALLED, RuleState
 from msel._simulation import runs, tally
-from msel._simulation.in_step import run_in_step
-from msel._simulation.interpreted import run_in_python
-from msel._simulation.measures import Runs
+from msel._simulation.in_step import PAIRED_MARGIN, run_in_step, run_paired
+from msel._simulation.interpreted import begin_paired, run_in_python, run_paired_in_python
+from msel._simulation.measures import Runs, is_correct
 from msel._simulation.uneven import WIDEST, run_unevenly
 
 # Raise it whenever sampling, calibration or the loops would give other results from the same seed.
@@ -39,6 +40,28 @@ _JUST_INSIDE = 1 - 1e-9  # a system that trails by exactly delta or theta is not
 
 
 @dataclass(frozen=True)
+class RunDetails:
+    """The results of single macroreplications, with a row for each."""
+
+    correct: Mask
+    selected: Ints  # the system's index, or -1 if the run was truncated or selects no one system
+    n: Ints  # the observations of all systems
+    count: Ints  # the observations of each system
+
+
+class RunObservations(NamedTuple):
+    """All that a rule saw in one macroreplication."""
+
+    samples: list[Floats]  # the observations that it used, by system; larger is better
+    keys: Words  # `RuleState.keys`, which break ties
+    known: Floats  # `RuleState.known`: a row of true means, and a row of true deviations
+
+    @property
+    def sigmas(self) -> tuple[float, ...]:
+        return tuple(self.known[DEVIATIONS].tolist())
+
+
+@dataclass(frozen=True)
 class Experiment:
     procedure: Procedure
     settings: Settings
@@ -52,6 +75,7 @@ class Experiment:
     cap: int
     soft_cap: bool  # the cap is a guess of a plug-in's need, so a run may pass it
     stream: str = ""  # sets its draws apart from those of other experiments on the problem
+    paired: bool = False  # every procedure gets the same observations in each macroreplication
 
     @cached_property
     def block_size(self) -> int:
@@ -93,7 +117,7 @@ class Experiment:
         rule = (self.procedure.name, self.procedure.version, told, self.cap, self.block_size)
         added = self.problem.versions + ["stretches"] * self.soft_cap
         added += [f"good within {self.zone!r}"] * self.zone_is_told
-        added += [self.stream] * bool(self.stream)
+        added += [self.stream] * bool(self.stream) + ["paired"] * self.paired
         text = repr((SIMULATION_VERSION, seed, self.problem.identity, rule, *added))
         return hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=16).hexdigest()
 
@@ -180,54 +204,130 @@ class Experiment:
             return ["theta under correlation"]
         return broken
 
-    def compile(self) -> None:
-        """Build or load the kernels now, so that timing `simulate` leaves that out."""
+    @property
+    def _sampler(self) -> Kernel:
+        """The kernel that draws observations: by system and index, or else from one stream."""
+        return fill_one if self.paired or self.plan.uneven else fill
+
+    @property
+    def _loop(self) -> Kernel:
+        """The kernel that runs the macroreplications, or that seeds them for a Python rule."""
         if not isinstance(self.plan.rule, Kernel):
-            _ = pool.seed.compiled, fill.compiled
-        elif self.plan.uneven:
-            _ = self.plan.rule.compiled, run_unevenly.compiled, fill_one.compiled
-        else:
-            _ = self.plan.rule.compiled, run_in_step.compiled, fill.compiled
+            return begin_paired if self.paired else pool.seed
+        if self.plan.uneven:
+            return run_unevenly
+        return run_paired if self.paired else run_in_step
+
+    def compile(self) -> None:
+        """Build or load the kernels now, so that a timing of `simulate` leaves that out."""
+        for each in (self.plan.rule, self._loop, self._sampler):
+            if isinstance(each, Kernel):
+                _ = each.compiled
 
     def simulate(self, seed: int, blocks: range, size: int) -> Floats:
-        """One tally for each of the numbered blocks, of `size` macroreplications."""
+        """Return a tally for each of the numbered blocks, of `size` macroreplications."""
         return self.simulate_to(seed, blocks, size, [self.settings.budget])[0]
 
     def simulate_to(self, seed: int, blocks: range, size: int, budgets: Sequence[int]) -> Floats:
-        """The same for each of an anytime rule's ascending budgets, from the same runs."""
-        identity, model = self.problem.identity + self.stream, self.truth.model()
-        seeds = np.array([hashed_words(f"{seed} {identity} {block}", 6) for block in blocks])
-        at_once = min(
-            _RUNS_AT_ONCE, _WINDOW_ITEMS // (self.settings.k if self.truth.is_random else 1)
-        )
-        step = max(1, at_once // size)
-        parts = [
-            self._tallies(model, seeds[start : start + step], size, budgets)
-            for start in range(0, len(seeds), step)
-        ]
+        """Return the tallies at each of an anytime rule's ascending budgets, from the same runs."""
+        model, parts = self.truth.model(), []
+        for some in self._batches(blocks, size):
+            job, truth = self._new_job(seed, some, size, len(budgets))
+            self._run(model, self.plan.state(self.settings.k), job, budgets)
+            by_budget = np.split(job.facts, len(budgets), axis=1)
+            parts.append([tally.of(self._scored(each, job, truth), size) for each in by_budget])
         return np.concatenate(parts, axis=1)
 
-    def _tallies(self, model: Model, seeds: Words, size: int, budgets: Sequence[int]) -> Floats:
+    def run_details(self, seed: int, blocks: range, size: int) -> RunDetails:
+        """Return the results of each macroreplication that `simulate` adds up."""
+        model, k, parts = self.truth.model(), self.settings.k, []
+        for some in self._batches(blocks, size):
+            job, truth = self._new_job(seed, some, size)
+            job = job._replace(counts=np.zeros((len(some) * size, k), np.int64))
+            self._run(model, self.plan.state(k), job, [self.settings.budget])
+            scored = self._scored(job.facts, job, truth)
+            selected = np.where(scored.ended & (scored.output == "selection"), scored.leader, -1)
+            parts.append((is_correct(scored), selected, scored.observations, job.counts))
+        return RunDetails(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def run_observations(self, seed: int, block: int, size: int, run: int) -> RunObservations:
+        """Return what the rule saw in one run of a block, counted from 0 within the block.
+
+        If a plug-in fails in that run, these are the observations up to its failure.
+        """
+        if not 0 <= run < size:
+            raise IndexError(f"a block of {size} macroreplications has no run {run}")
+        # A short block is the start of a longer one, so this run can be made the block's last.
+        state, _ = self._trace_last_run(seed, block, run + 1, 0)
+        _, trace = self._trace_last_run(seed, block, run + 1, int(state.used.max()))
+        samples = [row[:used] for row, used in zip(trace, state.used, strict=True)]
+        return RunObservations(samples, state.keys, state.known)
+
+    def _trace_last_run(
+        self, seed: int, block: int, size: int, width: int
+    ) -> tuple[RuleState, Floats]:
+        """Return the state after a block's last run, and `width` observations of each system."""
+        job, _ = self._new_job(seed, range(block, block + 1), size)
+        job = job._replace(trace=np.zeros((self.settings.k, width)))
+        state = self.plan.state(self.settings.k)
+        try:
+            self._run(self.truth.model(), state, job, [self.settings.budget])
+        except Exception:
+            if not self.procedure.is_plugin or runs.progress(job.progress).run < size - 1:
+                raise
+        return state, job.trace
+
+    def _batches(self, blocks: range, size: int) -> list[range]:
+        """Split the blocks into as few calls of the loop as memory allows."""
+        values_in_a_run = self.settings.k if self.truth.is_random else 1
+        step = max(1, min(_RUNS_AT_ONCE, _WINDOW_ITEMS // values_in_a_run) // size)
+        return [blocks[start : start + step] for start in range(0, len(blocks), step)]
+
+    def _seeds(self, seed: int, blocks: range, size: int) -> Words:
+        """Return six words for each block, or if paired for each macroreplication.
+
+        Procedures differ in their block sizes, so paired seeds depend only on the run's number.
+        """
+        name = f"{seed} {self.problem.identity}{self.stream}"
+        if not self.paired:
+            return np.array([hashed_words(f"{name} {block}", 6) for block in blocks])
+        numbers = np.add.outer(np.array(blocks) * self.block_size, np.arange(size))
+        steps = numbers.reshape(-1, 1).astype(np.uint64) * GOLDEN_GAMMA
+        return scramble.py_func(hashed_words(f"{name} paired", 6) + steps)  # type: ignore[attr-defined]
+
+    def _new_job(
+        self, seed: int, blocks: range, size: int, checkpoints: int = 1
+    ) -> tuple[runs.Job, SolvedProblem]:
+        """Return the job for these blocks, and the problem instances of its runs."""
+        seeds, size = self._seeds(seed, blocks, size), 1 if self.paired else size
         truth = self.truth.drawn(seeds, size)
-        is_best = (
-            truth.is_best if self.correct is None else np.arange(self.settings.k) == self.correct
-        )
-        is_best = truth.top(self.procedure.holds) if self.procedure.holds > 1 else is_best
-        job = runs.new_job(seeds, size, self.cap, runs.instances_of(truth, is_best), len(budgets))
-        self._run(model, job, budgets)
-        means = job.instances.means
+        if self.procedure.holds > 1:
+            is_best = truth.top(self.procedure.holds)
+        elif self.correct is None:
+            is_best = truth.is_best
+        else:
+            is_best = np.arange(self.settings.k) == self.correct
+        job = runs.new_job(seeds, size, self.cap, runs.instances_of(truth, is_best), checkpoints)
+        return job._replace(paired=self.paired), truth
+
+    def _scored(self, facts: Ints, job: runs.Job, truth: SolvedProblem) -> Runs:
+        """Combine the facts of a job's runs with the truth against which measures score them."""
+        results, means = runs.facts(facts), job.instances.means
         shortfall = means.max(axis=1, keepdims=True) - means if truth.has_means else None
-        aims = (job.instances.is_best, self._is_good(truth, shortfall), shortfall)
-        tallies = []
-        for part in np.split(job.facts, len(budgets), axis=1):
-            outcome, *found, covered = runs.facts(part)
-            ended, has_intervals = (
-                (outcome != MORE) & (outcome != STALLED),
-                self.plan.scratch.intervals > 0,
-            )
-            scored = Runs(ended, *found, covered > 0, self.procedure.output, has_intervals, *aims)  # type: ignore[call-arg]
-            tallies.append(tally.of(scored._replace(holds=self.procedure.holds), size))
-        return np.array(tallies)
+        return Runs(
+            ended=(results.outcome != MORE) & (results.outcome != STALLED),
+            leader=results.leader,
+            observations=results.observations,
+            kept=results.kept,
+            kept_best=results.kept_best,
+            covered=results.covered > 0,
+            output=self.procedure.output,
+            has_intervals=self.plan.scratch.intervals > 0,
+            is_best=job.instances.is_best,
+            is_good=self._is_good(truth, shortfall),
+            shortfall=shortfall,
+            holds=self.procedure.holds,
+        )
 
     def _is_good(self, truth: SolvedProblem, shortfall: Floats | None) -> Mask | None:
         if math.isnan(self.zone):
@@ -238,21 +338,21 @@ class Experiment:
         top = wins.max(axis=1, keepdims=True)
         return (wins == top) | (wins > top / (self.zone * _JUST_INSIDE))
 
-    def _run(self, model: Model, job: runs.Job, budgets: Sequence[int]) -> None:
-        plan, k = self.plan, self.settings.k
+    def _run(self, model: Model, state: RuleState, job: runs.Job, budgets: Sequence[int]) -> None:
+        """Simulate the job's runs with the loop that suits the rule."""
+        plan, k, sampler = self.plan, self.settings.k, self._sampler.compiled
         if not isinstance(plan.rule, Kernel):
-            return run_in_python(plan, model, job, self.soft_cap)
-        state, x = plan.state(k), np.zeros((k + 1, self.window))
-        shared = (model, state, job, x, np.zeros((3, k), np.int64))
+            loop = run_paired_in_python if self.paired else run_in_python
+            loop(plan, sampler, model, state, job, self.soft_cap)
+            return
+        x = np.zeros((k + 1, self.window + PAIRED_MARGIN * (self._loop is run_paired)))
+        arguments = (plan.rule.compiled, sampler, model, state, job, x, np.zeros((3, k), np.int64))
         if plan.uneven:
-            ends = np.array(budgets if plan.anytime else [], np.int64)
-            run = run_unevenly(plan.rule.compiled, fill_one.compiled, *shared, ends)
+            run = self._loop(*arguments, np.array(budgets if plan.anytime else [], np.int64))
         else:
-            arguments = (plan.rule.compiled, fill.compiled, *shared, plan.lookahead)
             run = -1
-            while (run := run_in_step(*arguments, run + 1)) >= 0:
+            while (run := self._loop(*arguments, plan.lookahead, run + 1)) >= 0:
                 assert self.procedure.settle is not None
                 samples = [row[:used] for row, used in zip(x, state.used, strict=False)]
                 runs.facts(job.facts).leader[run] = self.procedure.settle(samples, state)
         assert run != runs.BROKEN, "the rule broke the protocol: see _rules/protocol.py"
-        return None

@@ -1,44 +1,65 @@
-"""The loop over macroreplications for a user's procedure, which is plain Python."""
+"""The loop over macroreplications for an `@msel.procedure`, which is plain Python."""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
+from numba import types
 
 from msel._base.arrays import Floats, Words
 from msel._base.numba import pool
-from msel._problems.sampling import Model, fill
+from msel._base.numba.jit import kernel
+from msel._problems.counter_rng import STEP, FillOne
+from msel._problems.sampling import MODEL_TYPE, Model
 from msel._rules.declaration import Plan
 from msel._rules.plugin import counters
-from msel._rules.protocol import MORE, RuleState
-from msel._simulation.runs import Job, facts
+from msel._rules.protocol import MORE, STATE_TYPE, RuleState
+from msel._simulation import runs
+from msel._simulation.in_step import Fill
+from msel._simulation.runs import Job
+
+# Takes the index of a replication and a count. Returns that many replications, a row a system.
+Draw = Callable[[int, int], Floats]
 
 _FIRST_WIDTH = 32
-# How far a run may pass a cap that is only msel's guess. The first bounds its memory. The second,
-# on calls times observations, bounds its time, since each call may read all that there is.
+# How far a run may pass a soft cap. The first limit bounds its memory. The second, on calls times
+# observations, bounds its time, since each call may read all observations so far.
 _MOST_DRAWN, _MOST_READ = 10**7, 10**10
 
 
-def _extended(x: Floats, width: int, model: Model, stream: Words) -> Floats:
-    """Whole replications are drawn, so that systems sampled at different paces stay paired."""
-    new = np.empty((len(x), width - x.shape[1]))
-    fill(model, stream, new, np.full(len(x) - 1, new.shape[1]))
-    return np.hstack([x, new]) if x.size else new
+def _draw_from_stream(fill: Fill, model: Model, stream: Words, first: int, count: int) -> Floats:
+    k = len(model.location)
+    x = np.empty((k + 1, count))
+    fill(model, stream, x, np.full(k, count))
+    return x[:k]
+
+
+def _draw_paired(
+    fill_one: FillOne, model: Model, seed: np.uint64, first: int, count: int
+) -> Floats:
+    x = np.empty((len(model.location), -(-count // STEP) * STEP))
+    for i, row in enumerate(x):
+        fill_one(model, seed, i, first, row)
+    return x
 
 
 def _is_affordable(state: RuleState, cap: int, soft_cap: bool) -> bool:
-    wanted = state.target.sum(dtype=float)
-    if wanted <= cap or not soft_cap:
-        return bool(wanted <= cap)
+    """Return whether the run may take the observations that its rule has asked for."""
+    total = state.target.sum(dtype=float)
+    if total <= cap or not soft_cap:
+        return bool(total <= cap)
     drawn = len(state.target) * float(state.target.max())
-    return drawn <= _MOST_DRAWN and wanted * counters(state.counters).calls <= _MOST_READ
+    return drawn <= _MOST_DRAWN and total * counters(state.counters).calls <= _MOST_READ
 
 
 def _run_once(
-    plan: Plan, state: RuleState, model: Model, job: Job, soft_cap: bool
+    plan: Plan, state: RuleState, draw: Draw, job: Job, soft_cap: bool
 ) -> tuple[int, int]:
-    """The outcome, and the leader."""
+    """Simulate one run, and return its outcome and its leader."""
     k = len(state.used)
-    x, first = np.empty((k + 1, 0)), np.zeros(k, np.int64)
+    x, first = np.empty((k, 0)), np.zeros(k, np.int64)
     while True:
-        # Past the cap the rule is starved, so it stops at the last stage that it could afford.
+        # The rule is given no data past the cap, so it stops at the last stage that fits.
         spare = max(0, job.cap - state.target.sum()) // k
         outcome = plan.rule(x, first, np.minimum(x.shape[1], state.target + spare), state)
         if outcome != MORE:
@@ -46,20 +67,49 @@ def _run_once(
         if not _is_affordable(state, job.cap, soft_cap):
             means = [x[i, :used].mean() if used else -np.inf for i, used in enumerate(state.used)]
             return outcome, int(np.lexsort((state.keys, np.array(means)))[-1])
-        if state.target.max() > x.shape[1]:
-            x = _extended(x, max(_FIRST_WIDTH, 2 * state.target.max()), model, job.pool)
+        if state.target.max() > (width := x.shape[1]):
+            # Whole replications are drawn, so that correlated systems stay aligned at any pace.
+            x = np.hstack([x, draw(width, max(_FIRST_WIDTH, 2 * state.target.max()) - width)])
+            job.trace[:, : x.shape[1]] = x[:, : job.trace.shape[1]]
 
 
-def run_in_python(plan: Plan, model: Model, job: Job, soft_cap: bool) -> None:
-    k, found, truth = len(model.location), facts(job.facts), job.instances
+def _record(run: int, ending: tuple[int, int], job: Job, state: RuleState) -> None:
+    results = runs.facts(job.facts)
+    results.outcome[run], results.leader[run] = ending
+    results.observations[run] = state.used.sum()
+    job.counts[run : run + 1] = state.used
+
+
+def run_in_python(
+    plan: Plan, fill: Fill, model: Model, state: RuleState, job: Job, soft_cap: bool
+) -> None:
+    """Simulate the job's runs, drawing each block from one stream."""
+    k, truth = len(model.location), job.instances
+    draw = partial(_draw_from_stream, fill, model, job.pool)
     for block, words in enumerate(job.seeds):
         pool.seed(job.pool, words)
         keys = np.random.default_rng(words[3:]).integers(2**64, size=(job.size, k), dtype=np.uint64)
-        for run, own_keys in enumerate(keys, block * job.size):
+        for run, run_keys in enumerate(keys, block * job.size):
             if truth.vary:
                 model.location[:], model.scale[:] = truth.location[run], truth.scale[run]
-            model.memory[:] = 0.0
-            state = plan.state(k)
-            state.keys[:] = own_keys
-            found.outcome[run], found.leader[run] = _run_once(plan, state, model, job, soft_cap)
-            found.observations[run] = state.used.sum()
+            model.memory[:], job.progress[0] = 0.0, run
+            state.keys[:], state.used[:], state.target[:], state.counters[:] = run_keys, 0, 0, 0
+            _record(run, _run_once(plan, state, draw, job, soft_cap), job, state)
+
+
+@kernel(types.uint64(types.int64, runs.JOB_TYPE, MODEL_TYPE, STATE_TYPE))
+def begin_paired(run: int, job: Job, model: Model, state: RuleState) -> np.uint64:
+    """Begin a run as the compiled loops do, and return the seed of its observations."""
+    runs.begin(run, run, job, model, state)
+    return runs.next_run_seed(job)
+
+
+def run_paired_in_python(
+    plan: Plan, fill_one: FillOne, model: Model, state: RuleState, job: Job, soft_cap: bool
+) -> None:
+    """Simulate the job's runs, with the keys and observations that every other rule gets."""
+    for run in range(len(job.seeds)):
+        draw = partial(
+            _draw_paired, fill_one, model, np.uint64(begin_paired(run, job, model, state))
+        )
+        _record(run, _run_once(plan, state, draw, job, soft_cap), job, state)

@@ -46,7 +46,7 @@ class Measure(NamedTuple):
     score: Callable[[Runs], np.ndarray | None]
 
 
-def _correct(runs: Runs) -> Mask:
+def is_correct(runs: Runs) -> Mask:
     if runs.output == "intervals":
         return runs.covered
     if runs.output == "subset":
@@ -67,7 +67,7 @@ def _loss(runs: Runs) -> Floats | None:
 
 
 MEASURES = (
-    Measure("pcs", "chance", "probability of correct selection", _correct),
+    Measure("pcs", "chance", "probability of correct selection", is_correct),
     Measure(
         "en", "quantity", "mean number of observations, over all systems", lambda r: r.observations
     ),

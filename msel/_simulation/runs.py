@@ -1,4 +1,4 @@
-"""What every loop over macroreplications does at the start and at the end of one."""
+"""What every loop over macroreplications shares: its job, and the start and end of a run."""
 
 from typing import Any, NamedTuple
 
@@ -9,20 +9,21 @@ from numba import types
 from msel._base.arrays import Floats, Ints, Mask, Words
 from msel._base.numba import pool, streams
 from msel._base.numba.jit import inlined
-from msel._base.numba.names import named_rows
+from msel._base.numba.names import named_items, named_rows
 from msel._problems.sampling import Model
 from msel._problems.solved_problem import SolvedProblem
 from msel._rules import protocol
 from msel._rules.protocol import BEST_OTHER, MORE, STALLED, SUBSET, RuleState, known, notices
 from msel._rules.ties import leader, top_two
 
-FINISHED, BROKEN = -1, -2  # a loop's results, other than the number of an unresolved run
+FINISHED, BROKEN = -1, -2  # what a loop returns, unless it is the number of an unresolved run
 FACTS = 6
 facts = named_rows("outcome leader observations kept kept_best covered")  # a column for each run
+progress = named_items("run")  # the run that began last, so that a failure can name it
 
 
 class Instances(NamedTuple):
-    """The true systems: in one row, or if they `vary` in a row for each run."""
+    """The true parameters of the systems: one row, or a row for each run if they `vary`."""
 
     vary: bool
     location: Floats
@@ -38,21 +39,37 @@ def instances_of(truth: SolvedProblem, is_best: Mask) -> Instances:
 
 
 class Job(NamedTuple):
-    """Blocks to run, and the room for their results."""
+    """Blocks of runs to simulate, and the arrays that receive their results."""
 
     seeds: Words  # six words for each block
-    size: int
+    size: int  # the runs in a block
     cap: int
+    paired: bool
     instances: Instances
     facts: Ints
+    counts: Ints  # the observations by run and system; it has no rows unless they are requested
+    trace: Floats  # the last run's observations by system; it has no columns unless requested
+    progress: Ints
     pool: Words
-    tie_stream: Words  # apart, so that procedures of the same size see the same data
+    tie_stream: Words  # separate from the pool, so that procedures of one size see the same data
 
 
-def new_job(seeds: Words, size: int, cap: int, instances: Instances, ends: int = 1) -> Job:
-    """Each run is recorded `ends` times: all runs at their first end, then at their second."""
-    room = np.zeros((FACTS, ends * len(seeds) * size), np.int64)
-    return Job(seeds, size, cap, instances, room, pool.new_pool(), np.zeros(4, np.uint64))
+def new_job(seeds: Words, size: int, cap: int, instances: Instances, checkpoints: int = 1) -> Job:
+    """Return an unpaired job whose `facts` hold all runs at one checkpoint, then at the next."""
+    k = instances.means.shape[1]
+    return Job(
+        seeds,
+        size,
+        cap,
+        paired=False,
+        instances=instances,
+        facts=np.zeros((FACTS, checkpoints * len(seeds) * size), np.int64),
+        counts=np.zeros((0, k), np.int64),
+        trace=np.zeros((k, 0)),
+        progress=np.zeros(1, np.int64),
+        pool=pool.new_pool(),
+        tie_stream=np.zeros(4, np.uint64),
+    )
 
 
 _ROW = np.zeros((1, 1))
@@ -64,11 +81,13 @@ RULE_TYPE = types.FunctionType(protocol.RULE_SIGNATURE)
 
 @inlined
 def begin(run: int, block: int, job: Job, model: Model, state: RuleState) -> None:
+    """Reset the model and the rule for a new run, and draw the run's tie-break keys."""
     words, truth = job.seeds[block], job.instances
-    is_first = run == block * job.size
+    is_first, progress(job.progress).run = run == block * job.size, run
     if is_first:
-        pool.restart(job.pool, words)
         streams.save(job.tie_stream, streams.seeded(words[3], words[4], words[5]))
+        if not job.paired:
+            pool.restart(job.pool, words)
     row, (means, deviations) = run if truth.vary else 0, known(state.known)
     for i in range(len(means) if truth.vary or is_first else 0):
         means[i], deviations[i] = truth.means[row, i], truth.deviations[row, i]
@@ -84,13 +103,29 @@ def begin(run: int, block: int, job: Job, model: Model, state: RuleState) -> Non
 
 
 @inlined
+def next_run_seed(job: Job) -> np.uint64:
+    """Draw the word from which the counter-based sampler derives all of a run's observations."""
+    word, stream = streams.bits(streams.load(job.tie_stream))
+    streams.save(job.tie_stream, stream)
+    return word
+
+
+@inlined
+def add_to_trace(trace: Floats, i: int, first: int, values: Floats) -> None:
+    """Copy as many of system i's observations, from index `first` on, as the trace has room for."""
+    for j in range(min(len(values), trace.shape[1] - first)):
+        trace[i, first + j] = values[j]
+
+
+@inlined
 def _covers(means: Floats, state: RuleState) -> bool:
+    """Return whether every interval contains its true difference of means."""
     top, second = top_two(means, state)
     slack = 1e-12 * abs(top)
     for row in range(notices(state.counters).intervals):
-        own, versus = means[int(state.intervals[row, 0])], int(state.intervals[row, 1])
-        best_other = second if own == top else top
-        gap = own - (best_other if versus == BEST_OTHER else means[versus])
+        mean, versus = means[int(state.intervals[row, 0])], int(state.intervals[row, 1])
+        best_other = second if mean == top else top
+        gap = mean - (best_other if versus == BEST_OTHER else means[versus])
         if not state.intervals[row, 2] - slack <= gap <= state.intervals[row, 3] + slack:
             return False
     return True
@@ -98,14 +133,17 @@ def _covers(means: Floats, state: RuleState) -> bool:
 
 @inlined
 def record(outcome: int, run: int, column: int, job: Job, state: RuleState) -> None:
-    found, row = facts(job.facts), run if job.instances.vary else 0
+    """Write how a run ended into that column of the job's facts."""
+    results, row = facts(job.facts), run if job.instances.vary else 0
     observations, truncated = 0, outcome in (MORE, STALLED)
     for used in state.used:
         observations += used
-    found.outcome[column], found.observations[column] = outcome, observations
-    found.leader[column] = leader(state.score, state, 0.0) if truncated else max(0, outcome)
+    results.outcome[column], results.observations[column] = outcome, observations
+    results.leader[column] = leader(state.score, state, 0.0) if truncated else max(0, outcome)
+    for i in range(len(state.used) if len(job.counts) else 0):
+        job.counts[run, i] = state.used[i]
     for i in range(len(state.alive) if outcome == SUBSET else 0):
-        found.kept[column] += state.alive[i]
-        found.kept_best[column] += state.alive[i] and job.instances.is_best[row, i]
+        results.kept[column] += state.alive[i]
+        results.kept_best[column] += state.alive[i] and job.instances.is_best[row, i]
     if len(state.intervals) > 0 and not truncated:
-        found.covered[column] = _covers(job.instances.means[row], state)
+        results.covered[column] = _covers(job.instances.means[row], state)

@@ -1,22 +1,17 @@
 """The compiled loop for rules that take systems at uneven paces, each from its own cursor."""
 
-from collections.abc import Callable
-
-import numpy as np
 from numba import types
 
 from msel._base.arrays import Floats, Ints
-from msel._base.numba import streams
 from msel._base.numba.jit import inlined, kernel
 from msel._base.numba.names import named_rows
-from msel._problems.counter_rng import FILL_ONE_SIGNATURE, STEP
+from msel._problems.counter_rng import FILL_ONE_SIGNATURE, STEP, FillOne
 from msel._problems.sampling import MODEL_TYPE, Model
 from msel._rules.declaration import Rule
 from msel._rules.protocol import MORE, STALLED, STATE_TYPE, RuleState, notices
 from msel._simulation import runs
 from msel._simulation.runs import BROKEN, FINISHED, Job
 
-FillOne = Callable[[Model, np.uint64, int, int, Floats], None]
 WIDEST = 16 * STEP
 # Near the cap, the rule is shown fewer observations than have been filled in.
 _cursors = named_rows("first have filled")
@@ -59,8 +54,7 @@ def run_unevenly(
     count = len(job.seeds) * job.size
     for run in range(count):
         runs.begin(run, run // job.size, job, model, state)
-        word, stream = streams.bits(streams.load(job.tie_stream))
-        streams.save(job.tie_stream, stream)
+        word = runs.next_run_seed(job)
         for i in range(len(have)):
             first[i] = have[i] = filled[i] = 0
         shown, is_near_cap = 0, False
@@ -82,6 +76,7 @@ def run_unevenly(
                         first[i], have[i] = state.used[i], 0
                         filled[i] = min(x.shape[1], steps * STEP)
                         fill_one(model, word, i, first[i], x[i, : filled[i]])
+                        runs.add_to_trace(job.trace, i, first[i], x[i, : filled[i]])
                     more = filled[i] - have[i]
                     if shown + more > job.cap and not is_near_cap:
                         shown, is_near_cap = _take_back(cursors, state), True

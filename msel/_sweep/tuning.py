@@ -8,7 +8,7 @@ import math
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -220,7 +220,8 @@ def _tunings(sweep: SweepSpec, seed: int, own: list[Cell | str]) -> Iterator[Tun
             effort = _effort(place)
             nominal = effort.given
             if effort.name in ("n", "budget"):  # every value on that axis has the same search
-                effort = replace(effort, request=replace(effort.request, **{effort.name: 0}))
+                change: dict[str, Any] = {effort.name: 0}
+                effort = replace(effort, request=replace(effort.request, **change))
             if math.isnan(nominal) and isinstance(cell, Cell):
                 nominal = cell.experiment.plan.size or math.nan
             if (shared := (place.entry.label, place.problem, effort.request)) not in searches:

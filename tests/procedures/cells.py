@@ -1,9 +1,13 @@
 """One cell of a sweep, and comparisons that allow for its Monte Carlo error."""
 
 import math
+from pathlib import Path
 from types import SimpleNamespace
 
 import msel
+from msel._sweep import cells
+from msel._sweep.config import spec
+from msel._sweep.config.extensions import Extensions
 
 Z = 4.5
 
@@ -13,6 +17,12 @@ def cell(procedure, macroreps=20_000, max_observations=None, **grid):
         [procedure], grid, macroreps=macroreps, max_observations=max_observations, cores=1
     )
     return SimpleNamespace(**{name: values.item() for name, values in cube.data_vars.items()})
+
+
+def experiment_of(procedure, max_observations=None, **grid):
+    given = {"procedures": [procedure], "grid": grid, "max_observations": max_observations}
+    (only,) = cells.expand(spec.parse(given, Extensions(Path())), seed=1)
+    return only.experiment
 
 
 def margin(chance, runs):
