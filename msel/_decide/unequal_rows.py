@@ -1,4 +1,7 @@
-"""Systems that met different subsets of the same instances, so that their means do not compare."""
+"""Detect systems that ran on different subsets of the same instances.
+
+Their means cannot be compared, as some instances are harder than others.
+"""
 
 import math
 from collections.abc import Hashable, Iterator
@@ -11,14 +14,14 @@ from scipy import special
 from msel._base.arrays import Floats, Ints, Mask
 from msel._decide.samples import Samples
 
-# The chances with which independent replications set off each check.
-_SHIFT_ALARM, _TOGETHER_ALARM = 1e-6, 1e-4
-_FEWEST_LEVELS = 6  # a t test means little on fewer distinct values
+# The false-alarm rate of each check on independent replications.
+_SHIFT_ALARM, _CORRELATION_ALARM = 1e-6, 1e-4
+_MIN_LEVELS = 6  # a t test means little on fewer distinct values
 
 
-def _chance_of_shift(x: Floats, is_common: Mask) -> float:
-    """Of so large a difference between the rows that another system has and those that it lacks."""
-    if min(is_common.sum(), (~is_common).sum()) < 2 or len(np.unique(x)) < _FEWEST_LEVELS:
+def _shift_pvalue(x: Floats, is_common: Mask) -> float:
+    """Test whether a system's mean differs between the common rows and its other rows."""
+    if min(is_common.sum(), (~is_common).sum()) < 2 or len(np.unique(x)) < _MIN_LEVELS:
         return 1.0
     scaled = x / abs(x).max()
     parts = scaled[is_common], scaled[~is_common]
@@ -29,8 +32,8 @@ def _chance_of_shift(x: Floats, is_common: Mask) -> float:
     return 2 * float(special.stdtr(len(x) - 2, -abs(parts[0].mean() - parts[1].mean()) / error))
 
 
-def _chance_of_agreement(x: Floats, y: Floats) -> float:
-    """Spearman's test, but never below the chance of the one most alike order."""
+def _correlation_pvalue(x: Floats, y: Floats) -> float:
+    """Apply Spearman's test, with the chance of a perfect match as the least p-value."""
     ranks, floor = [], 1e-300
     for values in (x, y):
         _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
@@ -44,7 +47,7 @@ def _chance_of_agreement(x: Floats, y: Floats) -> float:
 
 
 def _pairs(rows: dict[Hashable, Ints]) -> Iterator[tuple[Hashable, Hashable, Mask, Mask]]:
-    """Each system with the next longer one, and which values of each are in rows that both have."""
+    """Yield each system with the next longer one, and masks of the rows that they share."""
     for short, long in pairwise(sorted(rows, key=lambda name: len(rows[name]))):
         yield short, long, np.isin(rows[short], rows[long]), np.isin(rows[long], rows[short])
 
@@ -56,10 +59,11 @@ def checked(data: Samples, *, minimize: bool, sets_own_sizes: bool) -> Samples:
 
 
 def flaw(data: Samples, *, minimize: bool, sets_own_sizes: bool) -> str | None:
-    """For data that are not compared row by row.
+    """Return a reason to withhold the guarantee from unpaired data, or None.
 
-    A procedure that `sets_own_sizes` leaves unequal lengths itself, also on shared seeds. So they
-    count against it only if the rows that one system lacks are plainly unlike the rest.
+    A procedure that `sets_own_sizes` leaves unequal lengths itself, even on shared seeds. For such
+    a procedure they are a flaw only if the rows that one system misses clearly differ from the
+    rest.
     """
     values = {name: x for name, x in data.values.items() if len(x)}
     rows = {name: data.positions.get(name, np.arange(len(x))) for name, x in values.items()}
@@ -69,19 +73,22 @@ def flaw(data: Samples, *, minimize: bool, sets_own_sizes: bool) -> str | None:
     unequal = [pair for pair in pairs if not pair[3].all()]
     if not unequal:
         return None
-    shifts = [_chance_of_shift(values[long], common) for _, long, _, common in unequal]
-    is_plain = min(shifts) < _SHIFT_ALARM / len(shifts)
-    if not (is_plain or sets_own_sizes):
-        chances = [_chance_of_agreement(values[a][own], values[b][its]) for a, b, own, its in pairs]
-        by_fisher = special.chdtrc(2 * len(chances), -2 * np.log(chances).sum())
-        is_plain = data.has_shared_instances or by_fisher < _TOGETHER_ALARM
-    if not is_plain:
+    shifts = [_shift_pvalue(values[long], common) for _, long, _, common in unequal]
+    is_conclusive = min(shifts) < _SHIFT_ALARM / len(shifts)
+    if not (is_conclusive or sets_own_sizes):
+        pvalues = [
+            _correlation_pvalue(values[a][in_short], values[b][in_long])
+            for a, b, in_short, in_long in pairs
+        ]
+        by_fisher = special.chdtrc(2 * len(pvalues), -2 * np.log(pvalues).sum())
+        is_conclusive = data.has_shared_instances or by_fisher < _CORRELATION_ALARM
+    if not is_conclusive:
         return None
-    short, long, own, its = unequal[int(np.argmin(shifts))]
-    mean, rival = values[short][own].mean(), values[long][its].mean()
-    verdict = "loses" if (mean > rival if minimize else mean < rival) else "does not lose"
+    short, long, in_short, in_long = unequal[int(np.argmin(shifts))]
+    mean, other_mean = values[short][in_short].mean(), values[long][in_long].mean()
+    verdict = "loses" if (mean > other_mean if minimize else mean < other_mean) else "does not lose"
     return (
         f"the systems have different subsets of the same instances: {short} has only "
-        f"{its.sum():,} of the {len(its):,} rows of {long}, and {verdict} on them, with "
-        f"{mean:.4g} against {rival:.4g} (compare row by row with crn, --crn)"
+        f"{in_long.sum():,} of the {len(in_long):,} rows of {long}, and {verdict} on them, with "
+        f"{mean:.4g} against {other_mean:.4g} (compare row by row with crn, --crn)"
     )

@@ -1,1 +1,1 @@
-"""Users' result files and DataFrames, as observations of each system."""
+"""Read users' result files and DataFrames into the observations of each system."""

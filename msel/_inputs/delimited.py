@@ -1,4 +1,4 @@
-"""The cells of a CSV or TSV file."""
+"""Read the cells of a CSV or TSV file."""
 
 import csv
 import io
@@ -18,8 +18,8 @@ _DELIMITERS = "\t;|,"  # in a tie, the earlier wins: a comma may be a decimal ma
 _NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", " ": "space"}
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _SAMPLE_WIDTH = 2000
-# No text has this character, so it keeps each line whole.
-_UNDIVIDED = "\x1f"
+# This character never occurs in text, so as a delimiter it keeps each line whole.
+_NO_DELIMITER = "\x1f"
 _LONG_NUMBER = re.compile(r"-?\d+([.,])\d{6,}")
 # From pandas 3.1 on, the default converter rounds correctly and this option is deprecated.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
@@ -43,18 +43,18 @@ def read_delimited(text: str, source: str, decimal: str | None) -> Table:
     if cells is None:
         cells, rows = _text_cells(lines, delimiter, width, source)
     table = Table(source, cells, rows, column_letters(width), delimiter=delimiter)
-    if delimiter not in (",", _UNDIVIDED):
+    if delimiter not in (",", _NO_DELIMITER):
         table.remarks.append(f"{_NAMES.get(delimiter, repr(delimiter))}-separated")
     return table
 
 
 def _delimiter(lines: list[str], decimal: str | None) -> str:
-    """The one that turns most of the text into numbers."""
+    """Return the delimiter that turns most of the text into numbers."""
     sample = [line[:_SAMPLE_WIDTH].strip(" ") for line in lines[:SAMPLE_ROWS] if line.strip()]
     scores = {delimiter: _score(sample, delimiter) for delimiter in _DELIMITERS}
     best = max(scores, key=scores.__getitem__)
     if best == "," and _one_column_with_commas(sample, decimal):
-        return _UNDIVIDED
+        return _NO_DELIMITER
     if scores[best]:
         return best
     spaced = [line for line in sample if _score([line], " ") and not numerals.is_number(line)]
@@ -67,7 +67,7 @@ def _delimiter(lines: list[str], decimal: str | None) -> str:
 
 
 def _score(lines: list[str], delimiter: str) -> int:
-    """Characters in cells that are numbers, or 0 if no line splits into a number and more."""
+    """Count the characters in numeric cells; 0 if no line splits into a number and more."""
     score, splits = 0, False
     for line in lines:
         row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -78,7 +78,7 @@ def _score(lines: list[str], delimiter: str) -> int:
 
 
 def _one_column_with_commas(lines: list[str], decimal: str | None) -> bool:
-    """Lines like 12,5 are one number each under a header of one name, or if the user says so."""
+    """Return whether lines like 12,5 are single numbers, by the header or by `decimal`."""
     first = next((i for i, line in enumerate(lines) if numerals.is_number(line)), None)
     if first is None or any('"' in line for line in lines[first:]):
         return False
@@ -101,9 +101,9 @@ def _parse(lines: list[str], delimiter: str, width: int, **options: Any) -> pd.D
 
 
 def _typed_cells(lines: list[str], delimiter: str, width: int) -> Cells | None:
-    """A quicker way through a long file, or None wherever anything is out of the ordinary.
+    """Read a long file quickly, or return None if anything in it is unusual.
 
-    Between the first and last rows, which stay text, pandas converts the columns of long numbers.
+    The first and last rows stay text. Between them, pandas converts the columns of long numbers.
     """
     if len(lines) < 4 * SAMPLE_ROWS:
         return None
@@ -141,6 +141,7 @@ def _typed_cells(lines: list[str], delimiter: str, width: int) -> Cells | None:
 
 
 def _text_cells(lines: list[str], delimiter: str, width: int, source: str) -> tuple[Cells, Ints]:
+    """Read every cell as text. Also return each row's line number."""
     try:
         cells = _parse(lines, delimiter, width, na_filter=False).to_numpy()
     except pd.errors.ParserError as error:
@@ -152,7 +153,7 @@ def _text_cells(lines: list[str], delimiter: str, width: int, source: str) -> tu
 
 
 def _line_numbers(cells: Cells, line_count: int) -> Ints:
-    """The line on which each row starts: a quoted cell may hold line breaks."""
+    """Return the line on which each row starts, as a quoted cell may hold line breaks."""
     if len(cells) == line_count:
         return np.arange(1, line_count + 1)
     spans = np.array([1 + "".join(row).count("\n") for row in cells.tolist()], np.int64)

@@ -1,4 +1,4 @@
-"""Files other than plain tables: Parquet, benchmarks in JSON, and formats that are not read."""
+"""Read Parquet files and benchmarks in JSON, and recognise formats that are not supported."""
 
 import io
 import json
@@ -12,7 +12,7 @@ from msel._base.errors import InputError
 from msel._inputs.frames import frame_table
 from msel._inputs.table import Table
 
-# A pattern in the first lines, and what to say of it.
+# Unsupported formats: a pattern in the file's first lines, and the advice to give.
 _NOT_READ = {
     "ARENA Simulation Results": "Arena's text report: export the SummaryStats CSV file instead",
     r'^"\[run number]","1"': "NetLogo's spreadsheet output: use BehaviorSpace's table output",
@@ -36,9 +36,9 @@ def read_parquet(data: bytes, source: str) -> Table:
     raise InputError(f"{source} {cause}")
 
 
-def _distinct(names: list[str], details: list[str]) -> list[str]:
-    """Benchmarks of one name are told apart by their details, or else by their place."""
-    for added in (details, [f"#{place + 1}" for place in range(len(names))]):
+def _unique_names(names: list[str], details: list[str]) -> list[str]:
+    """Make repeated names unique by adding their details, or else their position."""
+    for added in (details, [f"#{index + 1}" for index in range(len(names))]):
         uses = Counter(names)
         pairs = zip(names, added, strict=True)
         names = [f"{name} ({more})" if uses[name] > 1 and more else name for name, more in pairs]
@@ -46,9 +46,10 @@ def _distinct(names: list[str], details: list[str]) -> list[str]:
 
 
 def _hyperfine(results: list[Any]) -> pd.DataFrame:
+    """Convert hyperfine's results to a table with a row for each run."""
     settings = [dict(result.get("parameters") or {}).items() for result in results]
     details = [", ".join(f"{name}={value}" for name, value in each) for each in settings]
-    names = _distinct([result["command"] for result in results], details)
+    names = _unique_names([result["command"] for result in results], details)
     runs = [
         (name, time, str(code))
         for name, result in zip(names, results, strict=True)
@@ -60,14 +61,17 @@ def _hyperfine(results: list[Any]) -> pd.DataFrame:
 
 
 def _pytest_benchmark(benchmarks: list[Any]) -> pd.DataFrame:
+    """Convert pytest-benchmark's results to a table with a row for each round."""
     details = [each.get("fullname", "") for each in benchmarks]
-    named = zip(_distinct([each["name"] for each in benchmarks], details), benchmarks, strict=True)
+    named = zip(
+        _unique_names([each["name"] for each in benchmarks], details), benchmarks, strict=True
+    )
     runs = [(name, time) for name, each in named for time in each["stats"]["data"]]
     return pd.DataFrame(runs, columns=["name", "seconds"])
 
 
-def read_other(text: str, source: str) -> Table | None:
-    """None for text that may be a delimited table."""
+def read_json_or_refuse(text: str, source: str) -> Table | None:
+    """Read benchmark JSON, refuse unsupported formats, and return None for other text."""
     for pattern, advice in _NOT_READ.items():
         if re.search(pattern, text[:20_000], re.MULTILINE):
             raise InputError(f"{source} is {advice}")

@@ -1,4 +1,4 @@
-"""The cells of a DataFrame."""
+"""Convert a DataFrame to a table of cells."""
 
 import numbers
 import re
@@ -14,7 +14,7 @@ from msel._inputs.table import Table
 
 
 def frame_table(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
-    """An index that is named, or holds text such as "mean", comes first, as in a saved file."""
+    """Convert a DataFrame. An index with a name or with text becomes the first column."""
     index = frame.index
     levels = [index.get_level_values(level) for level in range(index.nlevels)]
     parts = [(level.name, level) for level in levels if level.name or level.dtype.kind == "O"]
@@ -28,7 +28,7 @@ def frame_table(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
 
 
 def original_labels(frame: pd.DataFrame, names: list[str]) -> list[Hashable]:
-    """Systems are read as text, but a label such as 3 or 0.5 should come back as it went in."""
+    """Map the systems' names back to the DataFrame's labels, so that 3 is not "3"."""
     levels = map(frame.index.get_level_values, range(frame.index.nlevels))
     named_levels = [level for level in levels if level.name or level.dtype.kind == "O"]
     for candidate in (frame.columns, *named_levels, *(column for _, column in frame.items())):

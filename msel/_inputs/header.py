@@ -1,4 +1,4 @@
-"""Where a file's table starts: its title lines, its header or the lack of one."""
+"""Find where a file's table starts: its title lines, and its header if it has one."""
 
 import re
 from statistics import median_high
@@ -17,12 +17,12 @@ _INDEXES = words.REPLICATION | words.OCCASION | words.INDEX | words.ROW_NUMBER
 _UNIT = re.compile(r"\(.*\)|\[.*\]|units?|[-–%]")
 _SAMPLE_COLUMNS = 100
 _PREAMBLE_ROWS = 30
-# A first row is suspect when it lies this many ranges outside all the rows below it.
-_FAR = 5
+# A first row may hold names if it lies this many ranges outside the rows below it.
+_OUTLIER_RANGES = 5
 
 
 def take_header(table: Table) -> None:
-    """Set the table's names, and leave only the rows below the header."""
+    """Set the table's column names, and keep only the rows below the header."""
     _allow_for_row_names(table)
     top = table.cells[:SAMPLE_ROWS, :_SAMPLE_COLUMNS]
     start, width = _start_of_numbers(table, top)
@@ -44,7 +44,8 @@ def take_header(table: Table) -> None:
     table.skip_rows(units, "units")
 
 
-def _reach(row: Cells) -> int:
+def _width(row: Cells) -> int:
+    """Return the number of cells up to the row's last non-empty one."""
     return int(np.flatnonzero(row != "").max(initial=-1)) + 1
 
 
@@ -53,10 +54,10 @@ def _leads_with_text(row: Cells) -> bool:
 
 
 def _start_of_numbers(table: Table, top: Cells) -> tuple[int, int]:
-    """The first row with numbers that is no title like "Seed, 42", and the rows' usual width."""
+    """Return the first row of data (not a title like "Seed, 42"), and the usual row width."""
     numeric = [any(map(numerals.is_number, row)) for row in top]
     if not any(numeric):
-        for cell in filter(words.is_amount, top.ravel()):
+        for cell in filter(words.has_unit, top.ravel()):
             raise InputError(f"{table.source}: {quoted(cell)} holds a unit. Give plain numbers")
         if len(top) > 1 and table.delimiter:
             raise InputError(
@@ -64,34 +65,35 @@ def _start_of_numbers(table: Table, top: Cells) -> tuple[int, int]:
                 f"{table.rows[len(top) - 1]}: check its separators, and remove units from its cells"
             )
         raise InputError(f"{table.source} has no rows of numbers")
-    width = median_high([_reach(row) for row in top[numeric]])
-    heads = [
-        not has_number and _reach(row) >= width and "nan" not in map(str.casefold, row)
+    width = median_high([_width(row) for row in top[numeric]])
+    may_be_header = [
+        not has_number and _width(row) >= width and "nan" not in map(str.casefold, row)
         for row, has_number in zip(top, numeric, strict=True)
     ]
     for row in np.flatnonzero(numeric).tolist():
-        if not _is_title(table, top, row, heads, width):
+        if not _is_title(table, top, row, may_be_header, width):
             return row, width
     return numeric.index(True), width
 
 
-def _is_title(table: Table, top: Cells, row: int, heads: list[bool], width: int) -> bool:
-    """For a row with a number in it. `heads` tells which rows could be the header."""
-    later = _later_header(top, row, heads)
-    if later == row + 1 > 4 and not any(heads[: row - 1]) and len(set(top[later])) > 2:
+def _is_title(table: Table, top: Cells, row: int, may_be_header: list[bool], width: int) -> bool:
+    """Return whether a row that contains a number is a title line rather than data."""
+    later = _later_header(top, row, may_be_header)
+    if later == row + 1 > 4 and not any(may_be_header[: row - 1]) and len(set(top[later])) > 2:
         return True  # settings under their own headings, after the title lines
-    if any(heads[:row]):
-        above = top[heads.index(True)]
+    if any(may_be_header[:row]):
+        above = top[may_be_header.index(True)]
         is_apart = later is not None and table.rows[later] > table.rows[later - 1] + 1
-        return is_apart and _leads_with_text(top[row]) and not _has(above, _MEASURES)
+        return is_apart and _leads_with_text(top[row]) and not _has_word(above, _MEASURES)
     if _leads_with_text(top[row]):
-        return _reach(top[row]) < width or later is not None
-    return _reach(top[row]) == 1 < width and later is not None
+        return _width(top[row]) < width or later is not None
+    return _width(top[row]) == 1 < width and later is not None
 
 
-def _later_header(top: Cells, start: int, heads: list[bool]) -> int | None:
+def _later_header(top: Cells, start: int, may_be_header: list[bool]) -> int | None:
+    """Return a row below `start` that could be the header, if only text rows lead to it."""
     for row in range(start + 1, min(len(top) - 1, _PREAMBLE_ROWS)):
-        if heads[row] and (top[:, 0] == top[row, 0]).sum() == 1:
+        if may_be_header[row] and (top[:, 0] == top[row, 0]).sum() == 1:
             return None if any(cell and numerals.is_missing(cell) for cell in top[row]) else row
         if not _leads_with_text(top[row]):
             break
@@ -99,35 +101,39 @@ def _later_header(top: Cells, start: int, heads: list[bool]) -> int | None:
 
 
 def _text_header(rows: Cells, width: int) -> int | None:
-    """Which of the rows above the numbers is the header."""
+    """Return the index of the header among the rows above the numbers, or None."""
     least = max(min(width, 2), width // 2)
-    wide = [row for row in range(len(rows)) if _reach(rows[row]) >= least]
+    wide = [row for row in range(len(rows)) if _width(rows[row]) >= least]
     while len(wide) > 1 and _is_below_header(rows[wide[-2]], rows[wide[-1]]):
         wide.pop()
     return wide[-1] if wide else None
 
 
 def _is_below_header(above: Cells, row: Cells) -> bool:
-    """A row of units or of missing values, or a long table's first row with text for its value."""
-    if _reach(above) < _reach(row) or (above != "").sum() < (row != "").sum():
+    """Return whether `row` holds units, missing values or data under the header `above`."""
+    if _width(above) < _width(row) or (above != "").sum() < (row != "").sum():
         return False
     if _holds_units(row) or all(map(numerals.is_missing, row)):
         return True
-    return _has(above, words.SYSTEM) and _has(above, _MEASURES)
+    return _has_word(above, words.SYSTEM) and _has_word(above, _MEASURES)
 
 
 def _check_single_header(table: Table, header: int) -> None:
-    """A row of text right below another as full may be a replication that failed throughout."""
+    """Refuse two equally full rows of text: the second may be a failed replication."""
     above, row = table.cells[header - 1 : header + 1]
     if table.rows[header] > table.rows[header - 1] + 1 or ((above == "") != (row == "")).any():
         return
     if any(map(numerals.is_number, above)):
         return
-    if _has(row, _ROLES | _INDEXES) or re.fullmatch(r"#.*|.*:", str(above[0])) or _reach(row) < 2:
+    if (
+        _has_word(row, _ROLES | _INDEXES)
+        or re.fullmatch(r"#.*|.*:", str(above[0]))
+        or _width(row) < 2
+    ):
         return
     column = int(np.flatnonzero(row != "")[0])
     raise InputError(
-        f"{table.place(header, column)}: {quoted(row[column])} is not a number. If this row is "
+        f"{table.locate(header, column)}: {quoted(row[column])} is not a number. If this row is "
         f"the header, remove row {table.rows[header - 1]} or put a blank row below it"
     )
 
@@ -138,36 +144,40 @@ def _holds_units(row: Cells) -> bool:
 
 
 def _is_header(table: Table, start: int, *, below_text: bool) -> bool:
-    """Whether the first row with numbers is itself the header, with numbers among its names."""
+    """Return whether the first row that contains numbers is itself the header."""
     row, body = table.cells[start], table.cells[start + 1 : start + SAMPLE_ROWS]
     if len(body) == 0:
         return False
     texts = [column for column, cell in enumerate(row) if numerals.is_text(cell)]
     over_numbers = [column for column in texts if numerals.is_number(body[0, column])]
-    has_role = any(_has(row[[c]], _ROLES | _INDEXES) and row[c] not in body[:, c] for c in texts)
+    has_role = any(
+        _has_word(row[[c]], _ROLES | _INDEXES) and row[c] not in body[:, c] for c in texts
+    )
     if below_text:
         above = table.cells[start - 1]
         is_title = (above != "").sum() < (row != "").sum() - 1
-        is_sure = _has(row[over_numbers], _INDEXES) or numerals.count_up(table.peek(row[1:]))
-        return has_role and (is_title or (is_sure and not _has(above, _ROLES)))
+        is_sure = _has_word(row[over_numbers], _INDEXES) or numerals.counts_up(
+            table.rough_values(row[1:])
+        )
+        return has_role and (is_title or (is_sure and not _has_word(above, _ROLES)))
     if has_role or over_numbers or (row[0] == "" and (body[:, 0] != "").all()):
         return True
     return not texts and _names_are_numbers(table, start)
 
 
-def _has(row: Cells, vocabulary: frozenset[str]) -> bool:
+def _has_word(row: Cells, vocabulary: frozenset[str]) -> bool:
     return any(words.is_one_of(cell, vocabulary) for cell in row)
 
 
 def _names_are_numbers(table: Table, start: int) -> bool:
-    """For a first row of numbers alone: 5, 10, 20 above measurements names three systems."""
+    """Return whether a first row of numbers, such as 5, 10, 20, names the systems."""
     block = table.cells[start : start + SAMPLE_ROWS]
     block = block[:, (block != "").any(axis=0)]
-    values = table.peek(block.ravel()).reshape(block.shape)
+    values = table.rough_values(block.ravel()).reshape(block.shape)
     first, body = values[0], values[1:]
     if len(first) < 2 or not np.isfinite(first).all() or len(set(first)) < len(first):
         return False
-    if len(values) > 2 and numerals.count_up(values[:, 0]):
+    if len(values) > 2 and numerals.counts_up(values[:, 0]):
         return False
     digits = [numerals.decimals(value) for value in body[np.isfinite(body)]] or [0]
     saved = median_high(digits) - max(map(numerals.decimals, first))
@@ -176,7 +186,7 @@ def _names_are_numbers(table: Table, start: int) -> bool:
         table.remarks.append(f"the numbers in row {table.rows[start]} as names")
         return True
     even = rising and np.allclose(np.diff(first), first[1] - first[0]) and len(first) > 2
-    if saved >= 2 or even or numerals.count_up(first) or _lies_far_outside(first, body):
+    if saved >= 2 or even or numerals.counts_up(first) or _lies_far_outside(first, body):
         raise InputError(
             f"{table.source}, row {table.rows[start]}: cannot tell whether these numbers are names "
             "or observations. Give the table a header row with names such as 'System 1'"
@@ -185,11 +195,12 @@ def _names_are_numbers(table: Table, start: int) -> bool:
 
 
 def _lies_far_outside(first: Floats, body: Floats) -> bool:
+    """Return whether any value of the first row is far outside its column's range."""
     body = body[np.isfinite(body).all(axis=1)]
     if len(body) < 4:
         return False
     low, high = body.min(axis=0), body.max(axis=0)
-    margin = _FAR * (high - low)
+    margin = _OUTLIER_RANGES * (high - low)
     return bool(((margin > 0) & ((first < low - margin) | (first > high + margin))).any())
 
 
@@ -200,7 +211,7 @@ def _names(row: Cells) -> list[str]:
 
 
 def _allow_for_row_names(table: Table) -> None:
-    """R leaves the row names out of the header, which is then one cell short: move it along."""
+    """Shift the header right if it has no cell over the row names, as R writes it."""
     top = table.cells[:SAMPLE_ROWS]
     last = top.shape[1] - 1
     start = int(np.argmax(top[:, last] != ""))
@@ -210,14 +221,14 @@ def _allow_for_row_names(table: Table) -> None:
     body = body[(body[:, 1:] != "").any(axis=1)]  # without footers
     if (body[:, last] == "").any() or not any(map(numerals.is_number, body[0])):
         return
-    if numerals.count_up(table.peek(body[:, 0])):
-        is_counted = numerals.count_up(table.peek(np.array([first, *body[:, 0]], object)))
+    if numerals.counts_up(table.rough_values(body[:, 0])):
+        is_counted = numerals.counts_up(table.rough_values(np.array([first, *body[:, 0]], object)))
         is_short = not (is_counted or words.is_one_of(first, _INDEXES))
     else:  # other separators can leave the last heading empty, which looks the same
         are_names = all(map(numerals.is_text, body[:, 0])) and len(set(body[:, 0])) == len(body)
         is_numbered = all(map(numerals.is_number, top[start - 1, :last]))
         is_short = are_names and last > 1 and (table.delimiter == " " or is_numbered)
-    if is_short and not _has(body[0, :1], _ROLES | _INDEXES):
+    if is_short and not _has_word(body[0, :1], _ROLES | _INDEXES):
         table.cells = table.cells.copy()
         table.cells[start - 1] = np.roll(top[start - 1], 1)
         table.has_row_names = True

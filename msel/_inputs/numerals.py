@@ -1,4 +1,4 @@
-"""Numbers as people write them: either decimal mark, thousands separators, money, percent."""
+"""Parse numbers as people write them: either decimal mark, thousands, money and percent."""
 
 import math
 import re
@@ -16,15 +16,18 @@ Cells = NDArray[np.object_]
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null"})
 CURRENCIES = "$€£¥₹"
-_TRUTH = {"true": 1.0, "false": 0.0}
+_BOOLEANS = {"true": 1.0, "false": 0.0}
 INFINITY = re.compile(r"[-+]?(inf|infinity|∞)", re.IGNORECASE)
-_FAILED = re.compile(rf"{INFINITY.pattern}|=[^=\s].*|#[A-Z/0]+[!?]", re.IGNORECASE | re.DOTALL)
-_PLAIN = {mark: str.maketrans("", "", f"0123456789eE+-\n{mark}") for mark in ".,"}
+_ERROR_VALUE = re.compile(rf"{INFINITY.pattern}|=[^=\s].*|#[A-Z/0]+[!?]", re.IGNORECASE | re.DOTALL)
+_DELETE_NUMBER_CHARACTERS = {
+    mark: str.maketrans("", "", f"0123456789eE+-\n{mark}") for mark in ".,"
+}
 _SPACES = " \u00a0\u202f\u2009"
 _MONEY = rf"(?:[{CURRENCIES}][{_SPACES}]?)?"
 
 
 def _numeral(mark: str, other: str) -> re.Pattern[str]:
+    """Return the pattern of a number whose decimal mark is `mark`."""
     group = f"[{other}{_SPACES}'’]"
     whole = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}|\d*"
     return re.compile(
@@ -42,10 +45,10 @@ def is_missing(cell: object) -> bool:
 
 
 def is_number(cell: object) -> bool:
-    """Whether a cell stands for a number, under either decimal mark. A failed one does too."""
+    """Return whether a cell is a number under either mark, or an error value like #DIV/0!."""
     if not isinstance(cell, str):
         return True
-    if cell.casefold() in _TRUTH or _FAILED.fullmatch(cell):
+    if cell.casefold() in _BOOLEANS or _ERROR_VALUE.fullmatch(cell):
         return True
     return any(numeral.fullmatch(cell) for numeral in _NUMERALS.values())
 
@@ -55,7 +58,7 @@ def is_text(cell: object) -> bool:
 
 
 def joined(cells: Cells) -> str:
-    """The text cells, one a line, so that one search covers them all."""
+    """Join the text cells, one to a line, so that a single search covers them all."""
     listed = cells.tolist()
     try:
         return "\n".join(listed)
@@ -63,8 +66,8 @@ def joined(cells: Cells) -> str:
         return "\n".join([cell for cell in listed if isinstance(cell, str)])
 
 
-def marked(columns: Iterable[Cells]) -> Iterable[tuple[str, str]]:
-    """Each number that has a point or a comma, with the decimal marks that it allows."""
+def numbers_with_marks(columns: Iterable[Cells]) -> Iterable[tuple[str, str]]:
+    """Yield each number that has a point or a comma, with the decimal marks that it allows."""
     for text in map(joined, columns):
         if "." in text or "," in text:
             for line in re.finditer(r"^[^.,\n]*[.,].*", text, re.MULTILINE):
@@ -74,30 +77,31 @@ def marked(columns: Iterable[Cells]) -> Iterable[tuple[str, str]]:
 
 
 def parse(cells: Cells, mark: str) -> Floats:
-    """Correctly rounded values; NaN for a missing one, and infinity for all that is no number."""
+    """Return correctly rounded values: NaN for a missing one, and infinity for a non-number."""
     values = np.full(len(cells), np.nan)
     filled = cells != ""
     cells = cells[filled]
     text = joined(cells)
-    if not text.translate(_PLAIN[mark]):
-        pointed = cells
+    if not text.translate(_DELETE_NUMBER_CHARACTERS[mark]):
+        with_points = cells
         if "," in text:
-            pointed = np.array(
+            with_points = np.array(
                 [c.replace(",", ".") if isinstance(c, str) else c for c in cells], object
             )
         with suppress(ValueError):
-            values[filled] = pointed.astype(float)
+            values[filled] = with_points.astype(float)
             return values
     values[filled] = [parse_one(cell, mark) for cell in cells.tolist()]
     return values
 
 
 def parse_one(cell: str | float, mark: str) -> float:
+    """Parse a single cell as `parse` does."""
     if not isinstance(cell, str):
         return cell
     match = _NUMERALS[mark].fullmatch(cell)
     if match is None:
-        return math.nan if is_missing(cell) else _TRUTH.get(cell.casefold(), math.inf)
+        return math.nan if is_missing(cell) else _BOOLEANS.get(cell.casefold(), math.inf)
     whole = match["whole"] if match["whole"].isdigit() else re.sub(r"\D", "", match["whole"])
     power = int((match["power"] or "0").replace("−", "-")) - 2 * (match["unit"] == "%")
     value = float(f"0{whole}.{match['fraction'] or 0}e{power}")
@@ -105,7 +109,7 @@ def parse_one(cell: str | float, mark: str) -> float:
 
 
 def decimals(value: float) -> int:
-    """How many digits after the decimal mark a finite value needs."""
+    """Return how many digits a finite value needs after the decimal mark."""
     return max(0, -int(Decimal(repr(float(value))).normalize().as_tuple().exponent))
 
 
@@ -117,7 +121,7 @@ def are_counts(values: Floats) -> bool:
     return are_whole(values) and bool((values >= 0).all())
 
 
-def count_up(values: Floats) -> bool:
-    """Whether the values run 1, 2, 3, ... or 0, 1, 2, ..."""
+def counts_up(values: Floats) -> bool:
+    """Return whether the values are 1, 2, 3, ... or 0, 1, 2, ..."""
     steps = np.arange(len(values))
     return len(values) > 0 and values[0] in (0, 1) and np.array_equal(values, values[0] + steps)

@@ -1,4 +1,8 @@
-"""Result files and DataFrames, as the observations of each system."""
+"""The reader's entry points, for result files and DataFrames.
+
+A file becomes a Table of cells and loses its titles and footers. Its columns then get roles, which
+give each system's values. Last, the values are ordered and checked for gaps.
+"""
 
 import os
 import re
@@ -22,10 +26,10 @@ from msel._inputs.delimited import read_delimited
 from msel._inputs.frames import frame_table
 from msel._inputs.header import take_header
 from msel._inputs.layouts import read_layout
-from msel._inputs.reader_options import Reading
+from msel._inputs.reader_options import TableSpec
 from msel._inputs.roles import guess_roles
-from msel._inputs.series import COUNTS, LONG, Layout, Series, arrange, note_on_gaps
-from msel._inputs.systems_in_rows import read_across
+from msel._inputs.series import COUNTS, LONG, Layout, SystemData, arrange, note_on_gaps
+from msel._inputs.systems_in_rows import read_systems_in_rows
 from msel._inputs.table import Table
 from msel._inputs.workbook import is_workbook, read_workbook
 
@@ -35,20 +39,22 @@ _LISTED_SYSTEMS, _LISTED_REMOVED = 8, 50
 
 @dataclass(frozen=True, eq=False)
 class Observations:
+    """The values of each system, with what the reader found on the way."""
+
     values: dict[str, Floats]  # in replication order; with `counts`, one count each
     counts: bool
     summary: str  # one line: what was read, and what was skipped
     has_skipped: bool
-    flaws: list[str]  # what the files show that rules out a guarantee
-    notes: list[str]  # what they show that leaves it standing
-    removed: dict[str, str]  # systems with none of the chosen rows, and the column that chose
-    positions: dict[str, Ints]  # each value's place among the replications of all systems
-    has_shared_instances: bool  # the table shows that a shorter system lacks rows meant for it
-    _series: Mapping[str, Series] = field(repr=False)
+    flaws: list[str]  # reasons to give no guarantee
+    notes: list[str]  # warnings that keep the guarantee
+    removed: dict[str, str]  # systems that a row filter removed, with its column
+    positions: dict[str, Ints]  # each value's index among the replications of all systems
+    has_shared_instances: bool  # all systems were meant to have the same rows
+    _system_data: Mapping[str, SystemData] = field(repr=False)
 
     def locate(self, system: str, index: int) -> str:
-        """The file, row and column of `values[system][index]`."""
-        return self._series[system].place(index)
+        """Return the file, row and column of `values[system][index]`."""
+        return self._system_data[system].locate(index)
 
 
 def read_files(
@@ -57,45 +63,47 @@ def read_files(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    **told: Any,
+    **options: Any,
 ) -> Observations:
-    """Two or more systems, from one file or several. `told` are the fields of a Reading."""
+    """Read two or more systems from one file or several. `options` are TableSpec's fields."""
     files = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not files:
         raise InputError("no file was given")
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}")
-    reading, alike = Reading(**told), dict[object, list[Table]]()
+    spec, by_header = TableSpec(**options), dict[object, list[Table]]()
     for file, stem in zip(files, _system_names(files), strict=True):
-        table = _load(file, decimal, encoding, sheet, paired=reading.paired)
+        table = _load(file, decimal, encoding, sheet, paired=spec.paired)
         table.stem = stem
-        alike.setdefault(tuple(sorted(table.names)), []).append(table)
-    tables = list(map(_joined, alike.values()))
-    found = [read_layout(table, reading, by_file=len(files) > 1) for table in tables]
-    observations = _gather(tables, found, reading)
+        by_header.setdefault(tuple(sorted(table.names)), []).append(table)
+    tables = list(map(_join_files, by_header.values()))
+    found = [read_layout(table, spec, by_file=len(files) > 1) for table in tables]
+    observations = _build_observations(tables, found, spec)
     if len({Path(file).resolve() for file in files}) < len(files):
         raise InputError("a file is given twice, so its replications would count twice")
     return observations
 
 
-def read_frame(frame: pd.DataFrame, **told: Any) -> Observations:
-    """As `read_files`, for a DataFrame. NaN at the end of a column makes it shorter."""
-    table, reading = frame_table(frame), Reading(**told)
-    _trim(table, has_header=True, paired=reading.paired)
-    reading = replace(reading, counts=reading.counts and len(frame) > 1)
-    return _gather([table], [read_layout(table, reading, by_file=False)], reading)
+def read_frame(frame: pd.DataFrame, **options: Any) -> Observations:
+    """Read a DataFrame as `read_files` reads a file. Trailing NaNs shorten a column."""
+    table, spec = frame_table(frame), TableSpec(**options)
+    _trim(table, has_header=True, paired=spec.paired)
+    spec = replace(spec, counts=spec.counts and len(frame) > 1)
+    return _build_observations([table], [read_layout(table, spec, by_file=False)], spec)
 
 
 def read_sample(path: FilePath, *, column: str | None = None) -> Floats:
-    """One column of numbers, without its missing values. A file with only one needs no `column`."""
+    """Read one column of numbers without its missing values. A lone column needs no name."""
     table = _load(path, None, None, None, paired=False)
-    columns = Columns(table, Reading(metric=column))
-    if layout := read_across(columns):
+    columns = Columns(table, TableSpec(metric=column))
+    if layout := read_systems_in_rows(columns):
         values = np.concatenate([system.values for system in layout.systems])
     else:
         guess_roles(columns)
-        names = list(columns.names(columns.metric or columns.numeric or columns.free))
-        chosen = words.pick(None if columns.picked else column, names, table.source, "column")
+        names = list(columns.names(columns.metric or columns.numeric or columns.unassigned))
+        chosen = words.pick(
+            None if columns.metric_filter else column, names, table.source, "column"
+        )
         for labels in columns.replication:
             table.skip_rows(trimming.summary_labels(table.labels(labels)), "summary")
         values = table.numbers(table.find(chosen))
@@ -108,6 +116,7 @@ def read_sample(path: FilePath, *, column: str | None = None) -> Floats:
 def _load(
     path: FilePath, decimal: str | None, encoding: str | None, sheet: str | None, *, paired: bool
 ) -> Table:
+    """Read a file of any supported format into a trimmed table."""
     data, source = text_files.read_bytes(path), str(path)
     if is_workbook(data):
         table = read_workbook(data, source, sheet)
@@ -117,7 +126,7 @@ def _load(
         table = formats.read_parquet(data, source)
     else:
         text, used = text_files.decode(data, source, encoding=encoding)
-        table = formats.read_other(text, source) or read_delimited(text, source, decimal)
+        table = formats.read_json_or_refuse(text, source) or read_delimited(text, source, decimal)
         if used != "utf-8":
             is_sure = encoding or used.startswith("utf")
             doubt = "" if is_sure else " by an unsure guess: if names look wrong, give --encoding"
@@ -128,6 +137,7 @@ def _load(
 
 
 def _trim(table: Table, *, has_header: bool, paired: bool) -> None:
+    """Find the header if necessary, and drop the rows that hold no observations."""
     blank_rows = trimming.drop_blanks(table)
     if not has_header:
         take_header(table)
@@ -137,8 +147,8 @@ def _trim(table: Table, *, has_header: bool, paired: bool) -> None:
     _note_blank_rows(table, blank_rows, paired=paired)
 
 
-def _joined(files: Sequence[Table]) -> Table:
-    """Files with the same columns are judged as one table, so that what differs is noticed."""
+def _join_files(files: Sequence[Table]) -> Table:
+    """Join files that have the same columns, so that differences between them are noticed."""
     first = files[0]
     if len(files) == 1:
         return first
@@ -153,7 +163,7 @@ def _joined(files: Sequence[Table]) -> Table:
 
 
 def _note_blank_rows(table: Table, blank_rows: Ints, *, paired: bool) -> None:
-    """A blank row leaves pairs intact, unless it is all that a gap in a lone column looks like."""
+    """Report blank rows. In a single paired column they are gaps, and so an error."""
     if len(blank_rows) == 0:
         return
     if paired and len(table.columns) == 1:
@@ -165,7 +175,7 @@ def _note_blank_rows(table: Table, blank_rows: Ints, *, paired: bool) -> None:
 
 
 def _system_names(files: list[FilePath]) -> list[str]:
-    """Each file's name without its ending; files of one name go by their folders."""
+    """Return each file's name without its extension, with its folder if the name repeats."""
     names = [words.plain(_ENDING.sub("", Path(file).name)) for file in files]
     uses = Counter(names)
     return [
@@ -174,11 +184,12 @@ def _system_names(files: list[FilePath]) -> list[str]:
     ]
 
 
-def _gather(tables: list[Table], found: list[Layout], reading: Reading) -> Observations:
+def _build_observations(tables: list[Table], found: list[Layout], spec: TableSpec) -> Observations:
+    """Combine the systems of all tables, and write the summary line and the notes."""
     files = [file for table in tables for file in table.parts or [table]]
     if len({layout.kind == COUNTS for layout in found}) > 1:
         raise InputError(f"only some of {abridged([f.source for f in files])} hold category counts")
-    with_gaps = arrange([system for layout in found for system in layout.systems], reading)
+    with_gaps = arrange([system for layout in found for system in layout.systems], spec)
     systems = [system.without_gaps() for system in with_gaps]
     removed = {name: column for table in tables for name, column in table.removed.items()}
     by = listing(map(repr, dict.fromkeys(removed.values()))) if removed else ""
@@ -193,17 +204,19 @@ def _gather(tables: list[Table], found: list[Layout], reading: Reading) -> Obser
     source = files[0].source if len(files) == 1 else f"{len(files)} files"
     how = [layout.kind for layout in found]
     how += [f"values from {layout.metric!r}" for layout in found if layout.metric]
-    how += [f"divided by {reading.per!r}"] if reading.per else []
-    how += ["the mean of each replication's rows"] if reading.average else []
+    how += [f"divided by {spec.per!r}"] if spec.per else []
+    how += ["the mean of each replication's rows"] if spec.average else []
     how += [remark for file in files + tables for remark in file.remarks]
-    summary = f"Read {source} ({', '.join(dict.fromkeys(how))}): {_extent(systems, counts)}."
+    summary = (
+        f"Read {source} ({', '.join(dict.fromkeys(how))}): {_describe_sizes(systems, counts)}."
+    )
     skipped = _skipped(files) + [note for t in tables if t.parts for note in t.skipped]
     is_long = found[0].kind == LONG
     skipped += note_on_gaps(with_gaps, is_long=is_long)
     skipped += [f"systems with none of the chosen rows ({abridged([*removed])})"] if removed else []
     if skipped:
         summary += f" Skipped: {'; '.join(skipped)}."
-    flaws, notes = gaps.judge(with_gaps, is_long=is_long)
+    flaws, notes = gaps.flaws_and_notes(with_gaps, is_long=is_long)
     notes += [f"Not compared: {lost}."] if lost else []
     return Observations(
         {system.name: system.values for system in systems},
@@ -214,12 +227,13 @@ def _gather(tables: list[Table], found: list[Layout], reading: Reading) -> Obser
         [note for table in tables for note in table.notes] + notes,
         removed,
         {system.name: system.positions for system in systems},
-        gaps.show_shared_instances(with_gaps, is_long=is_long),
+        gaps.have_shared_instances(with_gaps, is_long=is_long),
         {system.name: system for system in systems},
     )
 
 
-def _extent(systems: list[Series], counts: bool) -> str:
+def _describe_sizes(systems: list[SystemData], counts: bool) -> str:
+    """Describe the systems and their numbers of replications, for the summary line."""
     names = abridged([system.name for system in systems], _LISTED_SYSTEMS)
     if counts:
         total = sum(int(system.values[0]) for system in systems)
@@ -231,7 +245,7 @@ def _extent(systems: list[Series], counts: bool) -> str:
 
 
 def _skipped(tables: list[Table]) -> list[str]:
-    """What was skipped, with the files that it applies to unless that is all of them."""
+    """List what was skipped, naming the files unless it applies to all of them."""
     sources: dict[str, list[str]] = {}
     for table in tables:
         for note in table.skipped:

@@ -1,4 +1,4 @@
-"""Tables whose replications run across the page: a row per system, or per statistic as in Arena."""
+"""Read tables with a column per replication and a row per system, or per Arena statistic."""
 
 import re
 
@@ -9,14 +9,14 @@ from msel._base.prose import abridged
 from msel._inputs import numerals, patterns, questions, trimming, words
 from msel._inputs.columns import Columns
 from msel._inputs.reader_options import NoMetricError, UnclearError
-from msel._inputs.series import ACROSS, BY_FILE, Layout, Series
+from msel._inputs.series import BY_FILE, IN_ROWS, Layout, SystemData
 from msel._inputs.table import quoted
 
 
 def _replication_headings(columns: Columns) -> dict[int, int]:
-    """The columns headed "Rep 1", "Rep 2", ..., or 1, 2, ... beside a column of names."""
+    """Map columns headed "Rep 1", "Rep 2", ... (or 1, 2, ... beside names) to their numbers."""
     table, corner = columns.table, columns.table.names[0]
-    numbers = {c: words.replication_number(table.names[c]) for c in columns.free}
+    numbers = {c: words.replication_number(table.names[c]) for c in columns.unassigned}
     found = {column: number for column, number in numbers.items() if number is not None}
     if (
         found
@@ -24,66 +24,68 @@ def _replication_headings(columns: Columns) -> dict[int, int]:
         or not (table.holds_text(0) or words.is_one_of(corner, words.SYSTEM))
     ):
         return found
-    found = {c: int(table.names[c]) for c in columns.free if table.names[c].isdecimal()}
+    found = {c: int(table.names[c]) for c in columns.unassigned if table.names[c].isdecimal()}
     is_marked = not corner or words.is_one_of(corner, words.SYSTEM | words.STATISTIC)
-    return found if is_marked and numerals.count_up(np.array(list(found.values()))) else {}
+    return found if is_marked and numerals.counts_up(np.array(list(found.values()))) else {}
 
 
-def _families(columns: Columns) -> dict[str, list[int]]:
-    """Columns whose names differ only in a number, by the rest: "score" for split0_score."""
+def _numbered_groups(columns: Columns) -> dict[str, list[int]]:
+    """Group columns whose names differ only in a number: split0_score is under "score"."""
     found: dict[str, list[int]] = {}
     for column in columns.numeric:
         if parts := re.fullmatch(r"(\D*)\d+(\D*)", columns.table.names[column]):
             found.setdefault(parts[2].strip(" _.-") or parts[1].strip(" _.-"), []).append(column)
-    return {stem: family for stem, family in found.items() if stem and len(family) > 1}
+    return {stem: group for stem, group in found.items() if stem and len(group) > 1}
 
 
-def _averaged(columns: Columns, candidates: list[int]) -> list[str]:
-    """The families whose mean one of these columns holds."""
-    cells, peek = columns.table.cells[:50], columns.table.peek
+def _groups_with_mean(columns: Columns, candidates: list[int]) -> list[str]:
+    """Return the groups of numbered columns whose row means are in a candidate column."""
+    cells, rough_values = columns.table.cells[:50], columns.table.rough_values
     return [
         stem
-        for stem, family in _families(columns).items()
+        for stem, group in _numbered_groups(columns).items()
         if any(
-            trimming.sums_up_rows(
-                "mean", peek(cells[:, c]), np.array([*map(peek, cells.T[family])]).T
+            trimming.summarizes_rows(
+                "mean", rough_values(cells[:, c]), np.array([*map(rough_values, cells.T[group])]).T
             )
             for c in candidates
-            if c not in family
+            if c not in group
         )
     ]
 
 
-def read_across(columns: Columns) -> Layout | None:
-    """None unless the user says that the table is of this kind, or it clearly is."""
-    table, reading, headings = columns.table, columns.reading, _replication_headings(columns)
-    is_told = reading.systems_in == "rows"
-    is_down = reading.systems_in or columns.replication or columns.metric
-    if not is_told and (is_down or not headings or columns.named(words.REPLICATION)):
+def read_systems_in_rows(columns: Columns) -> Layout | None:
+    """Read the table if the user says, or its headings show, that rows are systems."""
+    table, spec, headings = columns.table, columns.spec, _replication_headings(columns)
+    is_specified = spec.systems_in == "rows"
+    is_in_columns = spec.systems_in or columns.replication or columns.metric
+    if not is_specified and (is_in_columns or not headings or columns.named(words.REPLICATION)):
         return None
     if columns.replication or columns.metric:
         raise InputError("with systems in rows, no one column holds the replications or the values")
-    if reading.average:
+    if spec.average:
         raise InputError(f"{table.source} has a column for each replication, so drop --average")
     system = columns.system or columns.named(words.SYSTEM)[:1]
-    if not system and (is_told or not columns.picked):
-        system = [c for c in columns.free if c in columns.texts and (is_told or c == 0)][:1]
-        if not is_told and (not system or words.replication_number(table.levels(0)[0])):
+    if not system and (is_specified or not columns.metric_filter):
+        system = [c for c in columns.unassigned if c in columns.texts and (is_specified or c == 0)][
+            :1
+        ]
+        if not is_specified and (not system or words.replication_number(table.levels(0)[0])):
             return None
         if not system:
             raise UnclearError(
                 f"{table.source} has no column of names. Give the systems' column with --system",
-                {"if it is the first": {"system": columns.names(columns.free[:1])}},
+                {"if it is the first": {"system": columns.names(columns.unassigned[:1])}},
             )
-    columns.system = columns.claim(system)
-    metric, families = None if columns.picked else reading.metric, _families(columns)
-    if metric or (not headings and _averaged(columns, columns.numeric)):
-        if not families:
+    columns.system = columns.assign(system)
+    metric, groups = None if columns.metric_filter else spec.metric, _numbered_groups(columns)
+    if metric or (not headings and _groups_with_mean(columns, columns.numeric)):
+        if not groups:
             raise NoMetricError(
                 f"{table.source} has a row per system, and no metric {metric!r} to pick"
             )
-        metric = words.pick(metric, list(families), table.source)
-        headings = {column: place for place, column in enumerate(families[metric])}
+        metric = words.pick(metric, list(groups), table.source)
+        headings = {column: index for index, column in enumerate(groups[metric])}
     elif not headings:
         refuse_summaries(columns)
         extra = trimming.summary_columns(
@@ -92,44 +94,48 @@ def read_across(columns: Columns) -> Layout | None:
         headings = {column: i for i, column in enumerate(columns.numeric) if i not in extra}
     if not headings:
         raise InputError(f"{table.source} has no columns of observations")
-    if words.FOLD.search(table.names[columns.claim(headings)[0]]):
+    if words.FOLD.search(table.names[columns.assign(headings)[0]]):
         table.flaws.append(words.FOLDS_OVERLAP)
-    columns.claim(c for c in columns.texts if columns.picked and len(table.levels(c)) == 1)
-    columns.skip([c for c in columns.free[:1] if c == 0 and not table.names[0]], "index")
+    columns.assign(c for c in columns.texts if columns.metric_filter and len(table.levels(c)) == 1)
+    columns.skip([c for c in columns.unassigned[:1] if c == 0 and not table.names[0]], "index")
     questions.skip_or_ask(columns)
-    places, numbers = np.array(list(headings)), np.array(list(headings.values()), float)
+    indices, numbers = np.array(list(headings)), np.array(list(headings.values()), float)
     names = (
         table.joined_labels(system, "name")
         if system
         else [table.file(r).stem for r in range(len(table.cells))]
     )
-    block = columns.divided(table.numbers(list(headings)))
+    block = columns.divide_by_per(table.numbers(list(headings)))
     systems = [
-        Series(
+        SystemData(
             name,
-            table.place(row, (*system, 0)[0]),
+            table.locate(row, (*system, 0)[0]),
             values,
             table,
-            np.broadcast_to(row, places.shape),
-            places,
+            np.broadcast_to(row, indices.shape),
+            indices,
             numbers,
         )
         for row, (name, values) in enumerate(zip(names, block, strict=True))
     ]
     return Layout(
-        ACROSS if system else BY_FILE, systems, columns.picked[0][1] if columns.picked else metric
+        IN_ROWS if system else BY_FILE,
+        systems,
+        columns.metric_filter[0][1] if columns.metric_filter else metric,
     )
 
 
-def ask_if_across(columns: Columns) -> None:
-    """For a table that is about to be read down the page, or refused."""
-    table, reading = columns.table, columns.reading
-    if reading.system or reading.systems_in:
+def ask_if_systems_are_rows(columns: Columns) -> None:
+    """Raise an error with suggestions if each row could be a whole system."""
+    table, spec = columns.table, columns.spec
+    if spec.system or spec.systems_in:
         return
     unique = [c for c in columns.texts if patterns.are_distinct(table.codes(c))]
-    settings = [] if columns.replication else columns.doubts()
+    settings = [] if columns.replication else columns.ambiguous()
     may_be_systems = (unique or settings) and not columns.replication and columns.texts
-    for stem in _averaged(columns, columns.metric or columns.numeric) if may_be_systems else ():
+    for stem in (
+        _groups_with_mean(columns, columns.metric or columns.numeric) if may_be_systems else ()
+    ):
         system = sorted(columns.system + settings)
         is_key = system and patterns.are_distinct(*map(table.codes, system))
         names = columns.names(system if is_key else unique[:1])
@@ -145,7 +151,7 @@ def ask_if_across(columns: Columns) -> None:
         refuse_summaries(columns)
         name = table.name(unique[0])
         raise UnclearError(
-            f"{table.heading_place(unique[0])}: the systems may be the rows, named in "
+            f"{table.locate_heading(unique[0])}: the systems may be the rows, named in "
             f"{quoted(name)} ({abridged(table.levels(unique[0]))}), or the other columns. Neither "
             "will do for means and deviations: a value for each replication is needed",
             {
@@ -156,15 +162,15 @@ def ask_if_across(columns: Columns) -> None:
 
 
 def refuse_summaries(columns: Columns) -> None:
-    """A row for each system, with a mean and a spread, holds no replications."""
+    """Raise an error if each system has only summaries, such as a mean and a deviation."""
     table, numeric = columns.table, sorted(columns.metric + columns.numeric)
     found = [c for c in numeric if words.is_one_of(table.names[c], words.SUMMARY | words.NUMBER)]
-    # With a spread and two more summaries, a column such as "iterations" counts what they sum up.
+    # Beside a spread and two more summaries, "iterations" is a sample size, not a replication.
     has_spread = any(words.is_one_of(table.names[c], words.SPREAD) for c in found)
-    is_plain = has_spread and len(found) > 2 and not columns.reading.replication
+    is_certain = has_spread and len(found) > 2 and not columns.spec.replication
     is_likely = 2 * len(found) > len(numeric) > 1 and set(columns.metric) <= set(found)
     is_single = patterns.are_distinct(columns.key) if columns.system else bool(columns.texts)
-    if is_single and ((is_likely and not columns.replication) or (is_plain and columns.system)):
+    if is_single and ((is_likely and not columns.replication) or (is_certain and columns.system)):
         raise InputError(
             f"{table.source}: {', '.join(map(quoted, columns.names(found)))} are summaries, and a "
             "value for each replication is needed. Export those (in hyperfine, with --export-json; "

@@ -1,4 +1,4 @@
-"""Rows and columns that hold no observations: blanks, footers, means and totals."""
+"""Find rows and columns that hold no observations: blanks, footers, means and totals."""
 
 import re
 
@@ -13,12 +13,12 @@ from msel._inputs.table import Table
 
 _UNLABELLED_ROWS = 3
 # Unlabelled values count as a mean or total only if chance would match them more rarely than this.
-_COINCIDENCE = 1e-6
+_MAX_COINCIDENCE = 1e-6
 _FOOTER = re.compile(r"```|.*: .*|.*[^\W\d] .* .*[^\W\d].*", re.DOTALL)
 
 
 def drop_blanks(table: Table) -> Ints:
-    """Drop empty rows and unnamed empty columns; return the empty rows that lay between others."""
+    """Drop empty rows and unnamed empty columns. Return the empty rows before the end."""
     filled = table.cells != ""
     used = filled.any(axis=1)
     if not used.any():
@@ -52,7 +52,7 @@ def drop_other_rows(table: Table) -> None:
 
 
 def _is_footer(table: Table, row: int) -> bool:
-    """A remark alone in the first column, such as "Exported on Monday"."""
+    """Return whether a row is a lone remark, such as "Exported on Monday"."""
     text, *rest = table.cells[row]
     if not rest or any(cell != "" for cell in rest) or not numerals.is_text(text):
         return False
@@ -62,7 +62,7 @@ def _is_footer(table: Table, row: int) -> bool:
 
 
 def _is_summary(table: Table, row: int) -> bool:
-    """A label that earlier rows share is a system called "Mean" instead."""
+    """Return whether a row is labelled like a summary, and no earlier row has that label."""
     for column, name in enumerate(table.names):
         if words.is_one_of(name, words.STATISTIC) and table.holds_text(column):
             return False  # a statistic may well be called "Total"
@@ -75,7 +75,10 @@ def _is_summary(table: Table, row: int) -> bool:
 
 
 def _may_be_system(table: Table, row: int) -> bool:
-    """A new system starts with the first replication, and Max may be a poll's last candidate."""
+    """Return whether a row labelled like a summary may be a system.
+
+    It may if it has the first replication's number. Also, Max may be a poll's last candidate.
+    """
     for column, cell in enumerate(table.cells[row]):
         if words.is_one_of(table.names[column], words.REPLICATION):
             return cell == table.cells[0, column]
@@ -87,27 +90,28 @@ def _may_be_system(table: Table, row: int) -> bool:
 
 
 def unlabelled_summary_rows(values: Floats) -> int:
-    """How many last rows equal the mean, total or standard deviation of the rows above."""
+    """Count the last rows that equal the mean, total or deviation of the rows above."""
     for count in range(min(_UNLABELLED_ROWS, len(values) - 3), 0, -1):
-        if all(_sums_up(row, values[:-count]) for row in values[-count:]):
+        if all(_is_summary_of(row, values[:-count]) for row in values[-count:]):
             return count
     return 0
 
 
-def _sums_up(row: Floats, above: Floats) -> bool:
-    shown = ~np.isnan(row)
-    if not shown.any():
+def _is_summary_of(row: Floats, above: Floats) -> bool:
+    """Return whether a row matches a statistic of the rows above too well for chance."""
+    is_filled = ~np.isnan(row)
+    if not is_filled.any():
         return False
     chances = np.ones(3)
-    for column in np.flatnonzero(shown):
-        chances *= _chances(row[column], above[:, column])
+    for column in np.flatnonzero(is_filled):
+        chances *= _coincidence_chances(row[column], above[:, column])
         if np.isnan(chances).all():
             return False
-    return bool((chances < _COINCIDENCE).any())
+    return bool((chances < _MAX_COINCIDENCE).any())
 
 
-def _chances(value: float, column: Floats) -> Floats:
-    """For the mean, total and standard deviation: how likely a match is by chance, NaN if none."""
+def _coincidence_chances(value: float, column: Floats) -> Floats:
+    """Return the chances of matching the mean, total and deviation; NaN if no match."""
     column = column[~np.isnan(column)]
     if len(column) < 2:
         return np.full(3, np.nan)
@@ -119,36 +123,37 @@ def _chances(value: float, column: Floats) -> Floats:
 
 
 def summary_columns(names: list[str], values: Floats) -> list[int]:
-    """Columns headed like a summary that do sum up each row; any others are systems."""
+    """Return the columns that are headed like a summary and do summarize each row."""
     suspects = [i for i, name in enumerate(names) if words.is_one_of(name, words.SUMMARY)]
     plain = [i for i in range(len(names)) if i not in suspects]
     return [
         column
         for column in suspects
         if any(
-            sums_up_rows(names[column], values[:, column], values[:, others])
+            summarizes_rows(names[column], values[:, column], values[:, others])
             for others in (plain, list(range(column)))
             if len(others) > 1
         )
     ]
 
 
-def sums_up_rows(name: str, claimed: Floats, others: Floats) -> bool:
+def summarizes_rows(name: str, summary: Floats, others: Floats) -> bool:
+    """Return whether `summary` equals a statistic of each row of `others`, after rounding."""
     block = np.ma.masked_invalid(others)
-    digits = max(map(numerals.decimals, claimed[np.isfinite(claimed)][:50]), default=0)
-    rounding = 0.5 * 10.0**-digits + 1e-12 * abs(claimed)
+    digits = max(map(numerals.decimals, summary[np.isfinite(summary)][:50]), default=0)
+    rounding = 0.5 * 10.0**-digits + 1e-12 * abs(summary)
     if not words.is_one_of(name, words.EXTREME):
         scale = abs(others[np.isfinite(others)]).max(initial=1)  # so that no square overflows
         deviation = (block / scale).std(1, ddof=1) * scale
         spreads = [deviation, deviation**2] if scale < 1e150 else [deviation]
         statistics = [block.mean(1), block.sum(1), np.ma.median(block, 1), *spreads]
     else:  # in a single row, one count may well equal the largest of the others
-        statistics = [block.min(1), block.max(1)] if len(claimed) > 1 else []
-    return any(not np.ma.filled(abs(each - claimed) > rounding, False).any() for each in statistics)
+        statistics = [block.min(1), block.max(1)] if len(summary) > 1 else []
+    return any(not np.ma.filled(abs(each - summary) > rounding, False).any() for each in statistics)
 
 
 def summaries_of_systems(names: Cells, labels: Cells | None, values: Floats) -> list[int]:
-    """Rows that sum up a system: with no replication label, or named like it with more added."""
+    """Return the rows that summarize a system: unnumbered, or named like "name_mean"."""
     rows, found = pd.Series(names).groupby(names).indices, []
     unlabelled = np.zeros(len(names), bool) if labels is None else labels == ""
     suspects = {row: (names[row], "") for row in np.flatnonzero(unlabelled).tolist()}
@@ -156,15 +161,17 @@ def summaries_of_systems(names: Cells, labels: Cells | None, values: Floats) -> 
         if not others and (parts := re.fullmatch(r"(.+)[\W_]([^\W\d_]+)\W?", name)):
             suspects[row] = parts[1].strip(), parts[2]
     for row, (name, added) in suspects.items():
-        own = values[[each for each in rows.get(name, ()) if not unlabelled[each]]]
+        observed = values[[each for each in rows.get(name, ()) if not unlabelled[each]]]
         is_word = words.is_one_of(added, words.SUMMARY | {"cv"})
-        if len(own) > 1 and (is_word or sums_up_rows("mean", values[[row]], own[None])):
+        if len(observed) > 1 and (
+            is_word or summarizes_rows("mean", values[[row]], observed[None])
+        ):
             found.append(row)
     return sorted(found)
 
 
 def summary_labels(labels: Cells) -> Ints:
-    """The rows that have a word such as "mean" in place of a replication number."""
+    """Return the rows that have a word such as "mean" instead of a replication number."""
     found = {label for label in set(labels.tolist()) if not label.isdigit()}
     found = {label for label in found if words.is_one_of(label, words.SUMMARY)}
     return np.flatnonzero([label in found for label in labels.tolist()])

@@ -1,4 +1,4 @@
-"""What the columns that a reading leaves out say about the values that it uses."""
+"""Check whether the columns that were left out cast doubt on the values that were read."""
 
 import numpy as np
 import pandas as pd
@@ -8,13 +8,13 @@ from msel._inputs import numerals, patterns, words
 from msel._inputs.columns import Columns
 from msel._inputs.table import quoted
 
-_FALSE_ALARM = 1e-3  # of the test for groups of rows, which only pooled tables undergo
-_ENOUGH_ROWS = 10_000  # to tell a batch size by
-_LEAST_BATCH = 10  # numbers that all stay below this more likely count servers or the like
+_FALSE_ALARM = 1e-3  # the level of the test for groups in pooled rows
+_BATCH_SAMPLE_ROWS = 10_000  # enough rows to recognise a batch size
+_MIN_BATCH = 10  # a column that stays below this more likely counts servers or the like
 
 
 def _numbers_replications(columns: Columns, column: int) -> bool:
-    """Whether consecutive rows share a replication's number, going by the columns alone."""
+    """Return whether blocks of rows share a replication number in this column."""
     table, key, codes = columns.table, columns.key, columns.table.codes(column)
     if columns.replication or not patterns.are_consecutive(patterns.combined(key, codes)):
         return False
@@ -22,17 +22,22 @@ def _numbers_replications(columns: Columns, column: int) -> bool:
         return True
     has_inner_count = any(
         patterns.are_distinct(key, codes, table.codes(other))
-        and columns.is_numbering(other)
+        and columns.is_consecutive_numbers(other)
         and not words.is_one_of(table.names[other], words.WHOLE_RUN)
         for other in columns.ignored
     )
-    return has_inner_count and (columns.is_numbering(column) or patterns.determines(codes, key))
+    return has_inner_count and (
+        columns.is_consecutive_numbers(column) or patterns.determines(codes, key)
+    )
 
 
 def check_groups(columns: Columns, values: Floats) -> None:
-    """Rows that were pooled over a column must not form groups by it. `values` are by column."""
+    """Withhold the guarantee if pooled rows form groups by an unused column.
+
+    `values` has a row for each row of the table, and a column for each column that was read.
+    """
     table, key = columns.table, columns.key
-    for column in [] if columns.reading.average else columns.ignored + columns.overruled:
+    for column in [] if columns.spec.average else columns.ignored + columns.not_asked_about:
         codes = table.codes(column)
         if patterns.determines(key, codes) or patterns.are_distinct(key, codes):
             continue
@@ -40,7 +45,7 @@ def check_groups(columns: Columns, values: Floats) -> None:
         systems = (key[:, None] * width + np.arange(width)).ravel()
         if _numbers_replications(columns, column) or (
             columns.is_setting(column)
-            and patterns.chance_of_groups(values.ravel(), systems, codes.repeat(width))
+            and patterns.group_effect_pvalue(values.ravel(), systems, codes.repeat(width))
             < _FALSE_ALARM
         ):
             table.flaws.append(
@@ -50,36 +55,38 @@ def check_groups(columns: Columns, values: Floats) -> None:
             return
 
 
-def check_overruled(columns: Columns) -> None:
-    """The columns that would have been asked about, had the user not ruled them out."""
+def check_units_and_statuses(columns: Columns) -> None:
+    """Report mixed units, failed runs and varying text in the unused columns."""
     table = columns.table
-    for column in columns.ignored + columns.overruled:
-        shown = columns.described(column)
+    for column in columns.ignored + columns.not_asked_about:
+        description = columns.describe(column)
         if columns.has_mixed_units(column):
-            table.flaws.append(f"the units in {shown} differ; convert the values to one unit")
+            table.flaws.append(f"the units in {description} differ; convert the values to one unit")
         elif column in columns.ignored:
             continue
         elif columns.is_status(column):
-            table.flaws.append(f"the column {shown} may mark failed runs; if not, --ignore it")
-        elif column in columns.texts and not columns.reading.average:
-            table.notes.append(f"The column {shown} varies, and was not used.")
+            table.flaws.append(
+                f"the column {description} may mark failed runs; if not, --ignore it"
+            )
+        elif column in columns.texts and not columns.spec.average:
+            table.notes.append(f"The column {description} varies, and was not used.")
 
 
 def batch_sizes(columns: Columns, candidates: list[int], measure: int) -> dict[int, bool]:
-    """Columns that the measure may be a total over, and whether dividing reorders the systems.
+    """Map each possible batch size column to whether dividing by it changes the ranking.
 
-    Such a column holds whole numbers, and is either fixed for each system or grows in proportion
-    to the measure.
+    Such a column holds whole numbers, and is either fixed for each system or grows in proportion to
+    the measure.
     """
     table, found = columns.table, dict[int, bool]()
     rows = np.arange(len(table.cells))
-    if len(rows) > _ENOUGH_ROWS:
-        rows = np.random.default_rng(0).choice(rows, _ENOUGH_ROWS, replace=False)
+    if len(rows) > _BATCH_SAMPLE_ROWS:
+        rows = np.random.default_rng(0).choice(rows, _BATCH_SAMPLE_ROWS, replace=False)
     for column in [] if columns.per else [c for c in candidates if c != measure]:
         if column in columns.replication and patterns.are_distinct(columns.key):
             continue
-        sizes, totals = (table.peek(table.cells[rows, c]) for c in (column, measure))
-        is_size = numerals.are_whole(sizes) and sizes.min() > 0 and sizes.max() >= _LEAST_BATCH
+        sizes, totals = (table.rough_values(table.cells[rows, c]) for c in (column, measure))
+        is_size = numerals.are_whole(sizes) and sizes.min() > 0 and sizes.max() >= _MIN_BATCH
         if not (is_size and np.ptp(sizes) > 0 and (totals > 0).any()):
             continue
         key = columns.key[rows]
@@ -95,18 +102,23 @@ def batch_sizes(columns: Columns, candidates: list[int], measure: int) -> dict[i
 
 
 def note_batch_sizes(columns: Columns, candidates: list[int]) -> None:
+    """Warn if the measure may be a total over one of the candidate columns.
+
+    A size that is fixed for each system gets only a note, because the values cannot tell it from a
+    setting such as a buffer's capacity.
+    """
     table = columns.table
-    for column, matters in batch_sizes(columns, candidates, columns.metric[0]).items():
+    for column, changes_ranking in batch_sizes(columns, candidates, columns.metric[0]).items():
         name = table.name(column)
-        text = columns.described(column)
-        if not matters:
+        text = columns.describe(column)
+        if not changes_ranking:
             table.remarks.append(f"not divided by {quoted(name)}, which differs between systems")
         elif patterns.determines(columns.key, table.codes(column)):
             table.notes.append(
                 f"The column {text} differs between the systems. If each value is a total over "
                 f"that many, divide with --per {name}, which changes the ranking."
             )
-        elif columns.is_setting(column) or rises_evenly(columns, column):
+        elif columns.is_setting(column) or has_even_steps(columns, column):
             table.flaws.append(
                 f"the values grow in proportion to {text}, like totals of batches (divide with "
                 f"--per {name})"
@@ -118,8 +130,8 @@ def note_batch_sizes(columns: Columns, candidates: list[int]) -> None:
             )
 
 
-def rises_evenly(columns: Columns, column: int) -> bool:
-    """Whether every system's numbers go in even steps, as no output does."""
-    numbers = pd.Series(columns.table.peek(columns.table.cells[:, column]))
+def has_even_steps(columns: Columns, column: int) -> bool:
+    """Return whether every system's numbers go in even steps, as no output does."""
+    numbers = pd.Series(columns.table.rough_values(columns.table.cells[:, column]))
     by_system = [each.to_numpy() for _, each in numbers.groupby(columns.key)]
     return all(patterns.is_sequence(x) or patterns.is_counter(x) for x in by_system)

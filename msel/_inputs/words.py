@@ -1,4 +1,4 @@
-"""The words by which people head columns and label rows."""
+"""The words that people use in headings and row labels, and how to match them."""
 
 import re
 import unicodedata
@@ -37,7 +37,7 @@ REPLICATION = WHOLE_RUN | _vocabulary("iteration, iter")  # these may also be st
 SEED = _vocabulary("seed, random seed")
 OCCASION = SEED | _vocabulary("observation, obs, sample, batch, block, day, stream")
 INDEX = _vocabulary("index, idx, id, row, #, level 0")
-# These are also fair names for a system, so the column must count its rows as well.
+# A system could have one of these names, so the column must also count the rows.
 ROW_NUMBER = _vocabulary("no, nr, num, number, n, i, j, r, x")
 STATISTIC = _vocabulary("statistic, metric, measure, kpi")
 VALUE = _vocabulary("value, result, output, response, observation, outcome, score, y, wert")
@@ -65,14 +65,14 @@ SUMMARY = EXTREME | SPREAD | _AGGREGATE
 
 
 def plain(cell: object) -> str:
-    """A cell as a name: single ordinary spaces, composed accents, and 3 for 3.0."""
+    """Return a cell as a name: single ordinary spaces, composed accents, and 3 for 3.0."""
     if isinstance(cell, float):
         return repr(float(cell)).removesuffix(".0")
     return " ".join(unicodedata.normalize("NFC", str(cell).replace("\u200b", "")).split())
 
 
 def is_one_of(cell: object, vocabulary: frozenset[str]) -> bool:
-    """Whatever the case, accents, punctuation, plural, units or an added "id" or "no."."""
+    """Look a cell up, ignoring case, accents, punctuation, plurals, units and an added "id"."""
     if not isinstance(cell, str):
         return False
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _UNITS.sub("", cell) or cell)
@@ -83,6 +83,7 @@ def is_one_of(cell: object, vocabulary: frozenset[str]) -> bool:
 
 
 def folded(cell: object) -> str:
+    """Return a form of the cell in which letter case and Unicode variants compare equal."""
     return unicodedata.normalize("NFKC", plain(cell)).casefold().removesuffix(".")
 
 
@@ -98,18 +99,19 @@ def is_success(level: str) -> bool:
     return not level or is_one_of(level, _SUCCESS)
 
 
-def is_amount(cell: object) -> bool:
+def has_unit(cell: object) -> bool:
+    """Return whether a cell is a number with a unit, such as "12 ms"."""
     return re.fullmatch(rf"[\d.,]+\s?({_UNIT})(/\w+)?", str(cell)) is not None
 
 
 def replication_number(label: str) -> int | None:
-    """The 12 in "Rep 12", "run_12" or "R12"."""
+    """Return the 12 in "Rep 12", "run_12" or "R12"; None for other labels."""
     match = _NUMBERED.fullmatch(label.casefold())
     return int(match[2]) if match else None
 
 
 def pick(metric: str | None, choices: list[str], source: str, option: str = "--metric") -> str:
-    """The choice that `metric` names, in any letter case. A single choice needs no naming."""
+    """Return the choice that `metric` names, in any case. A single choice needs no name."""
     if metric is None:
         if len(choices) == 1:
             return choices[0]
@@ -117,10 +119,10 @@ def pick(metric: str | None, choices: list[str], source: str, option: str = "--m
             f"{source} has several measures. Pick one with {option}: {', '.join(choices)}",
             {f"to compare {choice}": {"metric": choice} for choice in choices[:3]},
         )
-    wanted = plain(metric)
-    matches = [choice for choice in choices if are_alike(choice, wanted)]
-    if wanted in matches:
-        return wanted
+    requested = plain(metric)
+    matches = [choice for choice in choices if are_alike(choice, requested)]
+    if requested in matches:
+        return requested
     if len(matches) != 1:
         raise InputError(f"{source}: {unknown(option.lstrip('-'), metric, choices)}")
     return matches[0]

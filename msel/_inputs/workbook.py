@@ -1,4 +1,4 @@
-"""The cells of one sheet of an xlsx workbook."""
+"""Read the cells of one sheet of an xlsx workbook."""
 
 import io
 import warnings
@@ -29,7 +29,7 @@ def read_workbook(data: bytes, source: str, sheet: str | None) -> Table:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_size(sum(part.file_size for part in archive.infolist()), f"{source} unpacks to")
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # on styles that it cannot keep
+            warnings.filterwarnings("ignore", module="openpyxl")  # warnings about styles
             return _read_sheet(data, source, sheet)
     except InputError:
         raise
@@ -50,9 +50,9 @@ def _rows(sheet: Any) -> Iterator[Any]:
     return iter(sheet.iter_rows())
 
 
-def _read_sheet(data: bytes, source: str, wanted: str | None) -> Table:
+def _read_sheet(data: bytes, source: str, requested: str | None) -> Table:
     sheets = {sheet.title: sheet for sheet in _open(data, formulas=True).worksheets}
-    title = _named(sheets, wanted) if wanted else _with_numbers(sheets, source)
+    title = _named(sheets, requested) if requested else _with_numbers(sheets, source)
     if len(sheets) > 1:
         source = f"{source}, sheet {title!r}"
     rows: list[list[str | float]] = []
@@ -72,14 +72,16 @@ def _read_sheet(data: bytes, source: str, wanted: str | None) -> Table:
     return table
 
 
-def _named(sheets: dict[str, Any], wanted: str) -> str:
+def _named(sheets: dict[str, Any], requested: str) -> str:
+    """Return the title of the requested sheet, in any letter case."""
     for title in sheets:
-        if title.strip().casefold() == wanted.strip().casefold():
+        if title.strip().casefold() == requested.strip().casefold():
             return title
-    raise unknown("sheet", wanted, sheets)
+    raise unknown("sheet", requested, sheets)
 
 
 def _with_numbers(sheets: dict[str, Any], source: str) -> str:
+    """Return the title of the only sheet that holds numbers."""
     titles = [
         title
         for title, sheet in sheets.items()
@@ -97,6 +99,7 @@ def _with_numbers(sheets: dict[str, Any], source: str) -> str:
 
 
 def _content(cell: Any) -> str | float:
+    """Return a cell as a float or as text, with a formula as its source."""
     value = cell.value
     if cell.data_type == "f" and not isinstance(value, str):
         return f"={str(getattr(value, 'text', 'TABLE')).lstrip('=')}"  # an array formula
@@ -106,7 +109,10 @@ def _content(cell: Any) -> str | float:
 
 
 def _put_saved_values(rows: list[list[str | float]], sheet: Any) -> None:
-    """A formula that was never calculated stays as text, and is an error wherever it is used."""
+    """Replace formulas with their saved values.
+
+    A formula that was never calculated stays as text, and is an error wherever it is used.
+    """
     for contents, row in zip(rows, _rows(sheet), strict=True):
         for column, cell in enumerate(row):
             if cell.value is not None or cell.data_type == "str":  # a formula that gave ""

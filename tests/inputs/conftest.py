@@ -11,7 +11,7 @@ CASES = Path(__file__).with_name("cases")
 
 @pytest.fixture
 def select(capsys, monkeypatch):
-    """The exit status, the result and the messages of `msel select`."""
+    """Return a function that runs `msel select`, and gives its status, result and messages."""
 
     def outcome(line, folder=CASES):
         monkeypatch.chdir(folder)
@@ -21,15 +21,15 @@ def select(capsys, monkeypatch):
             status = main(["select", *words, "--json"])
         except SystemExit as stop:
             status = stop.code
-        out, said = capsys.readouterr()
-        return status, out and json.loads(out), said
+        out, messages = capsys.readouterr()
+        return status, out and json.loads(out), messages
 
     return outcome
 
 
 @pytest.fixture
 def write(tmp_path, monkeypatch):
-    """Writes a file into an empty working folder, and returns its name."""
+    """Return a function that writes a file into an empty working folder, and gives its name."""
     monkeypatch.chdir(tmp_path)
 
     def write_file(content, name="data.csv"):

@@ -104,11 +104,11 @@ def lists(observations):
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_variant_gives_the_clean_values(write, variant):
-    content, said = VARIANTS[variant]
+    content, messages = VARIANTS[variant]
     found = read_files([write(content)], paired=True, counts=True)
     assert list(lists(found).items()) == list(VALUES.items())
     assert not found.counts
-    assert said in found.summary
+    assert messages in found.summary
     assert "\n" not in found.summary
 
 

@@ -16,12 +16,14 @@ from tests.inputs.conftest import CASES
 
 
 def assert_asks(select, line, names, folder=CASES):
-    status, _, said = select(line, folder)
+    status, _, messages = select(line, folder)
     assert status == 2
-    question = re.sub(r"\S+\.csv", "", said.splitlines()[0])  # a file's name often holds the word
-    assert all(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", question) for name in names), said
-    offers = re.findall(r"^  msel select (.*)", said, re.MULTILINE)
-    assert offers, said
+    question = re.sub(
+        r"\S+\.csv", "", messages.splitlines()[0]
+    )  # a file's name often holds the word
+    assert all(re.search(rf"(?<!\w){re.escape(name)}(?!\w)", question) for name in names), messages
+    offers = re.findall(r"^  msel select (.*)", messages, re.MULTILINE)
+    assert offers, messages
     assert [select(offer, folder)[0] for offer in offers] == [0] * len(offers)
 
 
@@ -87,8 +89,8 @@ READ = {
 
 @pytest.mark.parametrize("line", READ)
 def test_other_tools_exports_give_their_means(select, line):
-    status, result, said = select(line)
-    assert status == 0, said
+    status, result, messages = select(line)
+    assert status == 0, messages
     assert result["means"] == pytest.approx(READ[line])
 
 
@@ -139,9 +141,9 @@ def test_a_column_in_doubt_is_named_with_commands_that_work(select, line, names)
     ],
 )
 def test_what_is_said(select, line, status, text):
-    found, _, said = select(line)
+    found, _, messages = select(line)
     assert found == status
-    assert re.search(text, said), said
+    assert re.search(text, messages), messages
 
 
 def crossed(seed=1, **factors):
@@ -261,8 +263,8 @@ NUMBERED = WIDE.assign(run=range(1, 6))
     ],
 )
 def test_files_of_further_replications_are_joined(select, tmp_path, frames, flags):
-    _, result, said = select(f"{saved(tmp_path, frames)} {flags}", tmp_path)
-    assert result, said
+    _, result, messages = select(f"{saved(tmp_path, frames)} {flags}", tmp_path)
+    assert result, messages
     assert result["means"] == pytest.approx(WIDE.mean().to_dict())
 
 

@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 
 import msel
+from msel._decide.advice import candidates
 from msel._inputs.read import read_files
 from tests.inputs.conftest import CASES
+from tests.procedures.cells import assert_chance, cell
 
 NAMED = "--system scenario --replication replication"
 IRACE = {"4": 130, "17": 110, "52": 120}
@@ -43,15 +45,15 @@ def is_guaranteed(result):
     return not result.guarantee.startswith("No guarantee")
 
 
-def offers(said):
-    """The reading that each offered command adds."""
-    return re.findall(r"^  msel select .* --json (.*)", said, re.MULTILINE)
+def offers(messages):
+    """Return the flags that each suggested command adds."""
+    return re.findall(r"^  msel select .* --json (.*)", messages, re.MULTILINE)
 
 
 @pytest.mark.parametrize("line", READ)
 def test_means_and_guarantee(select, line):
-    status, result, said = select(f"{line} --minimize")
-    assert status == 0, said
+    status, result, messages = select(f"{line} --minimize")
+    assert status == 0, messages
     assert result["means"] == pytest.approx(READ[line][0])
     assert result["guarantee"].startswith("No guarantee") != READ[line][1]
 
@@ -80,8 +82,8 @@ def test_means_and_guarantee(select, line):
     ],
 )
 def test_the_reason_is_given(select, line, text):
-    _, result, said = select(f"{line} --minimize")
-    assert re.search(text, said + json.dumps(result)), (said, result)
+    _, result, messages = select(f"{line} --minimize")
+    assert re.search(text, messages + json.dumps(result)), (messages, result)
 
 
 @pytest.mark.parametrize(
@@ -106,10 +108,10 @@ def test_the_reason_is_given(select, line, text):
     ],
 )
 def test_the_likeliest_command_comes_first(select, line, first, never):
-    status, _, said = select(line)
+    status, _, messages = select(line)
     assert status == 2
-    assert first in offers(said)[0]
-    assert not re.search(never, "\n".join(offers(said)))
+    assert first in offers(messages)[0]
+    assert not re.search(never, "\n".join(offers(messages)))
 
 
 def crossed(**factors):
@@ -146,7 +148,7 @@ def test_rows_are_divided_and_then_averaged(write, content):
 
 
 @pytest.mark.parametrize(
-    ("content", "told", "message"),
+    ("content", "options", "message"),
     [
         ("system,n,y\nA,2,5\nB,0,6", {"per": "n"}, "row 3, column B: --per needs a number above 0"),
         ("system,n,y\nA,2,5\nB,,6", {"per": "n"}, "not an empty cell"),
@@ -156,9 +158,9 @@ def test_rows_are_divided_and_then_averaged(write, content):
         ("system,Rep 1,Rep 2\nA,1,2\nB,3,4", {"average": True}, "drop --average"),
     ],
 )
-def test_averaging_or_dividing_that_cannot_be_done(write, content, told, message):
+def test_averaging_or_dividing_that_cannot_be_done(write, content, options, message):
     with pytest.raises(msel.InputError, match=message):
-        read_files([write(content)], **told)
+        read_files([write(content)], **options)
 
 
 @pytest.mark.parametrize(
@@ -259,6 +261,26 @@ def test_huge_values_do_not_overflow(write):
     assert list(found.values) == ["a", "b"]
     long = RUNS.assign(y=RUNS.y * 1e300, n=np.random.default_rng(3).binomial(4, 0.5, 80))
     assert list(read_files([write(long.to_csv(index=False))], metric="y").values) == ["a", "b"]
+
+
+def test_advice_withholds_guarantees_from_a_pilot_with_unequal_rows(monkeypatch):
+    class ReachedError(Exception):
+        pass
+
+    def stop(criteria, built, data, n0, flaw):
+        raise ReachedError(flaw)
+
+    monkeypatch.setattr(candidates, "candidates", stop)  # to spare the simulations
+    pilot = crossed(system=["a", "b"], rep=list("qrstuvwxyz"))
+    with pytest.raises(ReachedError, match="only 8 of the 10 rows"):
+        msel.advise(pilot[:-2], delta=1)
+
+
+def test_a_pilot_file_in_a_config_is_divided_and_averaged(write):
+    # Divided and averaged, A has 2 and 5, and B has 4 and 1. So A wins 3 of the 4 pairs.
+    content = "system,rep,n,y\nA,1,2,2\nA,1,4,12\nA,2,1,5\nB,1,2,8\nB,2,20,10\nB,2,20,30\n"
+    problem = {"file": write(content), "average": True, "per": "n"}
+    assert_chance(cell("equal", problem=problem, budget=2), 3 / 4)
 
 
 def test_a_format_is_known_by_its_structure(write):

@@ -30,27 +30,26 @@ SHAPES = list(itertools.product((2, 5, 10), (5, 10, 20, 50, 200), (0, 0.5, 1)))
 
 
 def _samples(law, repeats, seed):
-    """For each k, n and rho: its place, rho, and `repeats` tables with a row for each system."""
+    """Yield the index, rho and `repeats` tables (a row per system) for each k, n and rho."""
     rng = np.random.default_rng(seed)
-    for place, (k, n, rho) in enumerate(SHAPES):
+    for index, (k, n, rho) in enumerate(SHAPES):
         z = rho**0.5 * rng.normal(size=(repeats, 1, n))
         z = z + (1 - rho) ** 0.5 * rng.normal(size=(repeats, k, n))
-        yield place, rho, LAWS[law](z, np.linspace(0, 0.3, k)[:, None]).astype(float)
+        yield index, rho, LAWS[law](z, np.linspace(0, 0.3, k)[:, None]).astype(float)
 
 
 def rates(law, repeats, seed=1):
-    """The shares withheld, and noted as dependent, at each k, n and rho."""
+    """Return the shares of samples withheld, and noted as dependent, at each k, n and rho."""
     found = np.zeros((len(SHAPES), 2))
-    for place, rho, tables in _samples(law, repeats, seed):
+    for index, rho, tables in _samples(law, repeats, seed):
         for x in tables:
             if sign := strongest_sign(dict(enumerate(x)), crn=rho > 0, independent=rho == 0):
-                found[place] += sign.is_conclusive, "follow" in sign.evidence
+                found[index] += sign.is_conclusive, "follow" in sign.evidence
     return found / repeats
 
 
 def other_rates(law, repeats, seed=1):
-    """For independent systems: the shares withheld for unequal lengths and as unlike measures,
-    and the share noted as cut off at a limit."""
+    """Return the shares of independent samples flagged as unequal, unlike or capped."""
     rng, found = np.random.default_rng(seed), []
     for _, rho, tables in _samples(law, repeats, seed):
         for x in tables if rho == 0 else ():
