@@ -1,1 +1,1 @@
-"""From cubes to tables, the LSA check, figures and the report. Nothing here imports Numba."""
+"""Tables, the LSA check, figures and the HTML report, made from cubes without importing Numba."""

@@ -1,4 +1,4 @@
-"""`msel.summary`, `msel.plot` and `msel.report`: what the workflow makes, from a cube in hand."""
+"""`msel.summary`, `msel.plot` and `msel.report`: the workflow's outputs, from a cube in Python."""
 
 import json
 import math
@@ -13,6 +13,7 @@ import xarray as xr
 from msel._base import values
 from msel._base.errors import InputError, unknown
 from msel._base.prose import abridged
+from msel._exact.checks import between
 from msel._report import results
 from msel._report.summary import FIRST_VARIABLES, frame
 from msel._sweep.store import cube_files
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 Cube = xr.Dataset | str | os.PathLike[str]
 
 
-def _opened(cube: Cube) -> xr.Dataset:
+def _open(cube: Cube) -> xr.Dataset:
     if isinstance(cube, xr.Dataset):
         return cube.compute()
     if not isinstance(cube, str | os.PathLike):
@@ -35,15 +36,17 @@ def _opened(cube: Cube) -> xr.Dataset:
     return cube_files.read(path)
 
 
-def _whole(cube: xr.Dataset) -> xr.Dataset:
-    """A cube, or a slice of one, with every axis of its sweep as a dimension again."""
+def _with_all_axes(cube: xr.Dataset) -> xr.Dataset:
+    """Check a cube or a slice of one, and restore every axis of its sweep as a dimension."""
     if not {"config", "format_version"} <= cube.attrs.keys():
         raise InputError("this is not a sweep's cube: it lacks the attributes that msel gives one")
     if (version := cube.attrs["format_version"]) > FORMAT_VERSION:
         raise InputError(f"the cube has format version {version}, which needs a later msel")
-    tuning = [*TUNED_VARIABLES, *CURVE_VARIABLES] if "en_tuned" in cube else []
-    if lacking := [name for name in (*FIRST_VARIABLES, *tuning) if name not in cube]:
-        raise InputError(f"the cube lacks {abridged(lacking)}: pass it with all its variables")
+    # Cubes of earlier releases have no standard errors for their curves.
+    curves = [name for name in CURVE_VARIABLES if not name.endswith("_se")]
+    tuning = [*TUNED_VARIABLES, *curves] if "en_tuned" in cube else []
+    if missing := [name for name in (*FIRST_VARIABLES, *tuning) if name not in cube]:
+        raise InputError(f"the cube lacks {abridged(missing)}: pass it with all its variables")
     config = json.loads(cube.attrs["config"])
     labels = [entry["label"] for entry in config["procedures"]]
     axes = {"procedure": labels, **config["grid"]}
@@ -56,59 +59,116 @@ def _whole(cube: xr.Dataset) -> xr.Dataset:
             raise InputError(f"the cube has no {name} left")
         if not cube.indexes[name].is_unique:
             raise InputError(f"the cube has the same {name} twice")
-    if strangers := [each for each in cube.procedure.values.tolist() if each not in labels]:
-        raise InputError(f"the cube's config lacks {abridged(strangers)}: give one sweep at a time")
+    if unlisted := [each for each in cube.procedure.values.tolist() if each not in labels]:
+        raise InputError(f"the cube's config lacks {abridged(unlisted)}: give one sweep at a time")
     if others := [name for name in cube.pcs.dims if name not in axes]:
-        raise InputError(f"{others[0]} is no axis of the cube's sweep: give one sweep at a time")
+        raise InputError(
+            f"{others[0]} is not an axis of the cube's sweep: give one sweep at a time"
+        )
     if cube.status.isnull().any():
         raise InputError("the cube has masked cells: slice it with sel, not with where")
     return cube.transpose(*axes, ...)
 
 
-def _place(axis: str, wanted: object, levels: list[Any]) -> int:
-    for place, level in enumerate(levels):
-        if isinstance(level, float) and isinstance(wanted, float):
-            if math.isclose(level, wanted, rel_tol=1e-12):
-                return place
-        elif level == wanted:
-            return place
-    raise InputError(f"the cube has no {axis} = {wanted!r}. It has {abridged(levels, 12)}")
+def _index_of(axis: str, value: object, levels: list[Any]) -> int:
+    """Return the position of a value on an axis, allowing for rounding."""
+    for index, level in enumerate(levels):
+        if isinstance(level, float) and isinstance(value, float):
+            if math.isclose(level, value, rel_tol=1e-12):
+                return index
+        elif level == value:
+            return index
+    raise InputError(f"the cube has no {axis} = {value!r}. It has {abridged(levels, 12)}")
 
 
-def _sliced(cube: xr.Dataset, chosen: dict[str, Any]) -> xr.Dataset:
-    for axis, wanted in chosen.items():
+def _select(cube: xr.Dataset, selection: dict[str, Any]) -> xr.Dataset:
+    """Keep the given value, or list of values, on each axis that `selection` names."""
+    for axis, chosen in selection.items():
         if axis not in cube.pcs.dims:
             raise unknown("axis", axis, map(str, cube.pcs.dims))
         levels = cube[axis].values.tolist()
-        places = [_place(axis, each, levels) for each in values.listed(wanted)]
-        if not places:
+        indices = [_index_of(axis, each, levels) for each in values.listed(chosen)]
+        if not indices:
             raise InputError(f"{axis} has no values")
-        cube = cube.isel({axis: list(dict.fromkeys(places))})
+        cube = cube.isel({axis: list(dict.fromkeys(indices))})
     return cube
 
 
+def _checked_figsize(figsize: object) -> tuple[float, float]:
+    if len(sides := values.listed(figsize)) != 2:
+        raise InputError(f"figsize must be (width, height) in inches, not {figsize!r}")
+    return between("the width in figsize", sides[0], 0), between(
+        "the height in figsize", sides[1], 0
+    )
+
+
 def summary(cube: Cube) -> pd.DataFrame:
-    """The table of summary.csv: a row for each cell, with its verdict and whether it is cheapest.
+    """Return the table of summary.csv, with a row for each cell.
 
-    `cube` is what `msel.sweep` returns, a slice of that, or a stored cube or its path. The cheapest
-    is that of the procedures in the slice.
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        The result of `msel.sweep`, a slice of it, or a stored cube or its path.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Each cell's coordinates, measures and verdict, and whether it is the cheapest. In a slice,
+        only the remaining procedures compete for that.
+
+    Examples
+    --------
+    >>> table = msel.summary("results/main/cube.zarr")  # doctest: +SKIP
+    >>> table[table.cheapest]  # doctest: +SKIP
     """
-    return frame(results.of_cube("sweep", _whole(_opened(cube)))).copy()
+    return frame(results.from_cube("sweep", _with_all_axes(_open(cube)))).copy()
 
 
-def plot(cube: Cube, x: str | None = None, y: str | Sequence[str] = (), **chosen: Any) -> "Figure":
-    """A Matplotlib figure of PCS, E(N) and the other measures against the axis `x`.
+def plot(
+    cube: Cube,
+    x: str | None = None,
+    y: str | Sequence[str] = (),
+    *,
+    caption: bool = True,
+    figsize: tuple[float, float] | None = None,
+    **selection: Any,
+) -> "Figure":
+    """Draw PCS, E(N) and the other measures against an axis, or draw efficiency curves.
 
-    By default `x` is the longest numeric axis. `x="en"` draws efficiency curves, which need a tuned
-    sweep, or several values of budget, n or pstar. `y` names the measures to draw, a row for each,
-    such as `["pcs", "pgs"]`. Those of efficiency curves are "error" and "eoc".
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        The result of `msel.sweep`, a slice of it, or a stored cube or its path.
+    x : str, optional
+        The axis along x; by default, the longest numeric one. "en" draws efficiency curves, which
+        need a tuned sweep or several values of budget, n or pstar.
+    y : str or list of str, optional
+        The measures to draw, a row for each, such as `["pcs", "pgs"]`. Efficiency curves have
+        "error" and "eoc".
+    caption : bool, default True
+        Whether to print a caption under the panels. Pass False for a paper that has its own.
+    figsize : (float, float), optional
+        The width and height of the whole figure in inches. The type keeps its size.
+    **selection
+        A value or a list for any axis, as in `theta=2.0, procedure=["bem", "kn"]`. One axis that
+        still varies gives the panels. The others are fixed at values that the caption names.
 
-    Other keywords choose the slice, by a value or a list: `theta=2.0, procedure=["bem", "kn"]`.
-    One axis that still varies gives the panels. The rest are fixed, as the caption says.
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = msel.plot(cube, x="en", k=10, caption=False, figsize=(3.4, 3))  # doctest: +SKIP
+    >>> figure.savefig("efficiency.pdf")  # doctest: +SKIP
     """
-    from msel._report import efficiency, figures, frames  # matplotlib is slow to import
+    from msel._report import efficiency, figure_layout, figures  # Matplotlib is slow to import
 
-    sweep = results.of_cube("sweep", _sliced(_whole(_opened(cube)), chosen))
+    options = figure_layout.FigureOptions(
+        values.flag("caption", caption), None if figsize is None else _checked_figsize(figsize)
+    )
+
+    sweep = results.from_cube("sweep", _select(_with_all_axes(_open(cube)), selection))
     if x is not None and x not in (choices := [*sweep.axes, "en"]):
         raise unknown("x", x, choices)
     known = efficiency.MEASURES if x == "en" else [n for n in results.TITLES if n in sweep.cells]
@@ -116,21 +176,36 @@ def plot(cube: Cube, x: str | None = None, y: str | Sequence[str] = (), **chosen
     for name in measures:
         if name not in known:
             raise unknown("y", name, known)
-    figure = (
-        efficiency.draw(sweep, measures) if x == "en" else figures.performance(sweep, x, measures)
-    )
-    frames.styled(figure.draw_without_rendering)()  # later ticks would be the user's style
+    if x == "en":
+        figure = efficiency.draw(sweep, measures, options)
+    else:
+        figure = figures.performance(sweep, x, measures, options)
+    # Create the ticks now: if that were left until display, they would take the user's style.
+    figure_layout.styled(figure.draw_without_rendering)()
     return figure
 
 
 def report(cube: Cube, path: str | os.PathLike[str] = "report.html") -> Path:
-    """Write the interactive report of one cube, as a single HTML file, and return its path."""
-    from msel._report.report import html
+    """Write the interactive report of one cube as a single HTML file.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset or path
+        The result of `msel.sweep`, a slice of it, or a stored cube or its path.
+    path : path, default "report.html"
+        The file to write. Missing folders are created.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of the file.
+    """
+    from msel._report.html_report import html
 
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must name the file to write, not {path!r}")
     name = Path(cube).resolve().parent.name if isinstance(cube, str | os.PathLike) else "sweep"
-    page = html([results.of_cube(name, _whole(_opened(cube)))], None)
+    page = html([results.from_cube(name, _with_all_axes(_open(cube)))], None)
     target = Path(path).expanduser()
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

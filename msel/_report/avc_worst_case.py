@@ -1,4 +1,4 @@
-"""AVC's worst case on systems of unlike shapes, for each k, theta and P* of a sweep."""
+"""Tabulate AVC's worst case on differently shaped distributions, for each k, theta and P*."""
 
 import itertools
 from collections.abc import Callable
@@ -21,18 +21,19 @@ from msel._report.verdicts import MISSED, STANDARD_ERRORS, TOO_CLOSE
 from msel._sweep.store.cube_format import OK
 
 _SIZES: dict[str, Callable[[int, float, float], int]] = {"avc": bem_size, "avc-lsa": lsa_size}
-_MOST_SYSTEMS = 10_000  # the search holds a count for each rival in each run
+_MAX_SYSTEMS = 10_000  # the search holds a count for each rival in each run
 _COLUMNS = (
     *("procedure", "k", "theta", "pstar", "sample_size", "s", "a", "b", "pcs", "pcs_se", "runs"),
     *("method", "verdict", "bem_pcs", "safe_sample_size", "status"),
 )
 
-KEY = (
-    "The cells above have systems of like shape. The next table searches 201 problems of unlike "
-    "shapes with the same theta: the best gives 2 with chance a, or else 0, and each rival gives 1 "
-    "with chance b, or else 3. Systems are independent, and tied vectors are split. The lowest PCS "
-    "is exact for two systems, and simulated for more. A search that finds no miss proves nothing; "
-    "the safe n, for two systems, is proved for any distributions."
+EXPLANATION = (
+    "In the cells above, all systems have distributions of the same shape. The next table searches "
+    "201 problems with different shapes and the same theta: the best system outputs 2 with "
+    "probability a, or else 0, and each rival outputs 1 with probability b, or else 3. "
+    "Systems are independent, and tied vectors are split. The lowest PCS is exact for two systems, "
+    "and simulated for more. A search that finds no miss proves nothing. The safe n, for two "
+    "systems, is proved for all distributions."
 )
 
 
@@ -43,11 +44,12 @@ def _verdict(pcs: float, error: float, pstar: float) -> str:
 
 
 def _row(name: str, k: int, theta: float, pstar: float) -> dict[str, Any]:
+    """Search for the worst case at the sample size of the procedure `name`."""
     row = {"procedure": name, "k": k, "theta": theta, "pstar": pstar, "method": "", "verdict": ""}
     with suppress(UndefinedError):
         row["safe_sample_size"] = safe_size(k, pstar, theta)
     try:
-        require_within("k", k, _MOST_SYSTEMS)
+        require_within("k", k, _MAX_SYSTEMS)
         n = _SIZES[name](k, pstar, theta)
     except UndefinedError as reason:
         return row | {"status": str(reason)}
@@ -64,29 +66,35 @@ def _row(name: str, k: int, theta: float, pstar: float) -> dict[str, Any]:
 
 
 def frame(results: Results) -> pd.DataFrame:
+    """Return the table of lsa-worst.csv."""
     axes = (results.axes["k"], results.axes["theta"], results.cells.pstar.unique().tolist())
     rows = [_row(name, *point) for point in itertools.product(*axes) for name in _SIZES]
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _pcs(pcs: float, error: float, pstar: float) -> str:
+def _pcs_text(pcs: float, error: float, pstar: float) -> str:
     return phrases.probability(pcs, pstar) + (f" ± {error:.4f}" if error > 0 else "")
 
 
-def parts(found: pd.DataFrame) -> list[str | Table]:
-    """For lsa.md."""
-    rows = found.iloc[phrases.spread(len(found), tables.MAX_ROWS)]
+def parts(worst_cases: pd.DataFrame) -> list[str | Table]:
+    """Return the explanation and the table for lsa.md."""
+    rows = worst_cases.iloc[phrases.evenly_spaced(len(worst_cases), tables.MAX_ROWS)]
     columns = {
         "procedure": rows.procedure,
         **{axis: map(phrases.level, rows[axis]) for axis in ("k", "theta", "pstar")},
         "n": (phrases.number(n, ",.0f") for n in rows.sample_size),
         **{name: (phrases.number(each, ".4f") for each in rows[name].tolist()) for name in "ab"},
-        "lowest PCS": map(_pcs, rows.pcs, rows.pcs_se, rows.pstar),
+        "lowest PCS": map(_pcs_text, rows.pcs, rows.pcs_se, rows.pstar),
         "method": rows.method,
         "verdict": rows.verdict,
         "BEM's PCS at n": map(phrases.probability, rows.bem_pcs, rows.pstar),
         "safe n": (phrases.number(n, ",.0f") for n in rows.safe_sample_size),
         tables.REMARKS: rows.status.replace(OK, ""),
     }
-    abridged = f" Abridged to {len(rows):,} rows: lsa-worst.csv has all." * (len(rows) < len(found))
-    return [KEY + abridged, tables.of_columns("The worst case found on unlike shapes", columns)]
+    abridged = f" Abridged to {len(rows):,} rows: lsa-worst.csv has all." * (
+        len(rows) < len(worst_cases)
+    )
+    return [
+        EXPLANATION + abridged,
+        tables.from_columns("The worst case found with different shapes", columns),
+    ]

@@ -1,4 +1,4 @@
-"""Which procedure of each problem is the cheapest that did not miss P*."""
+"""Find the cheapest procedure that did not miss P* in each problem."""
 
 import numpy as np
 import pandas as pd
@@ -6,56 +6,64 @@ import pandas as pd
 from msel._report.verdicts import MET, STANDARD_ERRORS, TOO_CLOSE
 
 RULE = (
-    "The cheapest has the smallest E(N) of those that select one system and did not miss P*. It is "
-    "unconfirmed if its verdict is too close to call."
+    "The cheapest procedure has the smallest E(N) among those that select one system and did not "
+    "miss P*. It is unconfirmed if its verdict is too close to call."
 )
 
 
-def _least(cost: np.ndarray, eligible: np.ndarray) -> np.ndarray:
+def _is_lowest(cost: np.ndarray, eligible: np.ndarray) -> np.ndarray:
+    """Mark the eligible entries that have the lowest eligible cost in their row."""
     return eligible & (cost == np.where(eligible, cost, np.inf).min(axis=1, keepdims=True))
 
 
-def marks(cost: np.ndarray, se: np.ndarray, verdict: np.ndarray) -> dict[str, np.ndarray]:
-    """Each array has a row for each problem. `cost` is NaN for those that do not compete.
+def find(cost: np.ndarray, se: np.ndarray, verdict: np.ndarray) -> dict[str, np.ndarray]:
+    """Return masks of the cheapest procedures, with a row for each problem like the arguments.
 
-    `fallback` is the cheapest that met P*, where no cheapest did. `as_cheap` are the others that
-    did not miss, and whose cost the simulation cannot tell from the least.
+    `cost` is NaN for a procedure that does not compete. The masks are:
+
+    - `cheapest`: it has the lowest cost among those that did not miss P*.
+    - `unconfirmed`: it is the cheapest, but its verdict is too close to call.
+    - `cheapest_confirmed`: it is not the cheapest, but costs least among those that met P*.
+    - `as_cheap`: it did not miss P* either, and its cost is within simulation error of the lowest.
     """
     met, close = ((verdict == each) & ~np.isnan(cost) for each in (MET, TOO_CLOSE))
-    chosen = _least(cost, met | close)
-    best = chosen.argmax(axis=1, keepdims=True)
+    cheapest = _is_lowest(cost, met | close)
+    best = cheapest.argmax(axis=1, keepdims=True)
     excess = cost - np.take_along_axis(cost, best, axis=1)
     noise = STANDARD_ERRORS * np.hypot(se, np.take_along_axis(se, best, axis=1))
     return {
-        "cheapest": chosen,
-        "unconfirmed": chosen & close,
-        "fallback": _least(cost, met) & ~chosen,
-        # A single run has no standard error, and tells nothing apart.
-        "as_cheap": (met | close) & ~chosen & ~(excess > noise),
+        "cheapest": cheapest,
+        "unconfirmed": cheapest & close,
+        "cheapest_confirmed": _is_lowest(cost, met) & ~cheapest,
+        # The noise is NaN after a single run, and then no difference is significant.
+        "as_cheap": (met | close) & ~cheapest & ~(excess > noise),
     }
 
 
-def _choice(
+def _describe(
     labels: np.ndarray,
-    chosen: np.ndarray,
+    cheapest: np.ndarray,
     unconfirmed: np.ndarray,
-    fallback: np.ndarray,
+    cheapest_confirmed: np.ndarray,
     as_cheap: np.ndarray,
 ) -> str:
+    """Name the cheapest procedures of one problem, given its row of each mask from `find`."""
     names = np.where(unconfirmed, labels + " (unconfirmed)", labels)
-    parts = [" = ".join(names[chosen]) or "none"]
-    if fallback.any():
-        parts.append(f"cheapest confirmed: {' = '.join(labels[fallback])}")
-    elif unconfirmed.any() and (chosen == unconfirmed).all():
+    parts = [" = ".join(names[cheapest]) or "none"]
+    if cheapest_confirmed.any():
+        parts.append(f"cheapest confirmed: {' = '.join(labels[cheapest_confirmed])}")
+    elif unconfirmed.any() and (cheapest == unconfirmed).all():
         parts.append("none is confirmed")
     if as_cheap.any():
         parts.append(f"E(N) too close to tell apart: {', '.join(labels[as_cheap])}")
     return "; ".join(parts)
 
 
-def choices(cells: pd.DataFrame, width: int) -> list[str]:
-    """Each problem's choice in words, in the row of the first of its `width` cells."""
-    names = ("procedure", "cheapest", "unconfirmed", "fallback", "as_cheap")
+def choices(cells: pd.DataFrame, n_procedures: int) -> list[str]:
+    """Return a column that names each problem's cheapest procedures in its first cell."""
+    names = ("procedure", "cheapest", "unconfirmed", "cheapest_confirmed", "as_cheap")
     column = [""] * len(cells)
-    column[::width] = map(_choice, *(cells[name].to_numpy().reshape(-1, width) for name in names))
+    column[::n_procedures] = map(
+        _describe, *(cells[name].to_numpy().reshape(-1, n_procedures) for name in names)
+    )
     return column

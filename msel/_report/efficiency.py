@@ -1,7 +1,7 @@
-"""Efficiency curves (Branke, Chick and Schmidt 2007): error against cost, as effort is turned."""
+"""Draw efficiency curves (Branke, Chick and Schmidt 2007): error against cost as effort varies."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -11,115 +11,131 @@ from matplotlib.figure import Figure
 
 from msel._base.errors import InputError
 from msel._base.prose import listing
-from msel._report import frames, tuned, view
+from msel._report import charts, figure_layout, tuned
+from msel._report.figure_layout import DEFAULT_OPTIONS, PSTAR_LINE, FigureOptions
 from msel._report.results import Entry, Results
 
 MEASURES = ("error", "eoc")
-_MOST_PANELS = 3
-_FOOT = 3  # how many times below the least error a setting without errors is drawn
+_MAX_PANELS = 3
 
 
-def _along(results: Results) -> str | None:
-    """Without tuning, an axis of the grid has to turn the effort."""
+def _effort_axis(results: Results) -> str | None:
+    """Return the axis of the grid along which the effort varies, or None if tuning varies it."""
     if results.is_tuned:
         return None
-    if not (efforts := [name for name in view.EFFORTS if name in results.varied]):
+    if not (efforts := [name for name in charts.EFFORT_AXES if name in results.varied_axes]):
         raise InputError(
             "efficiency curves need a sweep with tune=True, or one with several values of "
-            f"{listing(view.EFFORTS, 'or')}"
+            f"{listing(charts.EFFORT_AXES, 'or')}"
         )
     return efforts[0]
 
 
-def _points(results: Results, along: str | None) -> pd.DataFrame:
-    """Under the numbers of their cells."""
-    cells = results.cells
-    if along is None:
-        return tuned.curves(results).join(cells.procedure)
-    return cells[["procedure", "en", "eoc"]].assign(error=1 - cells.achieved, is_nominal=False)
-
-
-def _draw_curve(axes: Axes, points: pd.DataFrame, foot: float, look: dict[str, Any]) -> None:
-    erring, nominal = points[points.y > 0], points[points.is_nominal & points.y.notna()]
-    (line,) = axes.plot(erring.en, erring.y, **look)
+def _draw_curve(
+    axes: Axes, points: pd.DataFrame, measure: str, zero_height: float, style: dict[str, Any]
+) -> None:
+    """Draw one procedure's curve, its error bars, and a large marker at its nominal setting."""
+    positive = points[points[measure] > 0]
+    x, y = positive.en, positive[measure]
+    (line,) = axes.plot(x, y, **style)
     line.set(markersize=3.2, linewidth=1.1)
-    for en, y in zip(nominal.en, nominal.y, strict=True):
-        (mark,) = axes.plot([en], [y or foot], **look)
-        mark.set(linestyle="", markersize=8, zorder=3, markeredgewidth=0.9)
-        mark.set(**{"markeredgecolor": "black"} if y else {"markerfacecolor": "white"})
+    bars = {"color": style["color"], "linewidth": 0.8}
+    axes.vlines(x, positive[f"{measure}_low"], positive[f"{measure}_high"], **bars)
+    axes.hlines(y, positive.en_low, positive.en_high, **bars)
+    nominal = points[points.is_nominal & points[measure].notna()]
+    for en, value in zip(nominal.en, nominal[measure], strict=True):
+        (marker,) = axes.plot([en], [value or zero_height], **style)
+        marker.set(linestyle="", markersize=8, zorder=3, markeredgewidth=0.9)
+        marker.set(**{"markeredgecolor": "black"} if value else {"markerfacecolor": "white"})
 
 
 def _draw_row(
-    line: list[Axes], parts: list[pd.DataFrame], results: Results, entries: list[Entry]
+    row: list[Axes], parts: list[pd.DataFrame], measure: str, results: Results, entries: list[Entry]
 ) -> None:
-    values = pd.concat([part.y for part in parts])
-    values = values[values > 0]
-    for axes, part in zip(line, parts, strict=True):
-        for entry in entries if len(values) else ():
-            own = part[part.procedure == entry.label].sort_values("en", kind="stable")
-            _draw_curve(axes, own, values.min() / _FOOT, frames.line_style(results, entry))
-        if not (part.y > 0).any():
-            frames.say(axes, "no errors" if part.y.notna().any() else "no value")
-    if len(values):
-        line[0].set_yscale("log")
-        frames.mark_log(line[0].yaxis, pd.Series(line[0].get_ylim()))
+    """Draw one measure in all panels. `parts` has the points of each panel."""
+    heights = pd.concat(parts)[[measure, f"{measure}_low"]]
+    lowest = heights[heights > 0].min(axis=None)
+    has_errors = not math.isnan(lowest)
+    for axes, part in zip(row, parts, strict=True):
+        for entry in entries if has_errors else ():
+            points = part[part.procedure == entry.label].sort_values("en", kind="stable")
+            style = figure_layout.line_style(results, entry)
+            _draw_curve(axes, points, measure, lowest / charts.ZERO_OFFSET, style)
+        if not (part[measure] > 0).any():
+            text = "no errors" if part[measure].notna().any() else "no value"
+            figure_layout.write_in_panel(axes, text)
+    if has_errors:
+        row[0].set_yscale("log")
+        figure_layout.set_log_ticks(row[0].yaxis, pd.Series(row[0].get_ylim()))
     else:
-        line[0].set_yticks([])
+        row[0].set_yticks([])
 
 
-def _mark_x(column: Sequence[Axes], points: pd.DataFrame) -> None:
-    """Linear, on which the curves are nearly straight, unless that would squeeze some flat."""
-    axes, reaches = column[-1], points.groupby("procedure").en.max()
+def _format_x_axis(column: Sequence[Axes], points: pd.DataFrame) -> None:
+    """Scale a column's cost axis, logarithmically if one curve would squeeze the others."""
+    axes, ends = column[-1], points.groupby("procedure").en.max()
     if all(math.isinf(each.dataLim.x0) for each in column):  # nothing is drawn
         axes.set_xticks([])
-    elif 0 < view.LOG_RATIO * reaches.min() < reaches.max():
+    elif 0 < charts.CURVE_LOG_RATIO * ends.min() < ends.max():
         axes.set_xscale("log")
-        frames.mark_log(axes.xaxis, points.en)
+        figure_layout.set_log_ticks(axes.xaxis, pd.Series(axes.get_xlim()))
     else:
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=frames.STEPS))
+        figure_layout.set_linear_x_ticks(axes)
         axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
 
 
-def _notes(
-    along: str | None, rows: Collection[str], cells: pd.DataFrame, points: pd.DataFrame
-) -> list[str]:
-    is_flawless = points.error == 0
-    notes = {
-        f"Each line turns one procedure's {along or 'effort'}; lower left is better.": True,
-        "The large marker is its nominal setting.": points.is_nominal.any(),
-        "It is open, at the foot, if no run erred.": (is_flawless & points.is_nominal).any(),
-        "Settings at which no run erred are left out.": (is_flawless & ~points.is_nominal).any(),
-        "The dashed line is 1 − P*.": along != "pstar" and "error" in rows,
-        "PGS is judged where the best may lead by less than was told.": (
-            cells.judged == "pgs"
-        ).any(),
-        "Some runs were truncated, and scored incorrect.": (cells.truncated > 0).any(),
-        tuned.CAVEAT: not along,
+def _notes(effort_axis: str | None, has_pstar_line: bool, points: pd.DataFrame) -> dict[str, Any]:
+    """Return the possible sentences of the caption, each with whether it applies."""
+    no_errors, is_nominal = points.error == 0, points.is_nominal
+    return {
+        charts.CURVE_CAPTION: True,
+        f"The effort is set by {effort_axis}.": effort_axis,
+        "The large marker is its nominal setting.": is_nominal.any(),
+        "It is open and at the bottom if no run made an error.": (no_errors & is_nominal).any(),
+        "Settings at which no run made an error are left out.": (no_errors & ~is_nominal).any(),
+        charts.CURVE_BARS_CAPTION: points.pcs_se.notna().any(),
+        "The dashed line is 1 − P*.": has_pstar_line,
+        tuned.CAVEAT: not effort_axis,
     }
-    return [note for note, applies in notes.items() if applies]
 
 
-@frames.styled
-def draw(results: Results, measures: Sequence[str] = ()) -> Figure:
-    """`measures` are among MEASURES. A subset errs in another sense, so it has no curve."""
-    along = _along(results)
-    entries = [each for each in results.entries if each.competes] or results.entries
-    shown, every_point = view.of_curves(results, along), _points(results, along)
-    panels = frames.panels(results, shown, results.cells, entries, _MOST_PANELS)
-    parts = [every_point[every_point.index.isin(part.index)] for part in panels.values()]
+@figure_layout.styled
+def draw(
+    results: Results, measures: Sequence[str] = (), options: FigureOptions = DEFAULT_OPTIONS
+) -> Figure:
+    """Draw a row of efficiency curves for each of `measures`, which are among MEASURES.
+
+    Subset and interval procedures are left out, since an error means something else for them.
+    """
+    effort_axis, entries = _effort_axis(results), results.competitors or results.entries
+    view = charts.curves_view(results, effort_axis)
+    panels = figure_layout.panels(results, view, results.cells, entries, _MAX_PANELS)
+    all_points = charts.curve_points(results).join(results.cells.procedure)
+    parts = [all_points[all_points.index.isin(cells.index)] for cells in panels.values()]
     cells, points = pd.concat(panels.values()), pd.concat(parts)
+
     judged = [name.upper() for name in ("pcs", "pgs") if (cells.judged == name).any()]
-    named = {"error": f"error, 1 − {' or '.join(judged) or 'PCS'}", "eoc": "opportunity cost, EOC"}
-    has_eoc = points.eoc.notna().any() and "eoc" not in results.repeats_of_pcs
-    rows = {name: named[name] for name in measures or (MEASURES if has_eoc else ["error"])}
-    caption = frames.caption(results, shown, cells, _notes(along, rows, cells, points))
-    titles = frames.Titles(list(rows.values()), list(panels), "observations, E(N)", caption)
-    figure, grid = frames.frame(results, entries, titles, sharex="col", row_height=2.7)
-    for line, measure in zip(grid, rows, strict=True):
-        if measure == "error" and along != "pstar" and (points.error > 0).any():
-            for axes, part in zip(line, panels.values(), strict=True):
-                axes.axhline(1 - part.pstar.iloc[0], **frames.NOMINAL)
-        _draw_row(line, [part.assign(y=part[measure]) for part in parts], results, entries)
+    y_titles = {
+        "error": f"error, 1 − {' or '.join(judged) or 'PCS'}",
+        "eoc": "opportunity cost, EOC",
+    }
+    has_eoc = points.eoc.notna().any() and "eoc" not in results.redundant_measures
+    measures = measures or (MEASURES if has_eoc else ["error"])
+    has_pstar_line = "error" in measures and effort_axis != "pstar" and (points.error > 0).any()
+    caption = figure_layout.caption(
+        results, view, cells, _notes(effort_axis, has_pstar_line, points)
+    )
+    row_titles = [y_titles[name] for name in measures]
+    titles = figure_layout.Titles(row_titles, list(panels), charts.COST_TITLE, caption)
+
+    figure, grid = figure_layout.empty_figure(
+        results, entries, titles, options, "col", row_height=2.7
+    )
+    for row, measure in zip(grid, measures, strict=True):
+        if measure == "error" and has_pstar_line:
+            for axes, panel_cells in zip(row, panels.values(), strict=True):
+                axes.axhline(1 - panel_cells.pstar.iloc[0], **PSTAR_LINE)
+        _draw_row(row, parts, measure, results, entries)
     for column, part in zip(grid.T, parts, strict=True):
-        _mark_x(column, part)
+        _format_x_axis(column, part)
     return figure

@@ -1,109 +1,65 @@
-"""What a sweep found, in words and in one small table."""
+"""Summarise what a sweep found, in sentences and in one small table."""
 
 from collections.abc import Iterator
 
 from msel._base.prose import counted
-from msel._report import alarms, budgets, phrases, tables, tuned, verdicts
-from msel._report.results import Entry, Results, with_value
+from msel._report import cheapest_findings, phrases, tables, tuned, verdicts
+from msel._report.results import Entry, Results, valid_cells
 from msel._report.tables import Table
 from msel._sweep.store.cube_format import OK
 
 REFUTED = "Refuted"  # the topic that the report highlights
 _PGS = (
     "PGS is the probability of a good selection: one that trails the best by less than the δ or θ "
-    "that procedures are told."
+    "given to the procedures."
 )
-_EOC = "EOC, the expected opportunity cost, is the best mean less the selected one."
+_EOC = "EOC, the expected opportunity cost, is the best mean minus the selected system's mean."
 
 
-def extent(results: Results) -> str:
-    runs = with_value(results.cells).macroreps
-    size = f"{counted(len(results.entries), 'procedure')} on {counted(results.problems, 'problem')}"
+def size_sentence(results: Results) -> str:
+    """Say how many procedures, problems and macroreplications the sweep has."""
+    runs = valid_cells(results.cells).macroreps
+    size = (
+        f"{counted(len(results.entries), 'procedure')} on {counted(results.n_problems, 'problem')}"
+    )
     if runs.empty:
         return f"{size}."
-    least = f"{runs.min():,} to " if runs.min() < runs.max() else ""
-    return f"{size}, with {least}{counted(runs.max(), 'macroreplication')} in a cell."
-
-
-def _wins(results: Results, entry: Entry) -> Iterator[str]:
-    cells = results.cells_of(entry)
-    ties = (cells.cheapest & (results.by_problem("cheapest").sum(axis=1) > 1)).sum()
-    cells, subject = with_value(cells), entry.label
-    if wins := cells.cheapest.sum():
-        yield (
-            f"{subject} is the cheapest that did not miss P* in {wins:,} of its "
-            f"{counted(len(cells), 'problem')}"
-            f"{phrases.where(cells, cells.cheapest, results.varied)}."
-        )
-        subject = "It"
-    if unconfirmed := cells.unconfirmed.sum():
-        yield f"It is unconfirmed in {unconfirmed:,} of them, being too close to call."
-    if ties:
-        yield f"It is tied with another in {ties:,} of them."
-    if fallbacks := cells.fallback.sum():
-        yield (
-            f"{subject} is the cheapest confirmed in {counted(fallbacks, 'problem')} where a "
-            "cheaper one is unconfirmed."
-        )
-        subject = "It"
-    if as_cheap := cells.as_cheap.sum():
-        yield (
-            f"{subject} has an E(N) too close to tell from the cheapest's in "
-            f"{counted(as_cheap, 'problem')}."
-        )
-
-
-def _cheapest(results: Results) -> Iterator[str]:
-    rivals = [entry for entry in results.entries if entry.competes]
-    if len(rivals) < 2:
-        return
-    if "budget" in results.varied:
-        yield from budgets.cheapest(results)
-        return
-    for entry in sorted(rivals, key=lambda each: -results.cells_of(each).cheapest.sum()):
-        if paragraph := " ".join(_wins(results, entry)):
-            yield paragraph
-    verdict = results.by_problem("verdict")[:, [each.competes for each in results.entries]]
-    met, close, missed = (
-        (verdict == each).any(axis=1)
-        for each in (verdicts.MET, verdicts.TOO_CLOSE, verdicts.MISSED)
-    )
-    if unsure := (close & ~met).sum():
-        yield f"In {counted(unsure, 'problem')} no procedure that selects one system is confirmed."
-    if unmet := (missed & ~close & ~met).sum():
-        yield f"In {counted(unmet, 'problem')} every procedure that selects one system missed P*."
+    lower_end = f"{runs.min():,} to " if runs.min() < runs.max() else ""
+    return f"{size}, with {lower_end}{counted(runs.max(), 'macroreplication')} in a cell."
 
 
 def _misses(results: Results, entry: Entry) -> Iterator[str]:
-    cells = with_value(results.cells_of(entry))
+    """Yield a paragraph on where a procedure missed P*, if it did."""
+    cells = valid_cells(results.cells_of(entry))
     missed = cells.verdict == verdicts.MISSED
     if not missed.any():
         return
     outside = int((missed & (cells.outside_assumptions != "")).sum())
     truncated = int((missed & (cells.truncated > 0)).sum())
-    excuse = ""
+    context = ""
     if entry.guarantee == "none" and entry.effort == "budget":
-        excuse = " It spends a budget, and promises no P*."
+        context = " It uses a fixed budget, and does not guarantee P*."
     elif unproved := (missed & (cells.judged == "pgs") & ~cells.guaranteed).sum():
-        excuse = f" In {unproved:,} of the misses PGS is judged, with no guarantee that applies."
+        context = f" In {unproved:,} of the misses PGS is judged, and no guarantee applies."
     yield (
         f"{entry.label} missed P* in {missed.sum():,} of its {counted(len(cells), 'problem')}"
-        f"{phrases.where(cells, missed, results.varied)}."
+        f"{phrases.where_clause(cells, missed, results.varied_axes)}."
         + (f" It ran outside its assumptions in {outside:,} of the misses." if outside else "")
         + (f" Runs were truncated in {truncated:,} of the misses." if truncated else "")
-        + f"{excuse} {phrases.worst(cells[missed], results.varied)}"
+        + f"{context} {phrases.worst_cell_sentence(cells[missed], results.varied_axes)}"
     )
 
 
 def _cautions(results: Results) -> Iterator[str]:
-    cells = with_value(results.cells)
-    yield from alarms.too_few_runs(results)
+    """Yield the facts that limit how far the results can be trusted."""
+    cells = valid_cells(results.cells)
+    yield from _too_few_runs(results)
     if "n" in results.axes:
         yield "The grid sets n, so fixed-size procedures do not use the size that P* calls for."
     if on_pgs := (results.cells.judged == "pgs").sum():
         yield (
-            f"In {counted(on_pgs, 'cell')} the best may lead by less than the told δ or θ, so "
-            "P* is held against PGS, the probability of a good selection."
+            f"In {counted(on_pgs, 'cell')} the best may lead by less than the given δ or θ, so "
+            "P* is compared with PGS, the probability of a good selection."
         )
     if truncated := int((cells.truncated > 0).sum()):
         yield (
@@ -112,87 +68,128 @@ def _cautions(results: Results) -> Iterator[str]:
         )
     if imprecise := int((~cells.precise).sum()):
         yield f"{counted(imprecise, 'cell')} reached macroreps before target_se."
-    if len(lacking := results.cells.status[results.cells.status != OK]):
+    if len(missing := results.cells.status[results.cells.status != OK]):
         total = counted(len(results.cells), "cell")
-        only_tuned = results.cells.has_numbers[lacking.index].sum()
+        only_tuned = results.cells.has_numbers[missing.index].sum()
         yield (
-            f"There is no value in {len(lacking):,} of {total}. {phrases.why(lacking)}"
+            f"There is no value in {len(missing):,} of {total}. {phrases.reasons_sentence(missing)}"
             + (f" Tuning finds one for {only_tuned:,} of them." if only_tuned else "")
         )
     if results.is_tuned:
         yield from tuned.cautions(results)
 
 
-def _costs(results: Results) -> dict[str, list[str]]:
-    published = list(_cheapest(results))
-    needs = {"Budgets": list(budgets.needs(results))} if "budget" in results.varied else {}
-    if not results.is_tuned:
-        return {"Cheapest": published, **needs}
-    return {
-        "Cheapest as published": published,
-        **needs,
-        "Cheapest at equal PCS": tuned.cheapest(results),
-        "Conservatism": tuned.conservatism(results),
-    }
-
-
 def by_topic(results: Results) -> dict[str, list[str]]:
+    """Return the paragraphs of findings under their headings, leaving out empty topics."""
     misses = [sentence for entry in results.entries for sentence in _misses(results, entry)]
     met, close, _ = verdicts.counts(results.cells).values()
     if not misses and met + close:
         undecided = f", and is too close to call in {close:,}" if close else ""
         misses = [f"No procedure missed P*. It was met in {counted(met, 'cell')}{undecided}."]
-    if presumed := results.cells.by_guarantee.sum():
+    if by_guarantee := results.cells.by_guarantee.sum():
         misses.append(
-            f"In {counted(presumed, 'cell')}, P* is met by an exact guarantee that the simulation "
-            "neither confirms nor refutes."
+            f"In {counted(by_guarantee, 'cell')}, P* is met by an exact guarantee that the "
+            "simulation neither confirms nor refutes."
         )
+    cheapest_topic = "Cheapest as published" if results.is_tuned else "Cheapest"
+    has_budgets = "budget" in results.varied_axes
     topics = {
-        REFUTED: list(alarms.refutations(results)),
-        **_costs(results),
-        "Promises": misses,
+        REFUTED: list(refutations(results)),
+        cheapest_topic: list(cheapest_findings.as_published(results)),
+        "Budgets": list(cheapest_findings.budgets_needed(results)) if has_budgets else [],
+        "Cheapest at equal PCS": cheapest_findings.at_equal_pcs(results)
+        if results.is_tuned
+        else [],
+        "Conservatism": tuned.conservatism(results) if results.is_tuned else [],
+        "Meeting P*": misses,
         "Cautions": list(_cautions(results)),
     }
-    return {topic: found for topic, found in topics.items() if found}
+    return {topic: paragraphs for topic, paragraphs in topics.items() if paragraphs}
 
 
-def key(results: Results) -> str:
-    """What a reader needs to know of the measures that only some sweeps have."""
+def explanation(results: Results) -> str:
+    """Explain the measures that only some sweeps have, as far as this sweep has them."""
     parts = {
-        _PGS: "pgs" in results.shown,
-        _EOC: "eoc" in results.shown,
-        verdicts.ON_PGS: results.judges_pgs,
-        tuned.KEY: results.is_tuned,
+        _PGS: "pgs" in results.measures,
+        _EOC: "eoc" in results.measures,
+        verdicts.PGS_RULE: results.judges_pgs,
+        tuned.EXPLANATION: results.is_tuned,
     }
     return " ".join(text for text, applies in parts.items() if applies)
 
 
 def sentences(results: Results) -> list[str]:
-    return [sentence for found in by_topic(results).values() for sentence in found]
+    """Return all paragraphs of findings, without their headings."""
+    return [sentence for paragraphs in by_topic(results).values() for sentence in paragraphs]
 
 
-def _score(results: Results, entry: Entry) -> dict[str, str]:
-    cells = with_value(results.cells_of(entry))
+def _scoreboard_row(results: Results, entry: Entry) -> dict[str, str]:
+    cells = valid_cells(results.cells_of(entry))
     counts = verdicts.counts(cells)
-    counts["no value"] = results.problems - len(cells)
+    counts["no value"] = results.n_problems - len(cells)
     counts["outside assumptions"] = int((cells.outside_assumptions != "").sum())
-    doubt = f" ({cells.unconfirmed.sum():,} unconfirmed)" if cells.unconfirmed.any() else ""
+    unconfirmed = f" ({cells.unconfirmed.sum():,} unconfirmed)" if cells.unconfirmed.any() else ""
     savings = cells.saving_vs_bem.dropna()
-    # Counts for each budget apart would reward a procedure for the budgets that its rivals waste.
-    competes = entry.competes and "budget" not in results.varied
+    # Counting wins at each budget would reward a procedure where its rivals' budget is too large.
+    competes = entry.competes and "budget" not in results.varied_axes
     return {
         "procedure": entry.label,
         "guarantee": entry.guarantee,
         **{name: f"{number:,}" for name, number in counts.items()},
         "refuted": f"{cells.refuted.sum():,}" if results.cells.refuted.any() else "",
         "cheapest as published" if results.is_tuned else "cheapest": (
-            f"{cells.cheapest.sum():,}{doubt}" if competes else ""
+            f"{cells.cheapest.sum():,}{unconfirmed}" if competes else ""
         ),
         "median saving": phrases.percent(savings.median()) if len(savings) else "",
-        **(tuned.score(results, entry) if results.is_tuned else {}),
+        **(tuned.scoreboard_columns(results, entry) if results.is_tuned else {}),
     }
 
 
 def scoreboard(results: Results) -> Table:
-    rows = [_score(results, entry) for entry in results.entries]
-    return tables.of_records("Number of problems, by procedure and verdict", rows)
+    """Return the table that counts each procedure's problems by verdict."""
+    rows = [_scoreboard_row(results, entry) for entry in results.entries]
+    return tables.from_records("Number of problems, by procedure and verdict", rows)
+
+
+def refutations(results: Results) -> Iterator[str]:
+    """Report the refuted exact guarantees, and how many refutations chance alone would give."""
+    for entry in results.entries:
+        cells = results.cells_of(entry)
+        if cells.refuted.any():
+            yield (
+                f"The exact guarantee of {entry.label} is REFUTED in {cells.refuted.sum():,} of "
+                f"the {counted(cells.guaranteed.sum(), 'problem')} where it applies. "
+                f"{phrases.worst_cell_sentence(cells[cells.refuted], results.varied_axes)}"
+            )
+    cells = results.cells[results.cells.by_simulation]
+    if cells.refuted.any():
+        tested = cells.guaranteed.sum()
+        yield (
+            f"Chance alone refutes a true guarantee in at most {verdicts.ODDS} cells, so at most "
+            f"{phrases.significant(tested * verdicts.LEVEL)} such refutations are to be expected "
+            f"in the {counted(tested, 'cell')} where the simulation tests one. With another seed, "
+            "a chance refutation is unlikely to recur."
+        )
+
+
+def _too_few_runs(results: Results) -> Iterator[str]:
+    """Report cells with so few macroreplications that a verdict is out of reach."""
+    cells = results.cells[results.cells.by_simulation]
+    needed = verdicts.runs_needed(cells.pstar)
+    short = cells[cells.macroreps < needed]
+    if short.empty:
+        return
+    hardest = needed[short.index].idxmax()
+    pstar = cells.pstar[hardest]
+    stopped_early = results.config["target_se"] and short.precise.any()
+    yield (
+        f"macroreps is too small: in {counted(len(short), 'cell')}, no outcome of the simulation "
+        f"could {'confirm' if pstar >= 0.5 else 'refute'} P*. At P* = {phrases.level(pstar)} that "
+        f"takes at least {needed[hardest]:,.0f} macroreplications, and far more for a PCS near P*."
+        + (" Lower target_se, which stopped cells before that." if stopped_early else "")
+    )
+
+
+def warnings(results: Results) -> list[str]:
+    """Return the findings that are also printed on the terminal."""
+    return [*refutations(results), *_too_few_runs(results)]

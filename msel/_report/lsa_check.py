@@ -1,4 +1,7 @@
-"""The robustness check of AVC's large-sample approximation (LSA), in both directions."""
+"""Check the large-sample approximation (LSA), by which AVC needs fewer observations than BEM.
+
+It is tested in two directions: with a reduced sample size, and with BEM's size at a finer theta.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal
@@ -6,41 +9,42 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from msel._report import binomial, phrases, tables, tuned, verdicts
-from msel._report.results import Entry, Results, with_value
+from msel._report import phrases, tables, tuned, verdicts
+from msel._report.results import Entry, Results, valid_cells
 from msel._report.tables import Table
 
 REDUCED, FINER = "avc-lsa", "avc-lsa-fine"
 DIRECTIONS = {REDUCED: "reduced size", FINER: "finer theta"}
 _AT_BEM_SIZE = ("bem", "avc", FINER)
 _GROUPS = ("k", "distribution", "rho")
-_MOST_LEVELS = 20
+_MAX_LEVELS = 20
 
-KEY = (
+EXPLANATION = (
     "The large-sample approximation (LSA) says that AVC reaches P* with fewer observations than "
     "BEM needs (the reduced size), or with as many at a finer theta. The asymptotic PCS is the "
-    "normal limit behind that claim, for independent systems; the achieved PCS is simulated. "
-    f"The verdicts are those of the summary: {verdicts.TEST} z is the achieved PCS less P*, in "
-    f"standard errors, and does not decide them. {binomial.KEY}"
+    "normal limit on which that claim rests, for independent systems; the achieved PCS is "
+    f"simulated. The verdicts are those of the summary: {verdicts.TEST} z is the achieved PCS "
+    f"minus P*, in standard errors, and does not decide them. {verdicts.BOUND_EXPLANATION}"
 )
 _TUNED = (
-    "The true n is the least with which AVC achieves P* on that very problem, found by tuning, and "
-    f"the true saving is what it saves of BEM's n. {tuned.CAVEAT}"
+    "The true n is the smallest with which AVC achieves P* on the given problem, found by tuning. "
+    f"The true saving compares it with BEM's n. {tuned.CAVEAT}"
 )
-_UNTUNED = "With tune: true, the check also finds the least n with which AVC achieves P*."
+_UNTUNED = "With tune: true, the check also finds the smallest n with which AVC achieves P*."
 
 
-def key(results: Results) -> str:
-    """What to add to KEY for this sweep."""
+def tuning_explanation(results: Results) -> str:
+    """Return the sentences on tuning that follow EXPLANATION for this sweep."""
     return _TUNED if results.is_tuned else _UNTUNED
 
 
 def entries(results: Results) -> list[Entry]:
+    """Return the sweep's procedures that test the LSA."""
     return [entry for entry in results.entries if entry.name in DIRECTIONS]
 
 
 def _true_sizes(results: Results, entry: Entry, cells: pd.DataFrame) -> dict[str, Any]:
-    """AVC's least n is that of the reduced size once tuned. The finer problem is not tuned."""
+    """Return AVC's smallest sufficient n, found by tuning. The finer theta is never tuned."""
     if not results.is_tuned or entry.name == FINER:
         return {"true_sample_size": np.nan, "true_sample_size_se": np.nan}
     return {
@@ -49,10 +53,13 @@ def _true_sizes(results: Results, entry: Entry, cells: pd.DataFrame) -> dict[str
     }
 
 
-def _direction(results: Results, entry: Entry) -> pd.DataFrame:
+def _check_direction(results: Results, entry: Entry) -> pd.DataFrame:
+    """Return one procedure's cells, with the sizes and the PCS that the LSA predicts."""
     from msel._exact import lsa  # scipy.optimize is slow to import, and most sweeps have no check
 
-    def limits(method: Literal["bem", "avc"], n: pd.Series, theta: pd.Series) -> list[float]:
+    def asymptotic_pcs(
+        method: Literal["bem", "avc"], n: pd.Series, theta: pd.Series
+    ) -> list[float]:
         return [
             np.nan if np.isnan(size) else lsa.asymptotic_pcs(method, systems, int(size), ratio)
             for systems, size, ratio in zip(cells.k, n, theta, strict=True)
@@ -64,48 +71,49 @@ def _direction(results: Results, entry: Entry) -> pd.DataFrame:
     theta = list(map(lsa.theta_avc, cells.k, cells.theta)) if entry.name == FINER else cells.theta
     cells = cells.assign(
         direction=DIRECTIONS[entry.name],
-        # In standard errors under P*: the cell's own would be 0 when no selection was wrong.
+        # Use the standard error under P*: the estimated one is 0 if no selection was wrong.
         z=(cells.pcs - cells.pstar) * np.sqrt(cells.macroreps / (cells.pstar * (1 - cells.pstar))),
         theta_simulated=theta,
         bem_sample_size=bem_size,
         saving_vs_bem=1 - cells.sample_size / bem_size,
     )
     return cells.assign(
-        pcs_asymptotic=limits("avc", cells.sample_size, cells.theta_simulated),
-        bem_pcs_asymptotic=limits("bem", cells.bem_sample_size, cells.theta),
+        pcs_asymptotic=asymptotic_pcs("avc", cells.sample_size, cells.theta_simulated),
+        bem_pcs_asymptotic=asymptotic_pcs("bem", cells.bem_sample_size, cells.theta),
         **_true_sizes(results, entry, cells),
     )
 
 
 def check(results: Results) -> pd.DataFrame:
-    """The cells of both directions, under their own index, with what the LSA says of each."""
-    return pd.concat([_direction(results, entry) for entry in entries(results)])
+    """Return the cells of both directions with the LSA's predictions, indexed as in `results`."""
+    return pd.concat([_check_direction(results, entry) for entry in entries(results)])
 
 
 def frame(results: Results, checked: pd.DataFrame) -> pd.DataFrame:
+    """Return the table of lsa.csv, given the result of `check`."""
     sizes = ["theta_simulated", "sample_size", "bem_sample_size", "saving_vs_bem"]
-    levels = ["bem_pcs_asymptotic", "pcs_asymptotic", "pcs", "pcs_se", "macroreps", "z", "verdict"]
+    values = ["bem_pcs_asymptotic", "pcs_asymptotic", "pcs", "pcs_se", "macroreps", "z", "verdict"]
     remarks = ["precise", "outside_assumptions", "status"]
-    found = ["true_sample_size", "true_sample_size_se", "tuned_status"] * results.is_tuned
-    return checked[["procedure", "direction", *results.axes, *sizes, *levels, *remarks, *found]]
+    tuning = ["true_sample_size", "true_sample_size_se", "tuned_status"] * results.is_tuned
+    return checked[["procedure", "direction", *results.axes, *sizes, *values, *remarks, *tuning]]
 
 
 def _mean_pcs(cells: pd.DataFrame) -> str:
-    """Where no run was wrong, or none right, the mean of the cells' bounds is a bound on it."""
+    """Format the mean PCS. If it is 0 or 1, add the mean of the cells' bounds, which bounds it."""
     pcs, low, high = cells[["pcs", "pcs_low", "pcs_high"]].mean()
     if pcs in (0, 1):
         return phrases.estimate(pcs, cells.pstar.max(), 0.0, low, high)
     return phrases.number(pcs, ".4f")
 
 
-def _tally(group: str, cells: pd.DataFrame) -> dict[str, str]:
+def _overview_row(group: str, cells: pd.DataFrame) -> dict[str, str]:
     counts = verdicts.counts(cells).items()
     sizes = {
         "mean BEM's n": "bem_sample_size",
         "mean n": "sample_size",
         "mean true n": "true_sample_size",
     }
-    found = cells.dropna(subset=list(sizes.values()))
+    tuned_cells = cells.dropna(subset=list(sizes.values()))
     return {
         "problems": group,
         **{name: f"{number:,}" for name, number in counts},
@@ -114,39 +122,42 @@ def _tally(group: str, cells: pd.DataFrame) -> dict[str, str]:
         "lowest z": phrases.number(cells.z.min(), "z.1f"),
         "mean saving": phrases.percent(cells.saving_vs_bem.mean()),
         "mean true saving": phrases.percent(
-            1 - (found.true_sample_size / found.bem_sample_size).mean()
+            1 - (tuned_cells.true_sample_size / tuned_cells.bem_sample_size).mean()
         ),
-        **{title: phrases.number(found[name].mean(), ",.1f") for title, name in sizes.items()},
+        **{
+            title: phrases.number(tuned_cells[name].mean(), ",.1f") for title, name in sizes.items()
+        },
     }
 
 
 def _overview(results: Results, entry: Entry, cells: pd.DataFrame) -> Table:
-    rows = [_tally("all", cells)]
-    for axis in (name for name in _GROUPS if name in results.varied):
-        levels = np.sort(cells[axis].unique())
+    rows = [_overview_row("all", cells)]
+    for axis in (name for name in _GROUPS if name in results.varied_axes):
+        values = np.sort(cells[axis].unique())
         # A long numeric axis is cut into ranges, so that no cell is left out.
-        parts = len(levels) if axis == "distribution" else min(len(levels), _MOST_LEVELS)
-        for part in np.array_split(levels, parts) if parts else ():
+        parts = len(values) if axis == "distribution" else min(len(values), _MAX_LEVELS)
+        for part in np.array_split(values, parts) if parts else ():
             ends = " to ".join(dict.fromkeys(map(phrases.level, part[[0, -1]].tolist())))
-            rows.append(_tally(f"{axis} = {ends}", cells[cells[axis].isin(part)]))
-    table = tables.of_records(f"{entry.label}: AVC with the {DIRECTIONS[entry.name]}", rows)
+            rows.append(_overview_row(f"{axis} = {ends}", cells[cells[axis].isin(part)]))
+    table = tables.from_records(f"{entry.label}: AVC with the {DIRECTIONS[entry.name]}", rows)
     return table.without("mean saving") if entry.name == FINER else table
 
 
 def overviews(results: Results, checked: pd.DataFrame) -> list[Table]:
-    """For each direction, the verdicts by k, distribution and rho."""
+    """Return a table for each direction, which counts the verdicts by k, distribution and rho."""
     return [
-        _overview(results, entry, with_value(checked[checked.procedure == entry.label]))
+        _overview(results, entry, valid_cells(checked[checked.procedure == entry.label]))
         for entry in entries(results)
     ]
 
 
-def _details(results: Results, checked: pd.DataFrame) -> Iterator[str | Table]:
-    kept = phrases.spread(results.problems, tables.MAX_ROWS // len(entries(results)))
-    if len(kept) < results.problems:
+def _cell_tables(results: Results, checked: pd.DataFrame) -> Iterator[str | Table]:
+    """Yield a table of cells for each direction, abridged if there are too many."""
+    kept = phrases.evenly_spaced(results.n_problems, tables.MAX_ROWS // len(entries(results)))
+    if len(kept) < results.n_problems:
         yield (
-            f"Abridged: the tables below show {len(kept):,} of the {results.problems:,} problems, "
-            "evenly spaced through the grid. lsa.csv has them all."
+            f"Abridged: the tables below show {len(kept):,} of the {results.n_problems:,} "
+            "problems, evenly spaced through the grid. lsa.csv has them all."
         )
     for entry in entries(results):
         cells = checked[checked.procedure == entry.label].iloc[kept]
@@ -162,16 +173,19 @@ def _details(results: Results, checked: pd.DataFrame) -> Iterator[str | Table]:
             "achieved PCS": phrases.estimates(cells, "pcs"),
             "z": (phrases.number(z, "z.1f") for z in cells.z),
             "verdict": cells.verdict,
-            tables.REMARKS: tuned.with_remarks(cells) if is_tuned else phrases.remarks(cells),
+            tables.REMARKS: tuned.all_remarks(cells) if is_tuned else phrases.remarks(cells),
         }
-        yield tables.of_columns(f"{entry.label}, cell by cell", columns)
+        yield tables.from_columns(f"{entry.label}, cell by cell", columns)
 
 
-def markdown(results: Results, checked: pd.DataFrame, more: Sequence[str | Table] = ()) -> str:
+def markdown(
+    results: Results, checked: pd.DataFrame, extra_parts: Sequence[str | Table] = ()
+) -> str:
+    """Return the text of lsa.md, with `extra_parts` between the overviews and the cells."""
     parts = [
-        f"{KEY} {key(results)}",
+        f"{EXPLANATION} {tuning_explanation(results)}",
         *overviews(results, checked),
-        *more,
-        *_details(results, checked),
+        *extra_parts,
+        *_cell_tables(results, checked),
     ]
     return tables.markdown(f"LSA check of sweep {results.name}", parts)

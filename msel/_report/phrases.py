@@ -1,4 +1,4 @@
-"""Numbers, coordinates and remarks, worded alike in every table, figure and finding."""
+"""Format numbers, coordinates and remarks consistently for all tables, figures and findings."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -10,10 +10,10 @@ import pandas as pd
 from msel._base.prose import counted, listing
 from msel._sweep.store.cube_format import OK
 
-_MOST_LEVELS = 3  # named in a sentence
-_MOST_REASONS = 3
-_NOTABLE = 0.15  # a difference between two levels' shares that is worth a mention
-_NAMED_AXES = ("distribution", "problem")  # whose levels explain themselves
+_MAX_LEVELS = 3  # the most values of an axis that a sentence lists
+_MAX_REASONS = 3
+_NOTABLE = 0.15  # the smallest difference between two proportions that a sentence mentions
+_NAMED_AXES = ("distribution", "problem")  # their values need no "name =" in front
 
 AXIS_TITLES = {
     "k": "systems, k",
@@ -32,8 +32,9 @@ AXIS_TITLES = {
 
 
 def axis_title(axis: str, axes: Collection[str]) -> str:
+    """Return the title of an axis, whose meaning can depend on the grid's other `axes`."""
     if axis in ("delta", "theta") and ("problem" in axes or "gap" in axes):
-        return f"the {'δ' if axis == 'delta' else 'θ'} that procedures are told"
+        return f"the {'δ' if axis == 'delta' else 'θ'} given to the procedures"
     if axis == "gap" and "theta" in axes:
         return "gap: the true ratio is θ to this power"
     return AXIS_TITLES.get(axis, axis)
@@ -44,16 +45,18 @@ def panel_title(axis: str, value: object) -> str:
 
 
 def level(value: object) -> str:
-    """A coordinate."""
+    """Format one value of an axis."""
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
 def point(coordinates: Mapping[str, Any]) -> str:
+    """Format coordinates as in "k = 3, theta = 2"."""
     return ", ".join(f"{name} = {level(value)}" for name, value in coordinates.items())
 
 
-def number(value: float, form: str) -> str:
-    return "" if math.isnan(value) else format(value, form).replace("-", "−")
+def number(value: float, spec: str) -> str:
+    """Format a number with a true minus sign, and NaN as an empty text."""
+    return "" if math.isnan(value) else format(value, spec).replace("-", "−")
 
 
 def percent(value: float) -> str:
@@ -61,12 +64,12 @@ def percent(value: float) -> str:
 
 
 def significant(value: float) -> str:
-    """To two digits, with no exponent."""
+    """Format a number to two significant digits, without an exponent."""
     return np.format_float_positional(value, 2, fractional=False, trim="-")
 
 
 def setting(value: float) -> str:
-    """A size in full; a level near 0 or 1 with the digits that tell it from them."""
+    """Format a tuned setting: a size in full, a probability with digits to tell it from 0 or 1."""
     if float(value).is_integer():
         return f"{value:,.0f}"
     digits = 3 + max(0, math.floor(-math.log10(abs(1 - value))))
@@ -79,17 +82,18 @@ def _with_error(value: float, se: float, decimals: int) -> str:
 
 
 def _decimals(pstar: float, error: float) -> int:
-    """Enough to show the error, and to tell a probability from a P* near 1."""
+    """Return enough decimals to show the error, and to tell a probability from a P* near 1."""
     smallest = min((1 - pstar) / 100, error if error > 0 else 1)
     return max(4, math.ceil(-math.log10(smallest) - 1e-9))
 
 
 def probability(value: float, pstar: float, se: float = 0.0) -> str:
+    """Format a probability, with its standard error if it has one."""
     return _with_error(value, se, _decimals(pstar, se))
 
 
 def estimate(value: float, pstar: float, se: float, low: float, high: float) -> str:
-    """A simulated probability. At 0 or 1 its standard error is 0, so a bound stands in."""
+    """Format a simulated probability. At 0 or 1, where its standard error is 0, add a bound."""
     if value not in (0, 1):
         return probability(value, pstar, se)
     decimals = _decimals(pstar, high - low)
@@ -98,28 +102,29 @@ def estimate(value: float, pstar: float, se: float, low: float, high: float) -> 
 
 
 def estimates(cells: pd.DataFrame, name: str) -> list[str]:
+    """Format the simulated probability `name` of each cell."""
     errors = (cells[f"{name}_{part}"] for part in ("se", "low", "high"))
     return list(map(estimate, cells[name], cells.pstar, *errors))
 
 
-def worst(cells: pd.DataFrame, axes: Sequence[str]) -> str:
-    """A sentence on the cell that falls furthest short of P*."""
+def worst_cell_sentence(cells: pd.DataFrame, axes: Sequence[str]) -> str:
+    """Describe the cell that falls furthest short of P*."""
     row = cells.loc[[(cells.achieved - cells.pstar).idxmin()]]
     cell = row.iloc[0]
     exact = probability(cell.achieved, cell.pstar)
     value = estimates(row, "estimate")[0] if cell.by_simulation else exact
-    place = point({axis: cell[axis] for axis in axes if axis != "pstar"})
-    promised = f"P* = {level(cell.pstar)}{place and f' ({place})'}"
-    return f"At worst its {cell.judged.upper()} is {value} for {promised}."
+    coordinates = point({axis: cell[axis] for axis in axes if axis != "pstar"})
+    target = f"P* = {level(cell.pstar)}" + (f" ({coordinates})" if coordinates else "")
+    return f"At worst its {cell.judged.upper()} is {value} for {target}."
 
 
-def where(cells: pd.DataFrame, holds: pd.Series, axes: Sequence[str]) -> str:
-    """A clause on the axis that best explains in which of the cells something holds."""
+def where_clause(cells: pd.DataFrame, holds: pd.Series, axes: Sequence[str]) -> str:
+    """Return a clause such as ", only where k = 2", on the axis that best explains `holds`."""
     clauses = []
     for axis in axes:
         share = holds.groupby(cells[axis]).agg(["sum", "size", "mean"])
         present = share[share["sum"] > 0]
-        if len(present) < len(share) and len(present) <= _MOST_LEVELS:
+        if len(present) < len(share) and len(present) <= _MAX_LEVELS:
             levels = listing(map(level, present.index), "or")
             clauses.append(
                 (2 - present["size"].sum() / len(cells), f", only where {axis} = {levels}")
@@ -131,16 +136,17 @@ def where(cells: pd.DataFrame, holds: pd.Series, axes: Sequence[str]) -> str:
     return max(clauses)[1] if clauses else ""
 
 
-def why(statuses: pd.Series) -> str:
-    """A sentence with the commonest reasons."""
+def reasons_sentence(statuses: pd.Series) -> str:
+    """List the most common reasons why cells have no value."""
     reasons = statuses.value_counts()
-    named = [f"{reason} ({counted(n, 'cell')})" for reason, n in reasons[:_MOST_REASONS].items()]
-    if others := reasons[_MOST_REASONS:].sum():
+    named = [f"{reason} ({counted(n, 'cell')})" for reason, n in reasons[:_MAX_REASONS].items()]
+    if others := reasons[_MAX_REASONS:].sum():
         named.append(f"other reasons, given in summary.csv ({counted(others, 'cell')})")
     return f"Why: {'; '.join(named)}."
 
 
 def mean(value: float, se: float) -> str:
+    """Format a mean and its standard error, rounded to the error's first digit."""
     if se > 0:
         return _with_error(value, se, max(0, math.ceil(-math.log10(se))))
     if 0 < value < 1:
@@ -148,7 +154,7 @@ def mean(value: float, se: float) -> str:
     return _with_error(value, 0, 0 if float(value).is_integer() else 2)
 
 
-def _remarks(
+def _cell_remarks(
     status: str, refuted: bool, truncated: int, precise: bool, outside: str, note: str
 ) -> str:
     if status != OK:
@@ -164,11 +170,11 @@ def _remarks(
 
 
 def remarks(cells: pd.DataFrame) -> list[str]:
-    """For each cell, all that a reader should know beside its numbers."""
+    """Return each cell's remarks: refutations, broken assumptions, truncated runs and notes."""
     names = ("status", "refuted", "truncated", "precise", "outside_assumptions", "note")
-    return list(map(_remarks, *(cells[name].tolist() for name in names)))
+    return list(map(_cell_remarks, *(cells[name].tolist() for name in names)))
 
 
-def spread(length: int, most: int) -> list[int]:
-    """The positions to keep when there is room for only `most`: evenly spaced, with both ends."""
-    return np.linspace(0, length - 1, min(length, most)).round().astype(int).tolist()
+def evenly_spaced(length: int, limit: int) -> list[int]:
+    """Return at most `limit` evenly spaced indices below `length`, including both ends."""
+    return np.linspace(0, length - 1, min(length, limit)).round().astype(int).tolist()

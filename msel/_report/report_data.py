@@ -1,13 +1,13 @@
-"""A sweep's cells as the report's script reads them. None is left out."""
+"""Convert all of a sweep's cells, and the description of the charts, to the report's JSON."""
 
 from typing import Any
 
 import pandas as pd
 
-from msel._report import cheapest, lsa_check, phrases, tuned, verdicts, view
+from msel._report import charts, cheapest, lsa_check, phrases, tuned, verdicts
 from msel._report.results import PROBABILITIES, TITLES, Results
 
-_COLUMNS = ("pcs_exact", "pstar", "achieved", "cheapest", "unconfirmed", "fallback")
+_COLUMNS = ("pcs_exact", "pstar", "achieved", "cheapest", "unconfirmed", "cheapest_confirmed")
 _ERRORS = ("_se", "_minus", "_plus")
 
 
@@ -16,7 +16,7 @@ def _rounded(values: list[float], digits: int) -> list[float | None]:
 
 
 def _packed(name: str, column: pd.Series) -> dict[str, list[Any]]:
-    """The distinct values, and each cell's place among them unless there is only one."""
+    """Return a column's distinct values and, if there are several, each cell's index into them."""
     codes, distinct = pd.factorize(column, use_na_sentinel=False)
     values = distinct.tolist()
     if column.dtype.kind == "f":
@@ -25,13 +25,13 @@ def _packed(name: str, column: pd.Series) -> dict[str, list[Any]]:
 
 
 def _procedures(results: Results) -> list[dict[str, Any]]:
-    compared = view.compared(results)
+    compared = charts.compared(results)
     return [
         {
             "label": entry.label,
-            "colour": entry.look.colour,
-            "symbol": entry.look.symbol,
-            "dash": entry.look.dash,
+            "colour": entry.style.colour,
+            "symbol": entry.style.symbol,
+            "dash": entry.style.dash,
             "effort": entry.effort,
             "compared": entry in compared,
             "competes": entry.competes,
@@ -42,30 +42,34 @@ def _procedures(results: Results) -> list[dict[str, Any]]:
 
 
 def _measures(results: Results) -> dict[str, pd.Series]:
-    cells, columns = results.cells, {}
-    for name in results.shown:
-        columns[name] = cells[name]
-        if name in PROBABILITIES:  # as distances, which a few digits keep apart from 0 and 1
-            columns[f"{name}_minus"] = cells[name] - cells[f"{name}_low"]
-            columns[f"{name}_plus"] = cells[f"{name}_high"] - cells[name]
-        else:
+    """Return the columns of each measure, its error bars and, for a mean, its standard error."""
+    cells = results.cells
+    columns: dict[str, pd.Series] = {}
+    for name in results.measures:
+        low, high = charts.error_bars(cells, name)
+        # Distances need fewer digits than the ends themselves would near 0 and 1.
+        columns |= {name: cells[name], f"{name}_minus": cells[name] - low}
+        columns[f"{name}_plus"] = high - cells[name]
+        if name not in PROBABILITIES:
             columns[f"{name}_se"] = cells[f"{name}_se"]
     return columns
 
 
-def _tuning(results: Results) -> dict[str, pd.Series]:
+def _tuning_columns(results: Results) -> dict[str, pd.Series]:
     cells = results.cells
-    columns = {name: pd.Series(column) for name, column in tuned.figures(results, cells).items()}
-    columns["remarks"] = pd.Series(tuned.with_remarks(cells))
+    columns = {
+        name: pd.Series(column) for name, column in tuned.text_columns(results, cells).items()
+    }
+    columns["remarks"] = pd.Series(tuned.all_remarks(cells))
     return columns | {
         name: cells[name] for name in ("cheapest_tuned", "as_cheap_tuned", "overshoots")
     }
 
 
 def _curves(results: Results) -> dict[str, list[Any]]:
-    """All points, cell after cell, and where each cell's points start."""
-    points = tuned.curves(results)
-    measures = ("en", "error", "eoc")
+    """Return the points of all efficiency curves, cell by cell, and where each cell's start."""
+    points = charts.curve_points(results)
+    measures = [f"{name}{end}" for name in ("en", "error", "eoc") for end in ("", "_low", "_high")]
     return {
         "starts": points.index.searchsorted(range(len(results.cells) + 1)).tolist(),
         "nominal": points.is_nominal.astype(int).tolist(),
@@ -74,14 +78,35 @@ def _curves(results: Results) -> dict[str, list[Any]]:
     }
 
 
-def of_sweep(results: Results, checked: pd.DataFrame | None) -> dict[str, Any]:
-    cells, opening = results.cells, view.opening(results)
+def chart_data() -> dict[str, Any]:
+    """Return the description of the charts that the scripts in page/ share with the figures."""
+    return {
+        "logRatio": charts.LOG_RATIO,
+        "curveLogRatio": charts.CURVE_LOG_RATIO,
+        "zeroOffset": charts.ZERO_OFFSET,
+        "costTitle": charts.COST_TITLE,
+        "charts": {
+            name: {
+                "measure": chart.measure,
+                "title": chart.title,
+                "isCurve": chart.is_curve,
+                "hasPstarLine": chart.has_pstar_line,
+                "overlay": chart.overlay,
+            }
+            for name, chart in charts.CHARTS.items()
+        },
+    }
+
+
+def sweep_data(results: Results, checked: pd.DataFrame | None) -> dict[str, Any]:
+    """Return a sweep for the scripts in page/. `checked` is from `lsa_check.check`, or None."""
+    cells, view = results.cells, charts.default_view(results)
     columns = {name: cells[name] for name in _COLUMNS} | _measures(results)
-    columns["verdict"] = verdicts.in_words(cells)
+    columns["verdict"] = verdicts.labels(cells)
     columns["choice"] = pd.Series(cheapest.choices(cells, len(results.entries)))
     columns["remarks"] = pd.Series(phrases.remarks(cells))
     if results.is_tuned:
-        columns |= _tuning(results)
+        columns |= _tuning_columns(results)
     columns["outside"] = cells.outside_assumptions != ""
     if checked is not None:
         columns["pcs_asymptotic"] = checked.pcs_asymptotic.reindex(cells.index)
@@ -90,10 +115,11 @@ def of_sweep(results: Results, checked: pd.DataFrame | None) -> dict[str, Any]:
             "name": name,
             "title": phrases.axis_title(name, results.axes),
             "panels": [phrases.panel_title(name, level) for level in levels],
-            "numbers": levels if view.is_numeric(levels) else None,
-            "geometric": view.is_geometric(levels),
+            "numbers": levels if charts.is_numeric(levels) else None,
+            "geometric": charts.is_geometric(levels),
+            "tickAtEach": charts.is_numeric(levels) and charts.has_tick_at_each(levels),
             "labels": list(map(phrases.level, levels)),
-            "chosen": levels.index(opening.fixed.get(name, levels[0])),
+            "chosen": levels.index(view.fixed.get(name, levels[0])),
         }
         for name, levels in results.axes.items()
     ]
@@ -101,9 +127,9 @@ def of_sweep(results: Results, checked: pd.DataFrame | None) -> dict[str, Any]:
         "name": results.name,
         "procedures": _procedures(results),
         "axes": axes,
-        "measures": {name: TITLES[name] for name in results.shown},
+        "measures": {name: TITLES[name] for name in results.measures},
         "curves": _curves(results) if results.is_tuned else None,
-        "x": opening.x,
-        "panels": opening.panels,
+        "x": view.x,
+        "panels": view.panels,
         "columns": {name: _packed(name, column) for name, column in columns.items()},
     }

@@ -1,4 +1,4 @@
-"""A cube as a flat table of judged cells, which all tables and charts are made from."""
+"""Turn a cube into a flat table of cells with verdicts, the source of all tables and charts."""
 
 import json
 from dataclasses import dataclass
@@ -10,15 +10,16 @@ import pandas as pd
 import xarray as xr
 
 from msel._exact.search import PCS_TOLERANCE
-from msel._report import binomial, cheapest, guarantees, style, verdicts
+from msel._report import cheapest, verdicts
+from msel._report.style import LineStyle, for_index
 from msel._report.verdicts import Columns
 from msel._simulation.measures import MEASURES
 from msel._sweep.store.cube_files import completed
 from msel._sweep.store.cube_format import CURVE_VARIABLES, OK
 
-DEFAULT_PSTAR = 0.95  # of a grid without that axis
+DEFAULT_PSTAR = 0.95  # for a grid without a pstar axis
 PROBABILITIES = tuple(measure.name for measure in MEASURES if measure.kind == "chance")
-TITLES = {  # of all that is charted, in the order of the charts
+TITLES = {  # the measures that can be charted, in the order of their charts
     "pcs": "PCS",
     "pgs": "PGS",
     "en": "E(N)",
@@ -27,56 +28,65 @@ TITLES = {  # of all that is charted, in the order of the charts
     "coverage": "coverage",
     "subset_size": "subset size",
 }
-# Without these axes every wrong choice is as bad as another, so pgs and eoc only repeat pcs.
+# Without these axes all wrong selections are equally bad, so pgs and eoc only repeat pcs.
 _UNEVEN_LOSSES = {"problem", "gap", "means"}
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A place on the procedure axis, as the cube's config describes it."""
+    """One procedure of a sweep, as the cube's config describes it."""
 
     label: str
     name: str
     output: str
     guarantee: str
     changes_problem: bool
-    effort: str  # the setting that tuning turns
-    place: int  # in the config, so that a slice of a cube keeps its colours
+    effort: str  # the name of the setting that tuning varies
+    index: int  # in the config's list, so that a slice of a cube keeps its colours
 
     @property
     def competes(self) -> bool:
-        """Whether its cost is that of selecting one system in the problem of its coordinates."""
+        """Whether it can be the cheapest: it selects one system, in the unchanged problem."""
         return self.output == "selection" and not self.changes_problem
 
     @property
-    def look(self) -> style.Look:
-        return style.look(self.place)
+    def style(self) -> LineStyle:
+        return for_index(self.index)
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """One sweep. A problem is a point of the grid; its cells are consecutive rows of `cells`.
+    """The results of one sweep.
 
-    Beside the cube's names and the verdicts, `cells` always has `pstar`, the ends of an interval
-    for each probability, such as `pcs_low` and `pcs_high`, and the judged one again as `estimate`.
-    A cell without a value `has_numbers` if tuning found it a budget that the grid does not give.
-    A tuned cell `overshoots` if even its least effort exceeds P*, so that it is not at equal PCS.
+    A problem is a point of the grid, and a cell is one procedure on one problem. `cells` has a row
+    for each cell, and the cells of a problem are consecutive. Its columns are the cube's
+    coordinates and variables, those of `verdicts.judge` and `cheapest.find`, and these:
+
+    - `pstar`, even if the grid has no such axis.
+    - `pcs_low`, `pcs_high` and so on: the confidence interval of each probability.
+    - `estimate`, with its `_se`, `_low` and `_high`: PCS or PGS, whichever is judged.
+    - `has_numbers`: the cell has a value, or tuning found a budget that the grid does not give.
+    - `overshoots`, if tuned: it exceeds P* even with the least effort, so it is not at equal PCS.
     """
 
     name: str
     attributes: dict[str, Any]
     config: dict[str, Any]
     entries: list[Entry]
-    axes: dict[str, list[Any]]  # of the grid
+    axes: dict[str, list[Any]]  # the values on each axis of the grid
     cells: pd.DataFrame
     curves: dict[str, np.ndarray]  # a row for each cell, and a column for each point
 
     @property
-    def problems(self) -> int:
+    def n_problems(self) -> int:
         return len(self.cells) // len(self.entries)
 
     @property
-    def varied(self) -> list[str]:
+    def competitors(self) -> list[Entry]:
+        return [entry for entry in self.entries if entry.competes]
+
+    @property
+    def varied_axes(self) -> list[str]:
         return [name for name, values in self.axes.items() if len(values) > 1]
 
     @property
@@ -88,42 +98,46 @@ class Results:
         return bool((self.cells.judged == "pgs").any())
 
     @property
-    def repeats_of_pcs(self) -> set[str]:
+    def redundant_measures(self) -> set[str]:
+        """The measures that only repeat what PCS says in this sweep."""
         if self.judges_pgs or self.axes.keys() & _UNEVEN_LOSSES:
             return set()
         return {"pgs"} if "budget" in self.axes else {"pgs", "eoc"}  # budget rules aim at eoc
 
     @cached_property
-    def shown(self) -> list[str]:
-        """The measures that tell a reader something."""
+    def measures(self) -> list[str]:
+        """The measures worth showing: PCS, E(N), and others that have values and add to PCS."""
         present = [name for name in TITLES if name in self.cells and self.cells[name].notna().any()]
-        return [name for name in TITLES if name in {"pcs", "en", *present} - self.repeats_of_pcs]
+        return [
+            name for name in TITLES if name in {"pcs", "en", *present} - self.redundant_measures
+        ]
 
     def cells_of(self, entry: Entry) -> pd.DataFrame:
         return self.cells.iloc[self.entries.index(entry) :: len(self.entries)]
 
     def by_problem(self, column: str) -> np.ndarray:
-        """A row for each problem, and a column for each entry."""
-        return self.cells[column].to_numpy().reshape(self.problems, -1)
+        """Return a column as a matrix, with a row for each problem and a column for each entry."""
+        return self.cells[column].to_numpy().reshape(self.n_problems, -1)
 
     def costs(self, column: str) -> np.ndarray:
-        """By problem, with NaN for those that do not compete."""
+        """Return `by_problem(column)`, with NaN for the procedures that do not compete."""
         return np.where([each.competes for each in self.entries], self.by_problem(column), np.nan)
 
-    def pooled(self, axis: str) -> np.ndarray:
-        """The cells' numbers, with a row for each problem once `axis` is set aside."""
+    def indices_across(self, axis: str) -> np.ndarray:
+        """Return the cells' indices, with those whose problems differ only in `axis` in a row."""
         shape = [*map(len, self.axes.values()), len(self.entries)]
-        numbers = np.arange(len(self.cells)).reshape(shape)
-        numbers = np.moveaxis(numbers, list(self.axes).index(axis), -2)
-        return numbers.reshape(-1, len(self.axes[axis]) * len(self.entries))
+        indices = np.arange(len(self.cells)).reshape(shape)
+        indices = np.moveaxis(indices, list(self.axes).index(axis), -2)
+        return indices.reshape(-1, len(self.axes[axis]) * len(self.entries))
 
 
-def with_value(cells: pd.DataFrame) -> pd.DataFrame:
+def valid_cells(cells: pd.DataFrame) -> pd.DataFrame:
+    """Return the cells that have a value."""
     return cells[cells.status == OK]
 
 
-def _flat(cube: xr.Dataset, axes: list[str]) -> Columns:
-    """Plain arrays, on which a small sweep is judged many times as fast as in pandas."""
+def _flatten(cube: xr.Dataset, axes: list[str]) -> Columns:
+    """Flatten a cube into NumPy columns, which are far faster than pandas for a small sweep."""
     columns, sizes = {}, {name: cube.sizes[name] for name in (*axes, "procedure")}
     for name in ("procedure", *axes, *cube.data_vars):
         if set(cube.variables[name].dims) <= sizes.keys():
@@ -135,6 +149,7 @@ def _flat(cube: xr.Dataset, axes: list[str]) -> Columns:
 
 
 def _curves(cube: xr.Dataset, axes: list[str]) -> dict[str, np.ndarray]:
+    """Return the efficiency curves' variables without their prefix, with a row for each cell."""
     curves = {n: cube[n].transpose(*axes, "procedure", ...) for n in CURVE_VARIABLES if n in cube}
     return {
         name.removeprefix("curve_"): curve.values.reshape(cube.pcs.size, -1)
@@ -142,9 +157,10 @@ def _curves(cube: xr.Dataset, axes: list[str]) -> dict[str, np.ndarray]:
     }
 
 
-def _judged(cells: Columns) -> Columns:
+def _with_verdicts(cells: Columns) -> Columns:
+    """Add the confidence intervals, the judged estimate and the verdict of each cell."""
     for name in PROBABILITIES:
-        cells[f"{name}_low"], cells[f"{name}_high"] = binomial.bounds(
+        cells[f"{name}_low"], cells[f"{name}_high"] = verdicts.binomial_bounds(
             cells[name], cells["macroreps"]
         )
     on_pgs = cells["judged"] == "pgs"
@@ -153,58 +169,63 @@ def _judged(cells: Columns) -> Columns:
     return cells | verdicts.judge(cells) | {"has_numbers": cells["status"] == OK}
 
 
-def _at_tuned_setting(results: Results) -> np.ndarray:
-    """The judged measure there; NaN where that setting was interpolated, and so never run."""
+def _pcs_at_tuned_setting(results: Results) -> np.ndarray:
+    """Return the judged measure at the tuned setting, or NaN if that was only interpolated."""
     is_tuned = results.curves["setting"] == results.cells.tuned_setting.to_numpy()[:, None]
     return np.fmax.reduce(np.where(is_tuned, results.curves["pcs"], np.nan), axis=1)
 
 
-def _compare(results: Results) -> None:
+def _add_cost_comparisons(results: Results) -> None:
+    """Add the columns that compare costs: the saving, the cheapest, and the same after tuning."""
     cells, cost = results.cells, results.costs("en")
     bem = next((index for index, each in enumerate(results.entries) if each.name == "bem"), None)
     cells["saving_vs_bem"] = np.nan if bem is None else (1 - cost / cost[:, [bem]]).ravel()
     evidence = (cost, results.by_problem("en_se"), results.by_problem("verdict"))
-    for name, marked in cheapest.marks(*evidence).items():
+    for name, marked in cheapest.find(*evidence).items():
         cells[name] = marked.ravel()
     if "budget" in results.axes:
-        rows = results.pooled("budget")
-        chosen = cheapest.marks(*(each.ravel()[rows] for each in evidence))["cheapest"]
+        rows = results.indices_across("budget")
+        chosen = cheapest.find(*(each.ravel()[rows] for each in evidence))["cheapest"]
         cells["cheapest_over_budgets"] = cells.index.isin(rows[chosen])
     if results.is_tuned:
-        cells["pcs_tuned"] = _at_tuned_setting(results)
+        cells["pcs_tuned"] = _pcs_at_tuned_setting(results)
         is_least = cells.en_tuned.notna() & (cells.tuned_status != OK)
         cells["overshoots"] = is_least & ~(cells.pcs_tuned <= cells.pstar + PCS_TOLERANCE)
         cost = np.where(results.by_problem("overshoots"), np.nan, results.costs("en_tuned"))
         reached = np.full(cost.shape, verdicts.MET, object)
-        marks = cheapest.marks(cost, results.by_problem("en_tuned_se"), reached)
-        # A budget or n from the grid is the user's choice, and no caution of the procedure's.
+        marks = cheapest.find(cost, results.by_problem("en_tuned_se"), reached)
+        # A budget or n from the grid is the user's choice, not the procedure's conservatism.
         is_given = [
             each.effort in {"budget", "n"} & results.axes.keys() for each in results.entries
         ]
-        cells["conservatism"] = (1 - cells.en_tuned / cells.en).mask(is_given * results.problems)
+        cells["conservatism"] = (1 - cells.en_tuned / cells.en).mask(is_given * results.n_problems)
         cells["has_numbers"] |= cells.en_tuned.notna()
         cells["cheapest_tuned"] = marks["cheapest"].ravel()
         cells["as_cheap_tuned"] = marks["as_cheap"].ravel()
 
 
-def _entry(place: int, described: dict[str, Any]) -> Entry:
+def _entry(index: int, settings: dict[str, Any]) -> Entry:
     keys = ("label", "name", "output", "guarantee", "own_problem")
-    label, name, output, guarantee, changes_problem = (described[key] for key in keys)
-    return Entry(
-        label, name, output, guarantee, changes_problem, described.get("effort", ""), place
-    )
+    label, name, output, guarantee, changes_problem = (settings[key] for key in keys)
+    return Entry(label, name, output, guarantee, changes_problem, settings.get("effort", ""), index)
 
 
-def of_cube(name: str, cube: xr.Dataset) -> Results:
+def from_cube(name: str, cube: xr.Dataset) -> Results:
+    """Return the results of the sweep called `name`, judged and compared."""
     cube = completed(cube)
     config = json.loads(cube.attrs["config"])
-    listed = {each["label"]: (place, each) for place, each in enumerate(config["procedures"])}
+    listed = {each["label"]: (index, each) for index, each in enumerate(config["procedures"])}
     present = [listed[label] for label in cube.procedure.values.tolist()]
     axes = {str(axis): cube[axis].values.tolist() for axis in cube.pcs.dims[1:]}
-    columns, sizes = _flat(cube, list(axes)), {axis: len(levels) for axis, levels in axes.items()}
-    columns["guaranteed"] = guarantees.apply(columns, sizes, [each for _, each in present])
-    cells = pd.DataFrame(_judged(columns))
+    columns, sizes = (
+        _flatten(cube, list(axes)),
+        {axis: len(levels) for axis, levels in axes.items()},
+    )
+    columns["guaranteed"] = verdicts.guarantee_applies(
+        columns, sizes, [each for _, each in present]
+    )
+    cells = pd.DataFrame(_with_verdicts(columns))
     entries, curves = [_entry(*each) for each in present], _curves(cube, list(axes))
     results = Results(name, dict(cube.attrs), config, entries, axes, cells, curves)
-    _compare(results)
+    _add_cost_comparisons(results)
     return results

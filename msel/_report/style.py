@@ -1,15 +1,7 @@
-"""What all figures share: how procedures are told apart, and the files that a figure becomes."""
+"""The colour, marker and dash of each procedure, for both Matplotlib and Plotly."""
 
 import colorsys
-import io
-from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-FIGURE_FORMATS = ("pdf", "png")
-_DOTS_PER_INCH = 200
+from typing import NamedTuple
 
 # From the colour-blind safe palettes of Okabe and Ito and of Paul Tol, the most distinct first.
 _COLOURS = (
@@ -30,11 +22,16 @@ _MARKERS = {  # matplotlib's name, then plotly's
     ">": "triangle-right",
     "d": "diamond-tall",
 }
-_DASHES = {"solid": "solid", "dashed": "dash", "dashdot": "dashdot", "dotted": "dot"}  # likewise
-_GOLDEN = (5**0.5 - 1) / 2  # steps of this share of a circle never meet, and stay far apart
+_DASHES = {
+    "solid": "solid",
+    "dashed": "dash",
+    "dashdot": "dashdot",
+    "dotted": "dot",
+}  # as for markers
+_GOLDEN = (5**0.5 - 1) / 2  # hues that step by this fraction never repeat, and stay far apart
 
 
-class Look(NamedTuple):
+class LineStyle(NamedTuple):
     colour: str
     marker: str
     symbol: str  # the marker, in plotly
@@ -42,28 +39,17 @@ class Look(NamedTuple):
     dash: str  # the line's style, in plotly
 
 
-def _colour(place: int) -> str:
-    if place < len(_COLOURS):
-        return _COLOURS[place]
-    lightness = (0.3, 0.45, 0.6)[place // len(_MARKERS) % 3]
-    channels = colorsys.hls_to_rgb(place * _GOLDEN % 1, lightness, 0.75)
+def _colour(index: int) -> str:
+    """Return a colour from the palette, or a generated one once the palette is used up."""
+    if index < len(_COLOURS):
+        return _COLOURS[index]
+    lightness = (0.3, 0.45, 0.6)[index // len(_MARKERS) % 3]
+    channels = colorsys.hls_to_rgb(index * _GOLDEN % 1, lightness, 0.75)
     return "#" + "".join(f"{round(255 * channel):02X}" for channel in channels)
 
 
-def look(place: int) -> Look:
-    """By place in a sweep's list of procedures, since no palette has room for every name."""
-    lap, step = divmod(place, len(_MARKERS))
-    marker, line = list(_MARKERS.items())[step], list(_DASHES.items())[lap % len(_DASHES)]
-    return Look(_colour(place), *marker, *line)
-
-
-def save(figure: "Figure", stem: Path) -> None:
-    """Write `stem`.pdf and `stem`.png."""
-    from matplotlib import rc_context  # slow to import, and the report needs only the colours
-
-    pdf = io.BytesIO()  # writing to a full disk, matplotlib would hide the cause of its failure
-    with rc_context({"pdf.fonttype": 42}):  # many journals refuse the default, Type 3
-        # Without a date, the same figure is the same file.
-        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    Path(f"{stem}.pdf").write_bytes(pdf.getvalue())
-    figure.savefig(f"{stem}.png", dpi=_DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
+def for_index(index: int) -> LineStyle:
+    """Return the style for a position in a sweep's list: no palette has room for every name."""
+    cycle, offset = divmod(index, len(_MARKERS))
+    marker, line = list(_MARKERS.items())[offset], list(_DASHES.items())[cycle % len(_DASHES)]
+    return LineStyle(_colour(index), *marker, *line)

@@ -97,7 +97,7 @@ def tuned_cube():
 
 
 def sweep(*arguments, name="main", **keywords):
-    return results.of_cube(name, cube(*arguments, **keywords))
+    return results.from_cube(name, cube(*arguments, **keywords))
 
 
 def hostile_sweep():

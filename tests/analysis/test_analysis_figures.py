@@ -3,7 +3,7 @@ import math
 import matplotlib
 import pytest
 
-from msel._report import efficiency, figures, frames, style, view
+from msel._report import charts, efficiency, figure_layout, figures, style
 from msel._rules import registry
 from tests.analysis.cubes import HOSTILE, empty_sweep, hostile_sweep, sweep
 
@@ -11,7 +11,7 @@ drawn = figures.performance
 
 
 def test_every_built_in_procedure_at_once_differs_in_colour_and_in_black_and_white():
-    looks = [style.look(place) for place in range(max(48, len(registry.built_in())))]
+    looks = [style.for_index(place) for place in range(max(48, len(registry.built_in())))]
     assert len({look.colour for look in looks}) == len(looks)
     assert len({(look.marker, look.linestyle) for look in looks}) == 48
     assert len({(look.symbol, look.dash) for look in looks}) == 48
@@ -41,7 +41,7 @@ def test_twelve_plug_ins_have_twelve_colours_and_markers_and_a_legend_that_fits(
 def test_pgs_and_eoc_get_rows_where_they_do_not_repeat_pcs(axis, levels, rows):
     found = sweep(["a"], {"delta": [0.5], axis: levels}, pgs=0.995, eoc=0.1, eoc_se=0.01)
     assert [axes.get_ylabel() for axes in drawn(found).axes] == rows
-    assert view.opening(found).x == axis
+    assert charts.default_view(found).x == axis
 
 
 def test_lines_hold_the_cells_of_the_slice_in_order():
@@ -51,7 +51,7 @@ def test_lines_hold_the_cells_of_the_slice_in_order():
     pcs_normal, _, en_normal, en_gamma = figure.axes
     assert en_normal.lines[0].get_xydata().tolist() == [[2, 20], [3, 30], [5, 50]]
     assert en_gamma.lines[0].get_ydata().tolist() == [21, 31, 51]
-    assert en_gamma.lines[0].get_color() == style.look(0).colour
+    assert en_gamma.lines[0].get_color() == style.for_index(0).colour
     assert list(pcs_normal.lines[-1].get_ydata()) == [0.95, 0.95]
     caption = " ".join(figure.texts[0].get_text().split())
     assert "rho = 0." in caption
@@ -73,8 +73,8 @@ def test_coverage_and_subset_size_get_rows_where_they_exist():
 
 def test_the_view_avoids_a_slice_without_values():
     grid = {"pstar": [0.9, 0.95], "k": [2, 3, 4, 5], "theta": [1.5, 2.0, 3.0]}
-    opening = view.opening(sweep(["bem"], grid, status=[["none", "ok"]]))
-    assert opening == view.View("k", "theta", {"pstar": 0.95})
+    opening = charts.default_view(sweep(["bem"], grid, status=[["none", "ok"]]))
+    assert opening == charts.View("k", "theta", {"pstar": 0.95})
 
 
 def test_a_label_is_not_read_as_mathematics():
@@ -95,7 +95,7 @@ def test_a_label_is_not_read_as_mathematics():
 )
 def test_awkward_sweeps_are_saved_and_leave_matplotlib_as_it_was(tmp_path, results, draw):
     before = matplotlib.rcParams.copy()
-    frames.save(draw(results), tmp_path / "a.b")
+    figure_layout.save(draw(results), tmp_path / "a.b")
     assert (tmp_path / "a.b.png").read_bytes().startswith(b"\x89PNG")
     assert b"/CIDFontType2" in (tmp_path / "a.b.pdf").read_bytes()
     assert dict.items(matplotlib.rcParams) == dict.items(before)

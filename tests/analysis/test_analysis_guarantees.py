@@ -3,7 +3,7 @@
 import pytest
 
 import msel
-from msel._report import alarms, findings, results, summary
+from msel._report import findings, results, summary
 from tests.analysis.cubes import entry, markdown_rows, sweep
 
 TOO_CLOSE = "too close to call"
@@ -57,7 +57,7 @@ def test_pgs_is_judged_and_a_guarantee_counts_only_if_proved_for_it(
 def test_inside_the_indifference_zone_a_low_pcs_is_no_miss():
     grid = {"k": 5, "delta": 0.5, "gap": [0.2, 1]}
     cube = msel.sweep(["rinott", "kn"], grid, macroreps=500, cores=1)
-    cells = results.of_cube("main", cube).cells
+    cells = results.from_cube("main", cube).cells
     assert cells.judged.tolist() == ["pgs", "pgs", "pcs", "pcs"]
     assert cells.guaranteed.tolist() == [True, False, True, True]
     assert cells.pcs[:2].max() < 0.6
@@ -88,7 +88,7 @@ def ignores_n(samples):
 def test_an_n_axis_voids_the_guarantee_of_those_that_it_may_size(sizes, kept):
     procedures = ["bem", "bem-curtailed", "bg", "kn", "subset", takes_n, ignores_n]
     cube = msel.sweep(procedures, {"k": 2, "theta": 2, "n": sizes}, macroreps=20, seed=1, cores=1)
-    cells = results.of_cube("main", cube).cells
+    cells = results.from_cube("main", cube).cells
     assert (cells.status == "ok").all()
     assert cells.guaranteed.tolist() == [name in kept for name in cells.procedure]
 
@@ -125,10 +125,10 @@ def test_too_few_runs_are_reported_with_the_number_needed(pstar, needed, advice)
     def run(**values):
         return sweep(["a"], {"k": [9], "pstar": [pstar]}, pcs=1.0, **values)
 
-    (warning,) = alarms.sentences(run(macroreps=needed - 1))
+    (warning,) = findings.warnings(run(macroreps=needed - 1))
     assert advice in warning
     assert "target_se" not in warning
     assert warning in findings.sentences(run(macroreps=needed - 1))
-    assert "Lower target_se" in alarms.sentences(run(macroreps=5, target_se=0.3))[0]
-    assert alarms.sentences(run(macroreps=needed)) == []
-    assert alarms.sentences(run(macroreps=5, pcs_exact=0.99)) == []
+    assert "Lower target_se" in findings.warnings(run(macroreps=5, target_se=0.3))[0]
+    assert findings.warnings(run(macroreps=needed)) == []
+    assert findings.warnings(run(macroreps=5, pcs_exact=0.99)) == []

@@ -37,7 +37,7 @@ def widest_sweep():
 SWEEPS = {
     "hostile": hostile_sweep,
     "empty": empty_sweep,
-    "tuned": lambda: results.of_cube("main", tuned_cube()),
+    "tuned": lambda: results.from_cube("main", tuned_cube()),
     "widest": widest_sweep,
     "foreign": lambda: sweep(
         FOREIGN, {"problem": FOREIGN, "k": list(range(2, 8))}, note=[*FOREIGN[:-1], ""]

@@ -55,7 +55,7 @@ def test_the_summary_is_the_workflows_table(tmp_path):
 def test_a_slice_is_judged_by_itself_and_keeps_its_colours(part):
     rows = msel.summary(part)[["procedure", "k", "theta", "en", "cheapest"]]
     assert rows.to_numpy().tolist() == [["kn", 2, 2.0, 6, True], ["kn", 3, 2.0, 8, True]]
-    assert msel.plot(part).axes[0].lines[0].get_color() == style.look(1).colour
+    assert msel.plot(part).axes[0].lines[0].get_color() == style.for_index(1).colour
 
 
 def test_keywords_choose_the_axis_the_measures_and_the_slice():
@@ -63,6 +63,17 @@ def test_keywords_choose_the_axis_the_measures_and_the_slice():
     assert [line.get_xydata().tolist() for line in axes.lines] == [[[1.5, 7], [2, 8]]]
     (axes,) = msel.plot(tuned_cube().squeeze(drop=True), x="en", k=3).axes
     assert axes.get_ylabel() == "error, 1 − PCS"
+
+
+@pytest.mark.parametrize("x", ["k", "en"])
+def test_a_figure_for_a_paper_has_the_given_size_no_caption_and_truetype_fonts(tmp_path, x):
+    figure = msel.plot(tuned_cube(), x=x, caption=False, figsize=(3.4, 4))
+    assert figure.get_size_inches().tolist() == [3.4, 4]
+    assert len(figure.texts) == 1  # the title of the x axis
+    drawn = figure.get_tightbbox()
+    assert 0 <= drawn.x0 < drawn.x1 <= 3.4 and 0 <= drawn.y0 < drawn.y1 <= 4
+    figure.savefig(tmp_path / "a.pdf")
+    assert b"/CIDFontType2" in (tmp_path / "a.pdf").read_bytes()
 
 
 def test_a_figure_shows_itself_in_a_notebook_and_the_cube_is_untouched():
@@ -82,11 +93,15 @@ def test_a_figure_shows_itself_in_a_notebook_and_the_cube_is_untouched():
         (tuned_cube().drop_dims("point"), {}, "the cube lacks curve_setting"),
         (GRID.sel(k=2, drop=True), {}, "has lost its k"),
         (GRID.where(GRID.en > 2), {}, "masked cells"),
-        (xr.concat([GRID, GRID], "seed"), {}, "seed is no axis"),
+        (xr.concat([GRID, GRID], "seed"), {}, "seed is not an axis"),
         (GRID, {"x": "kk"}, "unknown x 'kk'"),
         (GRID, {"y": "en_tuned"}, "unknown y 'en_tuned'"),
         (GRID, {"x": "en"}, "need a sweep with tune=True"),
         (GRID, {"rho": 0}, "unknown axis 'rho'"),
+        (GRID, {"caption": "mine"}, "caption must be true or false"),
+        (GRID, {"figsize": 4}, "figsize must be (width, height)"),
+        (GRID, {"figsize": (4, -1)}, "the height in figsize must be"),
+        (GRID, {"figsize": (4, 1)}, "figsize (4, 1) leaves no room for 2 by 2 panels"),
         (GRID, {"k": 4}, "no k = 4. It has 2"),
     ],
 )

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 from scipy.stats import binomtest
 
-from msel._report import report, results, style
+from msel._report import html_report, results, style
 from tests.analysis.cubes import HOSTILE, empty_sweep, entry, hostile_sweep, sweep, tuned_cube
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
@@ -46,7 +46,7 @@ def opened(tmp_path_factory):
     long = sweep(["bem"], {"k": list(range(2, 62)), "theta": list(range(2, 15))}, name="long")
     sweeps = [main_sweep(), hostile_sweep(), empty_sweep(), long, doubtful_sweep()]
     sweeps.append(sweep(["kn", "bem"], name="single", coverage=[0.96, np.nan]))
-    sweeps.append(results.of_cube("tuned", tuned_cube()))
+    sweeps.append(results.from_cube("tuned", tuned_cube()))
     values = {"pcs": [[0.5, 0.97]], "pgs": [[0.99, 0.97]], "eoc": [[0.2, 0.1]], "eoc_se": 0.01}
     sweeps.append(sweep(["a"], {"gap": [0.5, 1.0]}, name="gap", judged=[["pgs", "pcs"]], **values))
     curve = {"curve_en": [[[np.nan, 30]]], "curve_pcs": 0.7, "status": [["none", "ok"]]}
@@ -54,7 +54,7 @@ def opened(tmp_path_factory):
     sweeps.append(sweep(["a"], grid, name="patchy", en_tuned=[[np.nan, 50]], **curve))
     (folder / "published.csv").write_text(PUBLISHED)
     path = folder / "report.html"
-    path.write_text(report.html(sweeps, folder / "published.csv"), encoding="utf-8")
+    path.write_text(html_report.html(sweeps, folder / "published.csv"), encoding="utf-8")
     faults = []
 
     def allow_only_the_file(route):
@@ -104,7 +104,7 @@ def test_controls_change_the_charts(page):
     first, second = lines(page, "en", "bem")
     assert (first["x"], first["y"]) == ([2, 3, 5], [1211, 1311, 1111])
     assert second["y"] == [1221, 1321, 1121]
-    assert first["line"]["color"] == style.look(0).colour
+    assert first["line"]["color"] == style.for_index(0).colour
     bars, exact = lines(page, "pcs", "bem")[0]["error_y"], binomtest(9900, 10_000).proportion_ci()
     assert bars["array"][0] == float(f"{exact.high - 0.99:.3g}")
     assert bars["arrayminus"][0] == float(f"{0.99 - exact.low:.3g}")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
-from msel._report import lsa_check, markup, phrases, summary, tables
+from msel._report import lsa_check, phrases, summary, tables
 from tests.analysis.cubes import HOSTILE, empty_sweep, entry, hostile_sweep, markdown_rows, sweep
 
 LSA = ["avc-lsa", entry("avc-lsa-fine", changes_problem=True)]
@@ -131,7 +131,7 @@ def test_csv_labels_are_not_formulas(tmp_path, start):
 
 @pytest.mark.parametrize("label", [*HOSTILE, "P*a P*b", "__a__", "~~a~~", "- a"])
 def test_markdoriginal_labels_stay_text(label):
-    written = markup.markdown(label)
+    written = tables.escape_markdown(label)
     assert html.unescape(re.sub(r"\\(.)", r"\1", written)) == label.replace("\n", " ")
     assert not re.search(r"^-|[\n<>|\[\]*_`$~\\]", re.sub(r"\\.", "", written))
 

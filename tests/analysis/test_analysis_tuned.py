@@ -1,7 +1,8 @@
 """What people see of a tuned sweep."""
 
-from math import nan
+from math import exp, nan
 
+import numpy as np
 import pytest
 
 import msel
@@ -11,7 +12,7 @@ from tests.analysis.cubes import entry, markdown_rows, sweep, tuned_cube
 
 @pytest.fixture
 def found():
-    return results.of_cube("main", tuned_cube())
+    return results.from_cube("main", tuned_cube())
 
 
 def caption(figure):
@@ -29,7 +30,7 @@ def test_the_two_questions_are_answered_apart(found):
         tuned.CAVEAT,
     ]
     assert topics["Conservatism"] == [
-        "At the median, the share of E(N) that is conservatism is 68% for wary (from 60% to 75%); "
+        "The median share of E(N) that tuning saves is 68% for wary (from 60% to 75%); "
         "10% for lean."
     ]
     assert "\n## Cheapest at equal PCS\n\nwary is" in summary.markdown(found)
@@ -65,7 +66,7 @@ def test_a_budget_axis_neither_repeats_a_win_nor_counts_as_conservatism():
     )
     topics = findings.by_topic(found)
     assert topics["Cheapest at equal PCS"][0].endswith("in 1 of its 1 problem.")
-    assert topics["Conservatism"][0].endswith("conservatism is 50% for kn.")
+    assert topics["Conservatism"][0].endswith("saves is 50% for kn.")
 
 
 def test_the_least_effort_and_unequal_terms_are_pointed_out():
@@ -110,7 +111,34 @@ def test_each_curve_runs_through_its_nominal_setting(found):
     assert figure.axes[0].get_yscale() == "log"
     assert [text.get_text() for text in figure.legends[0].texts] == ["wary", "lean", "spender"]
     assert tuned.CAVEAT in caption(figure)
-    assert "no run erred are left out" in caption(figure)
+    assert "no run made an error are left out" in caption(figure)
+
+
+def test_curves_have_bars_of_two_standard_errors():
+    values = {"en": [[50, 90]], "en_se": 2, "pcs": [[0.75, 0.99]], "pcs_se": 0.01}
+    figure = efficiency.draw(sweep("a", {"budget": [50, 90]}, **values))
+    vertical, horizontal = (np.array(bars.get_segments()) for bars in figure.axes[0].collections)
+    assert vertical[0, :, 1] == pytest.approx([0.25 * exp(-0.08), 0.25 * exp(0.08)])
+    assert vertical[1, :, 1] == pytest.approx([0.01 * exp(-2), 0.01 * exp(2)])  # stays above 0
+    assert horizontal[:, :, 0].tolist() == [[46, 54], [86, 94]]
+    assert "2 standard errors" in caption(figure)
+
+
+def test_an_older_cube_has_curves_without_bars():
+    older = tuned_cube().drop_vars(["curve_pcs_se", "curve_en_se"], errors="ignore")
+    figure = msel.plot(older, x="en")
+    assert figure.axes[0].lines[1].get_xdata().tolist() == [30, 50, 80, 200]
+    assert not any(len(bar) for bars in figure.axes[0].collections for bar in bars.get_segments())
+    assert "standard errors" not in caption(figure)
+
+
+@pytest.mark.parametrize("factor", [2, 5, 15, 100])
+def test_an_expensive_procedure_leaves_the_others_room(factor):
+    en = [[50, 200], [50 * factor, 200 * factor]]
+    (axes,) = efficiency.draw(sweep("ab", {"budget": [50, 200]}, en=en, pcs=[[0.7, 0.9]])).axes
+    axes.figure.draw_without_rendering()
+    left, right = axes.transData.transform([[50, 0.3], [200, 0.1]])[:, 0]
+    assert right - left > axes.bbox.width / 5
 
 
 def test_a_nominal_setting_without_errors_stays_in_sight():
@@ -145,7 +173,7 @@ def test_the_lsa_check_sets_the_true_size_beside_the_other_two():
 def test_avc_achieves_pstar_at_the_true_size_of_the_check():
     grid = {"k": 3, "theta": 1.5, "pstar": 0.9, "rho": 0.5}
     cube = msel.sweep([], grid, lsa=True, tune=True, macroreps=2000, cores=1)
-    found = results.of_cube("main", cube)
+    found = results.from_cube("main", cube)
     row = lsa_check.frame(found, lsa_check.check(found)).iloc[0]
     assert row.true_sample_size < row.sample_size < row.bem_sample_size
     sizes = [round(row.true_sample_size + z * row.true_sample_size_se) for z in (-4, 4)]

@@ -115,9 +115,8 @@ def test_findings_say_who_is_cheapest_and_who_misses_where():
     )
     assert findings.sentences(found) == [
         "a is the cheapest that did not miss P* in 4 of its 6 problems, only where k = 2 or 3. "
-        "It is unconfirmed in 1 of them, being too close to call.",
-        "b is the cheapest that did not miss P* in 2 of its 6 problems, only where k = 5. "
-        "It is the cheapest confirmed in 1 problem where a cheaper one is unconfirmed.",
+        "In 1 of them, the simulation cannot confirm that it meets P*.",
+        "b is the cheapest that did not miss P* in 2 of its 6 problems, only where k = 5.",
         "a missed P* in 2 of its 6 problems, only where k = 5. It ran outside its assumptions in "
         "2 of the misses. At worst its PCS is 0.7000 ± 0.0010 for P* = 0.95 (k = 5, theta = 2).",
     ]
@@ -127,8 +126,8 @@ def test_findings_say_where_none_is_confirmed_and_whose_cost_is_as_low():
     pcs = [[0.95, 0.5], [0.95, 0.5]]
     found = findings.by_topic(sweep("ab", {"k": [2, 3]}, en=[10, 11], en_se=1.0, pcs=pcs))
     assert found["Cheapest"][1:] == [
-        "b has an E(N) too close to tell from the cheapest's in 1 problem.",
-        "In 1 problem no procedure that selects one system is confirmed.",
+        "The E(N) of b is within simulation error of the lowest in 1 problem.",
+        "In 1 problem no procedure that selects one system is confirmed to meet P*.",
         "In 1 problem every procedure that selects one system missed P*.",
     ]
 
@@ -156,5 +155,7 @@ def test_budgets_are_pooled_to_find_the_cheapest():
         "Over all budgets, spender is the cheapest that did not miss P* in 1 of its 2 problems, "
         "with a budget of 200."
     )
-    assert topics["Budgets"] == ["The least budget in the grid at which spender met P* is 200."]
-    assert "It spends a budget, and promises no P*." in topics["Promises"][0]
+    assert topics["Budgets"] == [
+        "The smallest budget in the grid with which spender met P* is 200."
+    ]
+    assert "It uses a fixed budget, and does not guarantee P*." in topics["Meeting P*"][0]

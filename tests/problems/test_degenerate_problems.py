@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import msel
-from msel._report import alarms, results
+from msel._report import findings, results
 from tests.procedures.cells import cell
 
 CONSTANT_RIVALS = {"means": [0.5, 0, 0, 0, 0], "sds": [1, 0, 0, 0, 0]}
@@ -14,8 +14,8 @@ ROUNDED = "differences well above rounding error"
 
 def swept(procedure, problem):
     cube = msel.sweep([procedure], {"problem": problem, "pstar": 0.9}, macroreps=2000, cores=1)
-    found = results.of_cube("main", cube)
-    assert not list(alarms.refutations(found))
+    found = results.from_cube("main", cube)
+    assert not list(findings.refutations(found))
     return found.cells.iloc[0]
 
 

@@ -1,34 +1,34 @@
-// Looking up a sweep's cells. They are listed problem by problem, with the last axis fastest.
+// Look up and format a sweep's cells. They are listed problem by problem, and the last axis varies fastest.
 "use strict";
 
-// Plotly reads its texts as a kind of HTML, and what lies between dollar signs as TeX.
-function plain(text) {
+// Escape a text, since Plotly reads texts as HTML, and anything between dollar signs as TeX.
+function escaped(text) {
   return text.replace(/[&<>$]/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-function shortened(text, most) {
-  return plain(text.length <= most ? text : `${text.slice(0, most - 1)}…`);
+function shortened(text, limit) {
+  return escaped(text.length <= limit ? text : `${text.slice(0, limit - 1)}…`);
 }
 
 function wrapped(text) {
-  return (text.match(/.{1,60}(?:\s|$)|\S{60}/gs) ?? []).map(plain).join("<br>");
+  return (text.match(/.{1,60}(?:\s|$)|\S{60}/gs) ?? []).map(escaped).join("<br>");
 }
 
 function axisNamed(sweep, name) {
   return sweep.axes.find((axis) => axis.name === name);
 }
 
-// The places of an axis's levels, in the order in which they are drawn.
-function ordered(axis) {
-  const places = axis.labels.map((_, place) => place);
-  return axis.numbers ? places.sort((a, b) => axis.numbers[a] - axis.numbers[b]) : places;
+// Return the indices of an axis's values, in the order in which they are drawn.
+function sortedIndices(axis) {
+  const indices = axis.labels.map((_, index) => index);
+  return axis.numbers ? indices.sort((a, b) => axis.numbers[a] - axis.numbers[b]) : indices;
 }
 
-// At most `most` items, evenly spaced, with both ends.
-function spread(items, most) {
-  if (items.length <= most) return items;
-  const step = (items.length - 1) / (most - 1);
-  return Array.from({ length: most }, (_, index) => items[Math.round(index * step)]);
+// Return at most `limit` evenly spaced items, including the first and the last.
+function evenlySpaced(items, limit) {
+  if (items.length <= limit) return items;
+  const step = (items.length - 1) / (limit - 1);
+  return Array.from({ length: limit }, (_, index) => items[Math.round(index * step)]);
 }
 
 function value(sweep, column, cell) {
@@ -36,29 +36,30 @@ function value(sweep, column, cell) {
   return values[codes.length ? codes[cell] : 0];
 }
 
-function hasValues(sweep, column, place) {
+// Tell whether the procedure with this index has a value in the column, in any problem.
+function hasValues(sweep, column, index) {
   if (!(column in sweep.columns)) return false;
   const { values, codes } = sweep.columns[column];
-  const isOwn = (cell) => cell % sweep.procedures.length === place;
-  return (codes.length ? codes.filter((_, cell) => isOwn(cell)) : [0]).some((code) => values[code] !== null);
+  const isThisProcedure = (cell) => cell % sweep.procedures.length === index;
+  return (codes.length ? codes.filter((_, cell) => isThisProcedure(cell)) : [0]).some((code) => values[code] !== null);
 }
 
-// The first cell of the problem at these places on the x and panel axes, and as chosen on the rest.
-function firstCell(sweep, xPlace, panelPlace) {
+// Return the first cell of the problem at these indices on the x and panel axes. The controls set the other axes.
+function firstCell(sweep, xIndex, panelIndex) {
   let problem = 0;
   for (const axis of sweep.axes) {
-    const free = { [sweep.panels]: panelPlace, [sweep.x]: xPlace };
+    const free = { [sweep.panels]: panelIndex, [sweep.x]: xIndex };
     problem = problem * axis.labels.length + (free[axis.name] ?? axis.chosen);
   }
   return problem * sweep.procedures.length;
 }
 
-// How far a cell's interval reaches below and above its value.
+// Return how far a cell's error bar reaches below and above its value.
 function margins(sweep, column, cell) {
-  if (`${column}_se` in sweep.columns) return Array(2).fill(2 * value(sweep, `${column}_se`, cell));
   return [value(sweep, `${column}_minus`, cell), value(sweep, `${column}_plus`, cell)];
 }
 
+// Format a mean with its standard error, or a probability with its interval.
 function estimate(sweep, column, cell) {
   const mean = value(sweep, column, cell);
   const text = mean.toLocaleString("en", { maximumSignificantDigits: 6 });
@@ -73,7 +74,7 @@ function estimate(sweep, column, cell) {
 
 const TUNED_TITLES = { setting_text: "tuned setting", achieved_text: "achieved there", conservatism_text: "conservatism" };
 
-function describe(sweep, cell) {
+function tooltip(sweep, cell) {
   const lines = [`<b>${wrapped(sweep.procedures[cell % sweep.procedures.length].label)}</b>`];
   for (const [column, title] of Object.entries(sweep.measures)) {
     if (value(sweep, column, cell) !== null) lines.push(`${title} ${estimate(sweep, column, cell)}`);

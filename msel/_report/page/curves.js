@@ -1,35 +1,41 @@
-// Efficiency curves: a procedure's error against its cost, as its effort is turned.
+// Draw efficiency curves: a procedure's error against its cost, as its effort varies.
 "use strict";
 
-const CURVES = {
-  panel: curvePanel, role: "competes", isLog: true, panelWidth: 340, panelHeight: 400, empty: "no errors, or no value",
-};
-
-function hasCurve(sweep, measure, place) {
-  const isOwn = (cell) => cell % sweep.procedures.length === place;
-  return sweep.curves?.starts.slice(1).some((_, cell) => isOwn(cell) && curvePoints(sweep, measure, cell).length);
+function hasCurve(sweep, measure, index) {
+  const isThisProcedure = (cell) => cell % sweep.procedures.length === index;
+  return sweep.curves?.starts.slice(1).some((_, cell) => isThisProcedure(cell) && curvePoints(sweep, measure, cell).length);
 }
 
 function curvePoints(sweep, measure, cell) {
-  const { starts, en, setting, nominal, [measure]: y } = sweep.curves;
-  const numbers = Array.from({ length: starts[cell + 1] - starts[cell] }, (_, index) => starts[cell] + index);
-  return numbers
-    .filter((at) => y[at] !== null)
-    .map((at) => ({ x: en[at], y: y[at], setting: setting[at], isNominal: nominal[at] }));
+  const { curves } = sweep;
+  const [start, end] = curves.starts.slice(cell, cell + 2);
+  const bar = (name, at) => [curves[`${name}_low`][at], curves[`${name}_high`][at]];
+  return Array.from({ length: end - start }, (_, offset) => start + offset)
+    .filter((at) => curves[measure][at] !== null)
+    .map((at) => ({
+      x: curves.en[at], y: curves[measure][at], bars: { x: bar("en", at), y: bar(measure, at) },
+      setting: curves.setting[at], isNominal: curves.nominal[at],
+    }));
 }
 
-// A logarithmic scale has no place for 0, so a nominal setting without errors is put at `foot`.
-function curveTraces(sweep, chart, place, points, foot) {
-  const { label, colour: color, symbol, dash, effort } = sweep.procedures[place];
-  const trace = (some, rest) => ({
+// Return Plotly's error bars in the direction "x" or "y". A point without a standard error has none.
+function errorBars(points, direction, color) {
+  const lengths = (side) => points.map((point) => Math.abs((point.bars[direction][side] ?? point[direction]) - point[direction]));
+  return { arrayminus: lengths(0), array: lengths(1), symmetric: false, color, thickness: 1, width: 0 };
+}
+
+// Return a procedure's curve and its nominal marker. A log scale has no 0, so a marker at 0 is drawn at `zeroHeight`.
+function curveTraces(sweep, chart, index, points, zeroHeight) {
+  const { label, colour: color, symbol, dash, effort } = sweep.procedures[index];
+  const trace = (items, rest) => ({
     // Plotly drops a trace with no points, and with it a name in the legend or a whole panel.
-    x: some.length ? some.map((point) => point.x) : [null],
-    y: some.length ? some.map((point) => point.y || foot) : [null],
-    legendgroup: String(place),
+    x: items.length ? items.map((point) => point.x) : [null],
+    y: items.length ? items.map((point) => point.y || zeroHeight) : [null],
+    legendgroup: String(index),
     hoverinfo: "text", hoverlabel: { ...HOVER, bordercolor: color, font: FONT },
-    hovertext: some.map((point) => [
+    hovertext: items.map((point) => [
       `<b>${wrapped(label)}</b>`,
-      point.setting !== null && plain(`${effort} = ${point.setting}`),
+      point.setting !== null && escaped(`${effort} = ${point.setting}`),
       point.isNominal && "the nominal setting",
       `E(N) ${point.x.toLocaleString("en")}`,
       `${chart.title} ${point.y}`,
@@ -37,8 +43,10 @@ function curveTraces(sweep, chart, place, points, foot) {
     ...rest,
   });
   const nominal = points.filter((point) => point.isNominal);
+  const positive = points.filter((point) => point.y > 0);
   return [
-    trace(points.filter((point) => point.y > 0), {
+    trace(positive, {
+      error_x: errorBars(positive, "x", color), error_y: errorBars(positive, "y", color),
       name: shortened(label, 40), showlegend: true, mode: "lines+markers",
       line: { color, width: 1.6, dash }, marker: { symbol, color, size: 6 },
     }),
@@ -52,24 +60,25 @@ function curveTraces(sweep, chart, place, points, foot) {
   ];
 }
 
-function curvePanel(sweep, chart, panelPlace) {
-  const first = firstCell(sweep, axisNamed(sweep, sweep.x).chosen, panelPlace);
-  const curves = chart.places.map((place) => curvePoints(sweep, chart.curve, first + place));
+function curvePanel(sweep, chart, panelIndex) {
+  const first = firstCell(sweep, axisNamed(sweep, sweep.x).chosen, panelIndex);
+  const curves = chart.procedures.map((index) => curvePoints(sweep, chart.measure, first + index));
   const values = curves.flat().map((point) => point.y).filter(Boolean);
-  const foot = values.length ? Math.min(...values) / 3 : null;
-  const traces = chart.places.flatMap((place, index) => curveTraces(sweep, chart, place, curves[index], foot));
+  const barEnds = curves.flat().map((point) => point.bars.y[0]).filter(Boolean);
+  const zeroHeight = values.length ? Math.min(...values, ...barEnds) / DESCRIPTION.zeroOffset : null;
+  const traces = chart.procedures.flatMap((index, order) => curveTraces(sweep, chart, index, curves[order], zeroHeight));
   const costs = curves.flat().map((point) => point.x);
-  if (chart.curve === "error" && values.length) {
+  if (chart.hasPstarLine && values.length) {
     const y = 1 - value(sweep, "pstar", first);
     traces.unshift({
       x: [Math.min(...costs), Math.max(...costs)], y: [y, y], mode: "lines", hoverinfo: "skip",
       line: { color: GREY, width: 1.2, dash: "dash" }, showlegend: false,
     });
   }
-  const reaches = curves.map((points) => points.at(-1)?.x ?? null);
+  const ends = curves.map((points) => points.at(-1)?.x ?? null);
   const xaxis = {
-    ...X_AXIS, type: spansDecades(reaches) ? "log" : "linear", showticklabels: values.length > 0, nticks: 6,
+    ...X_AXIS, type: exceedsRatio(ends, DESCRIPTION.curveLogRatio) ? "log" : "linear", showticklabels: values.length > 0, nticks: 6,
     minorloglabels: "complete", exponentformat: "none", separatethousands: true,
   };
-  return { traces, values, xaxis, xTitle: "observations, E(N)" };
+  return { traces, values, xaxis, xTitle: DESCRIPTION.costTitle };
 }

@@ -1,23 +1,12 @@
-// The controls, and redrawing the page when one of them changes.
+// Build the controls, and redraw the page when one of them changes.
 "use strict";
 
-const MOST_REMARKS = 30;
+const MAX_REMARKS = 30;
 const SWEEPS = JSON.parse(document.getElementById("sweeps").textContent);
-const CHARTS = {
-  pcs: { column: "pcs", title: "PCS", nominal: true, role: "compared" },
-  pgs: { column: "pgs", title: "PGS", nominal: true, role: "compared", optional: true },
-  en: { column: "en", title: "E(N)", role: "compared" },
-  en_tuned: { column: "en_tuned", title: "tuned E(N)", role: "compared", optional: true },
-  eoc: { column: "eoc", title: "EOC", role: "compared", optional: true },
-  error_curves: { ...CURVES, curve: "error", title: "chance of error" },
-  eoc_curves: { ...CURVES, curve: "eoc", title: "EOC" },
-  coverage: { column: "coverage", title: "coverage", nominal: true, role: "compared", optional: true },
-  subset_size: { column: "subset_size", title: "subset size", role: "compared", optional: true },
-  approximation: { column: "pcs", title: "PCS", nominal: true, role: "checked", limit: "pcs_asymptotic" },
-};
 const MAPS = { map: publishedTile, tuned_map: tunedTile };
 let current = SWEEPS.find((sweep) => sweep.curves) ?? SWEEPS[0];
 
+// Return a list that holds one drop-down menu, or nothing if there is only one choice.
 function control(id, title, labels, chosen, choose) {
   const [label, select] = [document.createElement("label"), document.createElement("select")];
   select.id = `choose-${id}`;
@@ -58,26 +47,26 @@ function describeView(sweep) {
   const levels = axisNamed(sweep, sweep.panels)?.labels.length;
   const sentences = [
     single.length && `Throughout, ${single.map((axis) => `${axis.name} = ${axis.labels[0]}`).join(", ")}.`,
-    levels > MOST_PANELS &&
-      `Panels show ${MOST_PANELS} of the ${levels} values of ${sweep.panels}; set panels to none to pick any.`,
+    levels > MAX_PANELS &&
+      `Panels show ${MAX_PANELS} of the ${levels} values of ${sweep.panels}; set panels to none to pick any.`,
   ];
   document.getElementById("abridged").textContent = sentences.filter(Boolean).join(" ");
 }
 
 function listRemarks(sweep) {
   const counts = new Map();
-  for (const panel of panelPlaces(sweep)) {
-    for (const place of ordered(axisNamed(sweep, sweep.x))) {
+  for (const panel of panelIndices(sweep)) {
+    for (const index of sortedIndices(axisNamed(sweep, sweep.x))) {
       sweep.procedures.forEach((procedure, offset) => {
-        const remark = value(sweep, "remarks", firstCell(sweep, place, panel) + offset);
+        const remark = value(sweep, "remarks", firstCell(sweep, index, panel) + offset);
         const text = `${procedure.label}, ${remark}`;
         if (remark) counts.set(text, (counts.get(text) ?? 0) + 1);
       });
     }
   }
   const lines = [...counts].map(([text, cells]) => `${text} (${cells} ${cells > 1 ? "cells" : "cell"})`);
-  if (lines.length > MOST_REMARKS) {
-    lines.splice(MOST_REMARKS, Infinity, `and ${lines.length - MOST_REMARKS} more, in summary.csv`);
+  if (lines.length > MAX_REMARKS) {
+    lines.splice(MAX_REMARKS, Infinity, `and ${lines.length - MAX_REMARKS} more, in summary.csv`);
   }
   const remarks = document.getElementById("remarks");
   remarks.hidden = !lines.length;
@@ -86,17 +75,25 @@ function listRemarks(sweep) {
   remarks.querySelector("ul").replaceChildren(...items);
 }
 
+// Return the indices of the procedures in a chart. PCS and E(N) are charted even without values, to say so.
+function proceduresIn(sweep, chart) {
+  const isIncluded = (procedure, index) => {
+    if (chart.isCurve) return procedure.competes && hasCurve(sweep, chart.measure, index);
+    if (chart.overlay) return procedure.checked;
+    return procedure.compared && (["pcs", "en"].includes(chart.measure) || hasValues(sweep, chart.measure, index));
+  };
+  return sweep.procedures.flatMap((procedure, index) => (isIncluded(procedure, index) ? [index] : []));
+}
+
 function draw() {
   const sweep = current;
   document.getElementById("controls").replaceChildren(...controls(sweep));
   describeView(sweep);
-  for (const [id, chart] of Object.entries(CHARTS)) {
+  for (const [id, chart] of Object.entries(DESCRIPTION.charts)) {
     const figure = document.getElementById(id);
-    const places = sweep.procedures
-      .flatMap((each, place) => (each[chart.role] ? [place] : []))
-      .filter((place) => (chart.curve ? hasCurve(sweep, chart.curve, place) : !chart.optional || hasValues(sweep, chart.column, place)));
-    figure.hidden = !places.length;
-    if (!figure.hidden) drawChart(figure.querySelector(".plot"), sweep, { ...chart, places });
+    const procedures = proceduresIn(sweep, chart);
+    figure.hidden = !procedures.length;
+    if (!figure.hidden) drawChart(figure.querySelector(".plot"), sweep, { ...chart, procedures });
   }
   for (const [id, tile] of Object.entries(MAPS)) {
     const map = document.getElementById(id);

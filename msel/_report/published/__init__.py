@@ -1,1 +1,1 @@
-"""The tables and figures of two papers, recomputed and set beside what they print."""
+"""Recompute the tables and figures of published papers, and compare with the printed values."""

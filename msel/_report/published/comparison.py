@@ -1,4 +1,4 @@
-"""Whether a printed value and ours agree."""
+"""Decide whether a printed value agrees with ours, and write the comparisons as CSV."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -12,7 +12,7 @@ from msel._report.published.printed import Entry, Paper
 
 MAX_Z = 4.5
 EXACT_TOLERANCE = 1e-4
-# For simulated values whose macroreplications, and so whose errors, the paper does not give.
+# These apply to simulated values whose number of macroreplications the paper does not give.
 PCS_TOLERANCE, RELATIVE_EN_TOLERANCE = 0.005, 0.02
 
 
@@ -20,7 +20,7 @@ class Comparison(NamedTuple):
     entry: Entry
     computed: Value
     agrees: bool
-    se: float  # of the difference; ours alone where the paper's is unknown
+    se: float  # the standard error of the difference, or only ours if the paper's is unknown
     z: float = math.nan  # NaN where a tolerance decides
 
 
@@ -33,8 +33,8 @@ def _tolerance(entry: Entry, published: float) -> float:
     return simulated.get(entry.quantity, EXACT_TOLERANCE)
 
 
-def _se_of_gap(quantity: str, published: float, macroreps: int, ours: Value) -> float:
-    """If both sides estimate the same thing, one macroreplication has the same spread in each."""
+def _se_of_difference(quantity: str, published: float, macroreps: int, ours: Value) -> float:
+    """Return the standard error of ours minus theirs, assuming equal variances per run."""
     if quantity == "pcs":
         pooled = np.average([published, ours.value], weights=[macroreps, ours.macroreps])
         variance = pooled * (1 - pooled)
@@ -44,15 +44,16 @@ def _se_of_gap(quantity: str, published: float, macroreps: int, ours: Value) -> 
 
 
 def compare(entry: Entry, ours: Value) -> Comparison:
+    """Compare by a z-test that allows for printed rounding, or else by a fixed tolerance."""
     assert entry.printed is not None
     published = float(entry.printed)
-    gap = ours.value - published
+    difference = ours.value - published
     if entry.macroreps is None:
-        return Comparison(entry, ours, abs(gap) <= _tolerance(entry, published), ours.se)
-    se = _se_of_gap(entry.quantity, published, entry.macroreps, ours)
-    beyond_rounding = max(0.0, abs(gap) - 10.0 ** -_decimals(entry.printed) / 2)
+        return Comparison(entry, ours, abs(difference) <= _tolerance(entry, published), ours.se)
+    se = _se_of_difference(entry.quantity, published, entry.macroreps, ours)
+    beyond_rounding = max(0.0, abs(difference) - 10.0 ** -_decimals(entry.printed) / 2)
     with np.errstate(all="ignore"):  # a handful of macroreplications can show no spread at all
-        z = float(np.sign(gap) * beyond_rounding / se) if beyond_rounding else 0.0
+        z = float(np.sign(difference) * beyond_rounding / se) if beyond_rounding else 0.0
     return Comparison(entry, ours, abs(z) <= MAX_Z, se, z)
 
 
@@ -60,7 +61,7 @@ def _number(value: float) -> str:
     return "" if math.isnan(value) else f"{value:.8g}"
 
 
-def _record(comparison: Comparison, papers: Mapping[str, Paper]) -> dict[str, object]:
+def _csv_row(comparison: Comparison, papers: Mapping[str, Paper]) -> dict[str, object]:
     entry = comparison.entry
     caveat = papers[entry.paper].caveats.get(entry.caveat)
     return {
@@ -78,6 +79,7 @@ def _record(comparison: Comparison, papers: Mapping[str, Paper]) -> dict[str, ob
 
 
 def as_csv(comparisons: Iterable[Comparison], papers: Mapping[str, Paper]) -> str:
-    # As objects, whole numbers stay whole beside blanks.
-    table = pd.DataFrame([_record(each, papers) for each in comparisons], dtype=object)
+    """Return the text of published.csv."""
+    # With dtype=object, a column of integers and blanks is not converted to floats.
+    table = pd.DataFrame([_csv_row(each, papers) for each in comparisons], dtype=object)
     return table.dropna(axis="columns", how="all").to_csv(index=False)

@@ -1,4 +1,4 @@
-"""Our side of the comparison: estimates found in the cubes, and values that need no simulation."""
+"""Compute our side of the comparison: estimates from the cubes, and exact values."""
 
 import json
 import math
@@ -28,7 +28,7 @@ _DEFAULTS: dict[str, Any] = {
     "n0": DEFAULT_N0,
 }
 _VARIABLES = ["status", "macroreps", "pcs", "pcs_se", "en", "en_se"]
-_MISSING_SHOWN = 3
+_MAX_EXAMPLES = 3
 
 
 class Value(NamedTuple):
@@ -38,22 +38,23 @@ class Value(NamedTuple):
 
 
 def canonical(cell: Cell) -> Cell:
-    """The one spelling of a cell, whichever defaults its grid wrote out."""
+    """Fill in a cell's defaults, so that equal cells compare equal however they were given."""
     return Cell(**_DEFAULTS | cell.given())
 
 
 def _procedures(cube: xr.Dataset) -> dict[str, dict[str, Any]]:
-    """By label, the built-in procedures, as fields of a Cell."""
-    known, found = registry.built_in(), {}
+    """Map the label of each built-in procedure to its `procedure` and `options` in a Cell."""
+    built_in, by_label = registry.built_in(), {}
     for each in json.loads(cube.attrs["config"])["procedures"]:
-        if each["name"] in known and each["version"] == known[each["name"]].version:
-            usual = dict(known[each["name"]].resolve({}))
-            changed = {key: v for key, v in each["options"].items() if v != usual.get(key)}
-            found[each["label"]] = {"procedure": each["name"], "options": options_text(changed)}
-    return found
+        if each["name"] in built_in and each["version"] == built_in[each["name"]].version:
+            defaults = dict(built_in[each["name"]].resolve({}))
+            changed = {key: v for key, v in each["options"].items() if v != defaults.get(key)}
+            by_label[each["label"]] = {"procedure": each["name"], "options": options_text(changed)}
+    return by_label
 
 
 def _rows(cube: xr.Dataset) -> Iterator[tuple[Cell, Mapping[Any, Any]]]:
+    """Yield each cell of a cube that has a value, with its variables."""
     procedures, axes = _procedures(cube), [str(axis) for axis in cube.status.dims]
     if not set(axes) <= set(Cell._fields):
         return  # no paper has such a sweep
@@ -64,7 +65,7 @@ def _rows(cube: xr.Dataset) -> Iterator[tuple[Cell, Mapping[Any, Any]]]:
 
 
 class Estimates:
-    """The cells of all cubes, by their parameters. Of two that are alike, the longer run counts."""
+    """The cells of all cubes, looked up by parameters. Of duplicates, the longest run is kept."""
 
     def __init__(self, cubes: Iterable[xr.Dataset]) -> None:
         rows = [row for cube in cubes for row in _rows(cube)]
@@ -75,22 +76,22 @@ class Estimates:
         return Value(row[quantity], row[f"{quantity}_se"], row["macroreps"])
 
     def require(self, needed: Mapping[Cell, str]) -> None:
-        """`needed` says for each cell which table or figure shows it."""
+        """Raise InputError if a cell is missing. `needed` maps cells to their table or figure."""
         missing = [cell for cell in needed if canonical(cell) not in self._rows]
         if not missing:
             return
-        places = "; ".join(dict.fromkeys(needed[cell] for cell in missing))
-        examples = "".join(f"\n  {cell.describe()}" for cell in missing[:_MISSING_SHOWN])
+        sources = "; ".join(dict.fromkeys(needed[cell] for cell in missing))
+        examples = "".join(f"\n  {cell.describe()}" for cell in missing[:_MAX_EXAMPLES])
         raise InputError(
             f"the sweeps lack {len(missing):,} of the cells that `published` needs, for "
-            f"{places}. They start with:{examples}\n"
+            f"{sources}. They start with:{examples}\n"
             "Put them back, with their options and labels, or set `published: false`. "
             "`msel init` writes the original configs into a new folder."
         )
 
 
 def parameter(distribution: str, k: int, theta: float) -> float:
-    """The one parameter of a distribution that is solved to give the ratio theta."""
+    """Return the value of a distribution's free parameter that gives the ratio theta."""
     if distribution == distributions.BERNOULLI.name:
         return calibration.bernoulli_other(k, theta, DEFAULT_P_BEST)
     return calibration.advantage(distributions.BUILT_IN[distribution], k, theta)
@@ -107,6 +108,7 @@ def _exact(quantity: str, given: Mapping[str, Any]) -> float:
 
 
 def value_of(entry: Entry, estimates: Estimates) -> Value:
+    """Return our value for an entry of a paper's table."""
     if entry.is_simulated:
         return estimates.get(entry.swept_cell, entry.quantity)
     return Value(_exact(entry.quantity, entry.cell.given()))

@@ -1,4 +1,4 @@
-"""Figures 1 and 2 of Miller, Nelson and Reilly: PCS against n at theta = 1.2."""
+"""Redraw Figures 1 and 2 of Miller, Nelson and Reilly: PCS against n at theta = 1.2."""
 
 from typing import NamedTuple
 
@@ -57,7 +57,7 @@ def _draw_curve(axes: Axes, curve: Curve, estimates: Estimates) -> None:
         _SIZES,
         [estimates.get(cell).value for cell in curve.cells],
         label=curve.label,
-        color=style.look(int(curve.procedure != "bem")).colour,
+        color=style.for_index(int(curve.procedure != "bem")).colour,
         linestyle="--" if curve.procedure == "bem" else "-",
         marker=curve.marker,
         markersize=4,

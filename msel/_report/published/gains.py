@@ -16,11 +16,13 @@ THETA = 2.0
 
 
 class Gain(NamedTuple):
+    """One closed form of Table 1, for k systems with n observations each."""
+
     k: int
     n: int
     distribution: str
     formula: str
-    function: Callable[[float], float]  # of the parameter that theta fixes
+    function: Callable[[float], float]  # takes the distribution's parameter, set by theta
 
     @property
     def cell(self) -> Cell:
@@ -30,7 +32,7 @@ class Gain(NamedTuple):
         return self.function(parameter(self.distribution, self.k, THETA))
 
     def simulated(self, estimates: Estimates) -> Value:
-        """AVC's simulated PCS, less BEM's exact one."""
+        """Return AVC's simulated PCS minus BEM's exact PCS."""
         avc = estimates.get(self.cell)
         return avc._replace(value=avc.value - bem_pcs(self.k, self.n, THETA))
 
@@ -40,13 +42,15 @@ def _exponential_2_2(mu: float) -> float:
 
 
 def _exponential_2_3(mu: float) -> float:
-    below = (3 + 2 * mu) * (2 + 3 * mu) * (2 + mu) * (1 + 2 * mu) * (1 + mu) ** 3
-    return mu**2 * (16 + 37 * mu + 16 * mu**2) * (mu - 1) / below
+    denominator = (3 + 2 * mu) * (2 + 3 * mu) * (2 + mu) * (1 + 2 * mu) * (1 + mu) ** 3
+    return mu**2 * (16 + 37 * mu + 16 * mu**2) * (mu - 1) / denominator
 
 
 def _exponential_3_2(mu: float) -> float:
-    below = (2 + 3 * mu) * (2 + mu) * (1 + 4 * mu) * (1 + 3 * mu) * (1 + 2 * mu) * (1 + mu) ** 2
-    return 2 * mu**2 * (4 + 41 * mu + 84 * mu**2 + 41 * mu**3) * (mu - 1) / below
+    denominator = (
+        (2 + 3 * mu) * (2 + mu) * (1 + 4 * mu) * (1 + 3 * mu) * (1 + 2 * mu) * (1 + mu) ** 2
+    )
+    return 2 * mu**2 * (4 + 41 * mu + 84 * mu**2 + 41 * mu**3) * (mu - 1) / denominator
 
 
 def _bernoulli_2_2(po: float, px: float = DEFAULT_P_BEST) -> float:

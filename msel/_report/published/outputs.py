@@ -1,4 +1,4 @@
-"""From the cubes to the files of the comparison."""
+"""Write the files that compare the cubes with the papers."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from msel._base.files import writing
-from msel._report import frames
+from msel._report import figure_layout
 from msel._report.published import figures, gains, printed
 from msel._report.published.comparison import as_csv, compare
 from msel._report.published.computed import Estimates, value_of
@@ -19,13 +19,15 @@ def _plots(collection: str) -> dict[int, figures.Plot]:
 
 
 def needed_cells(collection: str = CLASSICAL) -> dict[Cell, str]:
-    """Every cell that must be simulated, with a table or figure that shows it."""
+    """Map every cell that must be simulated to a table or figure that shows it."""
     names, needed = {key: paper.name for key, paper in printed.papers(collection).items()}, {}
     if printed.MILLER in names:
         needed = {gain.cell: f"Table 1 of {names[printed.MILLER]}" for gain in gains.GAINS}
     for entry in printed.entries(collection):
         if entry.is_simulated:
-            needed.setdefault(entry.swept_cell, f"{entry.place} of {names[entry.paper]}")
+            needed.setdefault(
+                entry.swept_cell, f"{printed.heading(entry.table)} of {names[entry.paper]}"
+            )
     for number, plot in _plots(collection).items():
         for cell in (cell for curve in plot.curves for cell in curve.cells):
             needed.setdefault(cell, f"Figure {number} of {names[printed.MILLER]}")
@@ -33,6 +35,7 @@ def needed_cells(collection: str = CLASSICAL) -> dict[Cell, str]:
 
 
 def write(cubes: Iterable[xr.Dataset], output: Path, collection: str = CLASSICAL) -> None:
+    """Write published.csv, published.md and the figures of a collection of papers to `output`."""
     estimates, papers = Estimates(cubes), printed.papers(collection)
     estimates.require(needed_cells(collection))
     comparisons = {
@@ -45,4 +48,4 @@ def write(cubes: Iterable[xr.Dataset], output: Path, collection: str = CLASSICAL
         (output / "published.csv").write_text(table, encoding="utf-8")
         (output / "published.md").write_text(page, encoding="utf-8")
         for number, plot in _plots(collection).items():
-            frames.save(figures.draw(plot, estimates), output / FIGURE_STEM.format(number))
+            figure_layout.save(figures.draw(plot, estimates), output / FIGURE_STEM.format(number))

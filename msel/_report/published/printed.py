@@ -1,10 +1,10 @@
-"""What the papers print, read from a folder of YAML files for each collection.
+"""Read the values that the papers print, from one folder of YAML files for each collection.
 
-A line of a table's `body` gives the parameters that `stub` names, then one word for each column:
-the number as printed, with the letter of its caveat if it has one; `?` where the paper lacks a
-value that we fill in; or `-` for nothing. `complete` asks for a line at every combination of the
-stub's values. An entry takes its parameters from the paper's and the table's `common`, its line
-and its column; of these, the later wins.
+A line of a table's `body` starts with the parameters that `stub` names. One word follows for each
+column: the number as printed, with the letter of its caveat if it has one; `?` for a value that the
+paper lacks and we fill in; or `-` for a blank. `complete` adds a line for every combination of the
+stub's values. An entry takes its parameters from the paper's `common`, the table's `common`, its
+line and its column, and a later source overrides an earlier one.
 """
 
 import itertools
@@ -42,6 +42,7 @@ class Cell(NamedTuple):
     options: str | None = None  # see `options_text`
 
     def given(self) -> dict[str, Any]:
+        """Return the parameters that are not None."""
         return {name: value for name, value in self._asdict().items() if value is not None}
 
     def describe(self) -> str:
@@ -49,14 +50,14 @@ class Cell(NamedTuple):
 
 
 def options_text(options: Mapping[str, Any]) -> str | None:
-    """Of the options that differ from the procedure's defaults."""
-    shown = {name: f"{v:g}" if isinstance(v, float) else str(v) for name, v in options.items()}
-    return " ".join(f"{name}={shown[name].lower()}" for name in sorted(shown)) or None
+    """Format the options that differ from a procedure's defaults, or return None if none do."""
+    texts = {name: f"{v:g}" if isinstance(v, float) else str(v) for name, v in options.items()}
+    return " ".join(f"{name}={texts[name].lower()}" for name in sorted(texts)) or None
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One place in a table."""
+    """One value in a paper's table."""
 
     paper: str
     table: int | str  # a number, or a name such as Figure 3
@@ -64,12 +65,8 @@ class Entry:
     quantity: str
     printed: str | None  # as text, which shows how it was rounded; None for a fill-in
     caveat: str
-    macroreps: int | None = None  # the paper's, where it says
+    macroreps: int | None = None  # the paper's number, if it states one
     swept_as: str | None = None  # the procedure that gives the paper's sample size and data
-
-    @property
-    def place(self) -> str:
-        return heading(self.table)
 
     @property
     def is_simulated(self) -> bool:
@@ -77,6 +74,7 @@ class Entry:
 
     @property
     def swept_cell(self) -> Cell:
+        """The cell of a sweep that reproduces this value."""
         return self.cell._replace(procedure=self.swept_as or self.cell.procedure)
 
 
@@ -85,6 +83,8 @@ def heading(table: int | str) -> str:
 
 
 class Line(NamedTuple):
+    """One row of a table: the parameters at its left (the stub), and its entries."""
+
     stub: tuple[str, ...]
     entries: list[Entry | None]
 
@@ -103,6 +103,8 @@ class Table(NamedTuple):
 
 
 class Caveat(NamedTuple):
+    """A known reason why some printed values differ from ours."""
+
     summary: str
     reason: str
 
@@ -126,6 +128,7 @@ def _entry(paper: str, table: int | str, given: Mapping[str, Any], word: str) ->
 
 
 def _words_by_stub(table: Mapping[str, Any]) -> dict[tuple[str, ...], list[str]]:
+    """Split a table's body into words, keyed by the stub of their line."""
     width, lines = len(table["stub"]), {}
     if "complete" in table:
         axes = (map(str, table["complete"][name]) for name in table["stub"])
@@ -140,8 +143,11 @@ def _lines(
     for stub, words in _words_by_stub(table).items():
         given = common | table.get("common", {})
         given |= dict(zip(table["stub"], map(yaml.safe_load, stub), strict=True))
-        placed = zip(table["columns"].values(), words, strict=True)
-        yield Line(stub, [_entry(paper, number, given | column, word) for column, word in placed])
+        columns_and_words = zip(table["columns"].values(), words, strict=True)
+        yield Line(
+            stub,
+            [_entry(paper, number, given | column, word) for column, word in columns_and_words],
+        )
 
 
 def _paper(key: str, text: str) -> Paper:
@@ -157,13 +163,13 @@ def _paper(key: str, text: str) -> Paper:
 
 @cache
 def papers(collection: str = CLASSICAL) -> dict[str, Paper]:
-    """In order of their years, with which their files' names end."""
+    """Return a collection's papers by file name, in order of the year that ends the name."""
     files = (resources.files(__package__) / collection).iterdir()
     texts = {file.name.removesuffix(".yaml"): file.read_text(encoding="utf-8") for file in files}
     return {key: _paper(key, texts[key]) for key in sorted(texts, key=lambda key: (key[-4:], key))}
 
 
 def entries(collection: str = CLASSICAL) -> list[Entry]:
-    """Every entry of every table, fill-ins included."""
+    """Return every entry of every table, including those that we fill in."""
     tables = [table for paper in papers(collection).values() for table in paper.tables]
     return [each for table in tables for each in table.entries]
