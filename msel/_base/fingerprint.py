@@ -1,4 +1,4 @@
-"""Digests of a user's function, so that stored results never outlive the code that made them."""
+"""Digests of a user's function. Store keys contain them, so edited code gets new results."""
 
 import ast
 import copyreg
@@ -19,7 +19,7 @@ import numpy as np
 
 _LIBRARIES = [Path(sysconfig.get_path(key)).resolve() for key in ("stdlib", "purelib", "platlib")]
 PACKAGE = Path(__file__).resolve().parents[__name__.count(".") - 1]  # msel's own folder
-# The modules that public names have in digests, wherever they now live. Never change these.
+# Digests contain these module names for msel's public objects, even after a move. Never edit them.
 _STORED_MODULES = {
     "Advice": "msel._advice.result",
     "InputError": "msel._base.errors",
@@ -41,20 +41,20 @@ _STORED_MODULES = {
     "summary": "msel._analysis.api",
     "sweep": "msel._sweep.api",
 }
-# Their state differs in every process unless they are seeded, and each SciPy family holds one.
+# The state of a generator is ignored: unseeded ones differ by process, and SciPy families hold one.
 _GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 
 
 class Declaration:
-    """What a decorator such as `msel.procedure` returns, and another plug-in may therefore hold.
+    """The base of what decorators such as `msel.procedure` return. Other plug-ins may refer to it.
 
-    It enters a digest only through these two members, so its class and fields can be renamed.
+    Digests use only the two members below, so subclasses and their fields can be renamed.
     """
 
     stored_as: ClassVar[str]
 
     def defining_values(self) -> tuple[Any, ...]:
-        """All that its behaviour depends on."""
+        """Return every value that the declaration's behaviour depends on."""
         raise NotImplementedError
 
 
@@ -62,13 +62,13 @@ def type_name(value: object) -> str:
     return value.stored_as if isinstance(value, Declaration) else type(value).__name__
 
 
-def _is_msels(named: Any) -> bool:
+def _is_from_msel(named: Any) -> bool:
     return str(named.__module__).partition(".")[0] == "msel"
 
 
 def _module_name(named: Any) -> str:
-    """Of a function or a class."""
-    if _is_msels(named):
+    """Return the module name that digests use for a function or class."""
+    if _is_from_msel(named):
         return _STORED_MODULES.get(named.__qualname__, "msel")
     return str(named.__module__)
 
@@ -84,7 +84,7 @@ def _tree(file: Path) -> ast.Module:
 
 
 def _statements(node: ast.AST) -> Iterator[ast.AST]:
-    """At any depth. Skipping expressions makes this several times as fast as `ast.walk`."""
+    """Yield the statements at any depth. Skipping expressions is much faster than `ast.walk`."""
     for child in ast.iter_child_nodes(node):
         if not isinstance(child, ast.expr):
             yield child
@@ -92,7 +92,7 @@ def _statements(node: ast.AST) -> Iterator[ast.AST]:
 
 
 def imports(file: Path, path: list[Path]) -> Iterator[tuple[list[Path], list[str]]]:
-    """Each dotted name that the file may import, anywhere in it, with the folders to look in."""
+    """Yield each dotted name that the file may import, with the folders to look for it in."""
     for node in _statements(_tree(file)):
         if isinstance(node, ast.Import):
             yield from ((path, alias.name.split(".")) for alias in node.names)
@@ -103,6 +103,7 @@ def imports(file: Path, path: list[Path]) -> Iterator[tuple[list[Path], list[str
 
 
 def _candidates(folders: list[Path], parts: list[str]) -> Iterator[Path]:
+    """Yield the files that importing a dotted name might run."""
     if parts[0] == "msel":  # another copy of it may lie on the path
         return
     for end in range(1, len(parts) + 1):
@@ -116,13 +117,14 @@ def _candidates(folders: list[Path], parts: list[str]) -> Iterator[Path]:
 
 @lru_cache(maxsize=1024)
 def is_library(file: str | Path | None) -> bool:
+    """Return whether a file belongs to Python, to an installed package or to msel."""
     return bool(file) and any(map(Path(str(file)).resolve().is_relative_to, (*_LIBRARIES, PACKAGE)))
 
 
-def _with_imports(home: str | Path | None) -> set[Path]:
-    """A file, and the user's modules that it imports, however deeply."""
-    files = [Path(home).resolve()] if home and Path(home).is_file() else []
-    for file in files:  # grows as it goes
+def _with_imports(source: str | Path | None) -> set[Path]:
+    """Return a file and the user's modules that it imports, directly or indirectly."""
+    files = [Path(source).resolve()] if source and Path(source).is_file() else []
+    for file in files:  # the list grows during the loop
         names = imports(file, [files[0].parent, *map(Path, sys.path)])
         found = {each.resolve() for name in names for each in _candidates(*name) if each.is_file()}
         files += [each for each in found.difference(files) if not is_library(each)]
@@ -133,54 +135,58 @@ def _files_digest(files: set[Path]) -> str:
     return _digest(sorted(hashlib.sha256(file.read_bytes()).hexdigest() for file in files))
 
 
-def _home(function: Callable[..., Any]) -> str | None:
+def _source_file(function: Callable[..., Any]) -> str | None:
     return getattr(inspect.unwrap(function), "__globals__", {}).get("__file__")
 
 
 def source_digest(function: Callable[..., Any]) -> str:
-    """Of the function's file and its imports. It seeds a distribution's streams: never alter it."""
-    return _files_digest(_with_imports(_home(function)))
+    """Return a digest of the function's file and of the user's modules that it imports.
+
+    It seeds the random streams of plug-in distributions, so its definition must never change.
+    """
+    return _files_digest(_with_imports(_source_file(function)))
 
 
 def _literals(file: Path) -> Iterator[tuple[str, Any]]:
-    """The constants and defaults that the file spells out, by name."""
+    """Yield the name and value of each literal constant or parameter default in the file."""
     tree = _tree(file)
-    spelled: list[tuple[str, Any]] = []
+    literals: list[tuple[str, Any]] = []
     for node in tree.body:
         if isinstance(node, ast.Assign | ast.AnnAssign):
             target = node.targets[0] if isinstance(node, ast.Assign) else node.target
-            spelled.append((ast.unparse(target), node.value))
+            literals.append((ast.unparse(target), node.value))
     for each in ast.walk(tree):
         if isinstance(each, ast.arguments):
             named = [*each.posonlyargs, *each.args, *each.kwonlyargs]
             given = [*each.defaults, *each.kw_defaults]
-            spelled += zip([arg.arg for arg in named[::-1]], given[::-1], strict=False)
-    for name, expression in spelled:
+            literals += zip([arg.arg for arg in named[::-1]], given[::-1], strict=False)
+    for name, expression in literals:
         with suppress(ValueError, TypeError):
             yield name, ast.literal_eval(expression)
 
 
 def _names(code: CodeType) -> set[str]:
+    """Return the global and attribute names that the code uses, including its nested functions."""
     inner = [_names(each) for each in code.co_consts if isinstance(each, CodeType)]
     return {name for name in code.co_names if not name.startswith("__")}.union(*inner)
 
 
-def _is_users(kind: type) -> bool:
-    """A plug-in's own modules are not in sys.modules, or stand there only while they load."""
+def _is_user_class(kind: type) -> bool:
+    """Return whether the user defined a class. A plug-in's modules may not be in sys.modules."""
     module = sys.modules.get(kind.__module__)
     if kind.__module__ == "builtins" or getattr(module, kind.__name__, None) is kind:
         return not is_library(getattr(module, "__file__", __file__))
     return not is_library(getattr(module, "__file__", None))
 
 
-class _Walk:
-    """Describes a value by all that it holds, in a text free of addresses and of hash order."""
+class Describer:
+    """Describes a value by its contents, in a text that depends on no address or hash order."""
 
     def __init__(self, folder: Path | None = None) -> None:
-        self.files: set[str | None] = set()  # of the user's code that was met
-        self.bound: set[tuple[str, str]] = set()  # the variables that such code reads, described
-        self._folder = f"{folder}/" if folder else None  # left out, so that a plug-in can move
-        self._seen: dict[int, tuple[object, str]] = {}  # keeps each object, so that its id stays
+        self.files: set[str | None] = set()  # the user's source files that were visited
+        self.bound: set[tuple[str, str]] = set()  # names and descriptions of the variables it reads
+        self._folder = f"{folder}/" if folder else None  # omitted, so that a plug-in can be moved
+        self._seen: dict[int, tuple[object, str]] = {}  # holds each object, so no id is reused
 
     def describe(self, value: Any) -> str:
         if isinstance(value, str | PurePath) and self._folder:
@@ -190,7 +196,7 @@ class _Walk:
         if id(value) not in self._seen:
             self._seen[id(value)] = value, "itself"
             parts = [type_name(value)]
-            # Such as a lock or an open file, for which the files of the code must vouch.
+            # Some objects, such as locks and open files, are described by their type alone.
             with suppress(Exception):
                 parts += self._parts(value)
             self._seen[id(value)] = value, _digest(parts)
@@ -218,7 +224,7 @@ class _Walk:
             return self._class(value)
         if isinstance(value, Declaration):
             return map(self.describe, value.defining_values())
-        if is_dataclass(value) and _is_msels(kind):  # a result: only its public fields keep names
+        if is_dataclass(value) and _is_from_msel(kind):  # only public fields have stable names
             public = [each.name for each in fields(value) if not each.name.startswith("_")]
             return [self.describe({name: getattr(value, name) for name in public})]
         return [] if isinstance(value, _GENERATORS) else self._object(value)
@@ -226,7 +232,7 @@ class _Walk:
     def _variables(self, values: Mapping[str, Any]) -> list[str]:
         found = {name: self.describe(values[name]) for name in sorted(values)}
         for name, value in values.items():
-            # A module, or a function or class under its own name, is what the source says.
+            # The source files already cover modules, and functions or classes under their names.
             if not isinstance(value, ModuleType) and getattr(value, "__name__", None) != name:
                 self.bound.add((name, found[name]))
         return [f"{name}={text}" for name, text in found.items()]
@@ -243,24 +249,26 @@ class _Walk:
             yield self.describe(code)
             yield from self._globals(function.__globals__, _names(code), [])
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-            with suppress(ValueError):  # not yet filled
+            with suppress(ValueError):  # the cell is empty
                 yield from self._variables({f"enclosed {name}": cell.cell_contents})
         positional = code.co_varnames[: code.co_argcount][::-1]
         defaults = dict(zip(positional, (function.__defaults__ or ())[::-1], strict=False))
         yield from self._variables(defaults | (function.__kwdefaults__ or {}) | vars(function))
 
-    def _globals(self, space: dict[str, Any], names: set[str], seen: list[int]) -> Iterator[str]:
-        """Those of `names` that are in a module, or in the user's modules that it holds."""
-        seen.append(id(space))
-        read = {name: space[name] for name in sorted(names) if name in space}
+    def _globals(
+        self, namespace: dict[str, Any], names: set[str], seen: list[int]
+    ) -> Iterator[str]:
+        """Describe the globals in `names`, in a module and in the user modules it imports."""
+        seen.append(id(namespace))
+        read = {name: namespace[name] for name in sorted(names) if name in namespace}
         yield from self._variables(read)
         for value in read.values():
-            inner = vars(value) if isinstance(value, ModuleType) else space
+            inner = vars(value) if isinstance(value, ModuleType) else namespace
             if id(inner) not in seen and not is_library(inner.get("__file__", __file__)):
                 yield from self._globals(inner, names, seen)
 
     def _class(self, kind: type) -> list[str]:
-        if not _is_users(kind):
+        if not _is_user_class(kind):
             return [_module_name(kind), kind.__qualname__]
         members = {
             name: member
@@ -276,29 +284,38 @@ class _Walk:
             yield self.describe((value.__func__, value.__self__))
         elif isinstance(value, property):
             yield self.describe(value.fget)
-        elif hasattr(value, "__wrapped__") and not (_is_users(kind) or isinstance(value, partial)):
+        elif hasattr(value, "__wrapped__") and not (
+            _is_user_class(kind) or isinstance(value, partial)
+        ):
             yield self.describe(value.__wrapped__)  # the rest is a cache, or Numba's machine code
         else:
             reduce = copyreg.dispatch_table.get(kind)
-            recipe = reduce(value) if reduce else value.__reduce_ex__(4)
-            for part in [recipe] if isinstance(recipe, str) else recipe:
+            reduced = reduce(value) if reduce else value.__reduce_ex__(4)
+            for part in [reduced] if isinstance(reduced, str) else reduced:
                 yield self.describe(list(part) if isinstance(part, Iterator) else part)
 
 
 def value_digest(value: object) -> str:
-    return _digest([_Walk().describe(value)])
+    return _digest([Describer().describe(value)])
 
 
 def version(function: Callable[..., Any], plugin_file: Path | None = None) -> str:
-    """Changes with the function's files, and with the values that it holds or reads.
+    """Return a digest that changes with the function's files, and with the values that it reads.
 
-    It is the `source_digest` where those files say everything, as they do for a plain function.
+    For a plain function that reads only literals from its files, this equals `source_digest`.
     """
-    home = _home(function)
-    own, walk = _with_imports(home), _Walk(plugin_file and plugin_file.parent)
-    state = walk.describe(function)
-    files = own.union(*map(_with_imports, {plugin_file, *walk.files} - {home}))
-    spelled = {(name, walk.describe(value)) for file in own for name, value in _literals(file)}
-    if inspect.isfunction(function) and own and files == own and walk.bound <= spelled:
-        return _files_digest(own)
+    source = _source_file(function)
+    own_files, describer = _with_imports(source), Describer(plugin_file and plugin_file.parent)
+    state = describer.describe(function)
+    files = own_files.union(*map(_with_imports, {plugin_file, *describer.files} - {source}))
+    literals = {
+        (name, describer.describe(value)) for file in own_files for name, value in _literals(file)
+    }
+    if (
+        inspect.isfunction(function)
+        and own_files
+        and files == own_files
+        and describer.bound <= literals
+    ):
+        return _files_digest(own_files)
     return _digest([_files_digest(files), state])

@@ -1,9 +1,9 @@
-"""Locks that hold across the nodes of a shared file system, and expire when their owner dies.
+"""Locks that work across the nodes of a shared file system, and expire when their owner dies.
 
-`flock` would not do: GPFS and some Lustre mounts grant it on every node at once. A lock here is a
-folder with one file in it, the owner's claim. Renaming a folder is atomic on shared file systems
-too, and fails while a claim is in the way. Every claim has a name of its own, so two runs that
-clear the same dead one cannot clear each other's.
+`flock` is not enough: GPFS and some Lustre mounts grant it on every node at once. Here a lock is a
+folder that contains one file, the owner's claim. Renaming a folder is atomic even on shared file
+systems, and fails if the target contains a claim. Every claim has a unique name, so two runs that
+both remove a dead claim cannot remove each other's.
 """
 
 import errno
@@ -24,17 +24,17 @@ import psutil
 from msel._base.errors import InputError, RunError
 from msel._base.files import writing
 
-_PATIENCE = 3.0  # seconds: the processes of a run that was just killed may still be ending
+_GRACE_SECONDS = 3.0  # wait this long first: a run that was just killed may still be exiting
 _RENEWAL_SECONDS = 2.0
-_LEASE_SECONDS = 60.0  # without a renewal, after which an owner that cannot be seen counts as dead
+_LEASE_SECONDS = 60.0  # an owner on another node counts as dead after this long without renewing
 
 
 def this_process() -> str:
     return f"{os.getpid()}@{socket.gethostname()}"
 
 
-def _process_table() -> str:
-    """The same for processes that see each other's ids. Containers can share a host name."""
+def _pid_namespace() -> str:
+    """Identify the processes whose ids are visible here. Containers can share a host name."""
     parts = [socket.gethostname()]
     with suppress(OSError):
         parts.append(Path("/proc/sys/kernel/random/boot_id").read_text().strip())
@@ -43,8 +43,8 @@ def _process_table() -> str:
 
 
 def _is_running(owner: dict[str, Any]) -> bool | None:
-    """None if that cannot be told from here."""
-    if owner.get("table") != _process_table():
+    """Return whether the owner's process is alive, or None if that cannot be determined here."""
+    if owner.get("table") != _pid_namespace():
         return None
     try:
         os.kill(owner["pid"], 0)
@@ -59,7 +59,7 @@ def _is_running(owner: dict[str, Any]) -> bool | None:
 
 
 def _read(claim: Path) -> tuple[dict[str, Any], float]:
-    """The owner, and when it last renewed. Only opening a file makes NFS look at it afresh."""
+    """Return a claim's owner and time of last renewal. Opening the file bypasses NFS's cache."""
     with claim.open("rb") as file:
         owner = {}
         with suppress(ValueError, TypeError):  # a crash of the node can leave it empty
@@ -68,7 +68,7 @@ def _read(claim: Path) -> tuple[dict[str, Any], float]:
 
 
 class Lock:
-    """A claim that is renewed until `release`."""
+    """A held lock. A background thread renews its claim until `release` is called."""
 
     def __init__(self, claim: Path) -> None:
         self._claim, self._released = claim, threading.Event()
@@ -80,7 +80,7 @@ class Lock:
                 os.utime(self._claim)
 
     def require_held(self) -> None:
-        """To be called before writing: a run that was suspended may have lost its lease."""
+        """Raise RunError if the lock expired while this run was suspended. Call before writing."""
         if not self._claim.exists():
             raise RunError(
                 f"this run has lost its lock, {self._claim.parent}. Either that was deleted, or "
@@ -100,11 +100,11 @@ class Lock:
         self.release()
 
 
-def _try_rename(offer: Path, lock: Path) -> bool:
+def _try_rename(staging: Path, lock: Path) -> bool:
     with suppress(OSError):
         lock.rmdir()  # not every file system renames onto an empty folder
     try:
-        offer.rename(lock)
+        staging.rename(lock)
     except OSError as error:
         if error.errno not in (errno.ENOTEMPTY, errno.EEXIST) and not lock.is_dir():
             raise
@@ -112,13 +112,14 @@ def _try_rename(offer: Path, lock: Path) -> bool:
     return True
 
 
-def _take(own: Path, lock: Path, guarded: Path, say: Callable[[str], None]) -> None:
+def _take(own_claim: Path, lock: Path, guarded: Path, say: Callable[[str], None]) -> None:
+    """Move our claim into the lock, after removing any dead claim. Raise if the owner is alive."""
     first_seen: dict[Path, float] = {}
-    refuse_at, has_said = time.monotonic() + _PATIENCE, False
+    refuse_at, has_warned = time.monotonic() + _GRACE_SECONDS, False
     while True:
-        os.utime(own)
-        now = _read(own)[1]  # by the file system's clock, since the nodes' may differ
-        if _try_rename(own.parent, lock):
+        os.utime(own_claim)
+        now = _read(own_claim)[1]  # by the file system's clock, since the nodes' may differ
+        if _try_rename(own_claim.parent, lock):
             return
         with suppress(FileNotFoundError):
             for claim in lock.iterdir():
@@ -136,8 +137,8 @@ def _take(own: Path, lock: Path, guarded: Path, say: Callable[[str], None]) -> N
                         "Wait for it, stop it, or choose another output. If that process has "
                         f"ended, run this again, or delete {lock}."
                     )
-                if not has_said:
-                    has_said = True
+                if not has_warned:
+                    has_warned = True
                     say(
                         f"Process {name} locked {guarded}, and has gone silent. This "
                         f"run takes over in {renewed + _LEASE_SECONDS - now:.0f} s, unless that "
@@ -149,17 +150,21 @@ def _take(own: Path, lock: Path, guarded: Path, say: Callable[[str], None]) -> N
 def acquire(
     path: Path, say: Callable[[str], None], name: str | None = None, guarded: Path | None = None
 ) -> Lock:
-    """`name` is the process to stop, if not this one; `guarded` the file, if it guards only one."""
+    """Take the lock at `path`, or raise InputError if another run holds it.
+
+    `name` is the process that other runs' errors tell the user to stop; it defaults to this one.
+    `guarded` is the path that those errors name; it defaults to the output folder.
+    """
     token, process = uuid.uuid4().hex, psutil.Process()
-    owner = {"name": name or this_process(), "table": _process_table()}
+    owner = {"name": name or this_process(), "table": _pid_namespace()}
     lock = path.absolute().with_suffix(".owner")  # older releases left a file at the path itself
-    offer = lock.with_suffix(f".{token}")
+    staging = lock.with_suffix(f".{token}")
     try:
         with writing(lock):
-            offer.mkdir(parents=True)
+            staging.mkdir(parents=True)
             claim = owner | {"pid": process.pid, "started": process.create_time()}
-            (offer / token).write_text(json.dumps(claim))
-            _take(offer / token, lock, guarded or lock.parent.parent, say)
+            (staging / token).write_text(json.dumps(claim))
+            _take(staging / token, lock, guarded or lock.parent.parent, say)
     finally:
-        shutil.rmtree(offer, ignore_errors=True)
+        shutil.rmtree(staging, ignore_errors=True)
     return Lock(lock / token)

@@ -17,7 +17,7 @@ class TaskPool(Protocol):
     def submit(self, task: Callable[[], T]) -> Future[T]: ...
 
     def threads(self) -> int:
-        """How many tasks can run at once now. Raises RunError if waiting for them is useless."""
+        """Return how many tasks can run at once. Raise RunError if none will ever finish."""
 
     def close(self) -> None:
         """Cancel the tasks that have not started."""
@@ -47,9 +47,9 @@ async def _with_retries(request: Callable[[], Awaitable[T]]) -> T:
 
 
 class DaskPool:
-    """Tasks on a Dask client. Whoever waits for them must call `threads` every few seconds.
+    """Runs tasks on a Dask client. The caller must poll `threads` while it waits for them.
 
-    The client's own executor is not used: its futures never end if fetching a result fails.
+    The client's executor is not used, because its futures never finish if fetching a result fails.
     """
 
     def __init__(self, client: Any) -> None:
@@ -77,6 +77,7 @@ class DaskPool:
 
     @contextmanager
     def _scheduler_errors(self) -> Iterator[None]:
+        """Convert any failure to reach the scheduler into a RunError."""
         if self._client.status == "closed":
             raise RunError("lost the Dask scheduler: the client was closed while tasks were left")
         try:
@@ -85,6 +86,7 @@ class DaskPool:
             raise RunError(f"lost the Dask scheduler: {type(error).__name__}: {error}") from None
 
     def _start(self, coroutine: Callable[[], Any]) -> Future[Any]:
+        """Run a coroutine on the client's event loop, and track it so that `close` cancels it."""
         loop = self._client.loop.asyncio_loop
         future = asyncio.run_coroutine_threadsafe(coroutine(), loop)
         self._running.add(future)
@@ -120,9 +122,9 @@ class DaskPool:
         )
 
     async def _unreachable_holders(self, late: set[Any], timeout: float) -> list[str]:
-        """The workers with these results that send heartbeats, but accept no connection.
+        """Return the workers that hold these results and send heartbeats, but refuse connections.
 
-        A worker that has gone silent is left to Dask, which runs its tasks elsewhere.
+        A worker without heartbeats is left to Dask, which runs its tasks elsewhere.
         """
         client = self._client
         holders = await client.who_has(list(late))

@@ -1,1 +1,1 @@
-"""The `msel` command, and what the Snakemake workflow calls."""
+"""The `msel` command, and the functions that the Snakemake workflow calls."""

@@ -14,12 +14,12 @@ from msel._cli.exits import say
 from msel._sweep.store.layout import Layout
 
 _USUAL_PROFILE = Path("profiles/default")
-# Snakemake takes either folder for a profile, unasked, and stops if it holds none.
-_TAKEN_FOR_PROFILES = (Path("default"), _USUAL_PROFILE)
+# Snakemake treats either folder as a profile if it exists, and fails if it contains none.
+_IMPLICIT_PROFILES = (Path("default"), _USUAL_PROFILE)
 
 
 def put_python_on_path() -> None:
-    """Snakemake puts sys.executable unquoted into the commands of scripts and of batch jobs."""
+    """Refer to Python by name if its path needs quoting, which Snakemake's commands omit."""
     if shlex.quote(sys.executable) != sys.executable:
         folder, sys.executable = os.path.split(sys.executable)
         os.environ["PATH"] = os.pathsep.join([folder, *os.get_exec_path()])
@@ -31,13 +31,14 @@ def _holds_profile(folder: Path) -> bool:
 
 
 def workflow_profile() -> str:
+    """Return the value for Snakemake's --workflow-profile."""
     return str(_USUAL_PROFILE) if _holds_profile(_USUAL_PROFILE) else "none"
 
 
 def add_empty_profiles(results: Iterable[Path]) -> None:
     """If results go into `default` or `profiles/default`, put an empty profile there."""
     parents = {parent for path in results for parent in path.resolve().parents}
-    for folder in _TAKEN_FOR_PROFILES:
+    for folder in _IMPLICIT_PROFILES:
         if folder.resolve() in parents and not _holds_profile(folder):
             with writing(folder):
                 folder.mkdir(parents=True, exist_ok=True)
@@ -52,7 +53,10 @@ def working_folder() -> Path:
 
 
 def _write_error(folder: Path) -> str | None:
-    """Why no file can be made in the folder. Only trying tells, under quotas and for root."""
+    """Return why a file cannot be created in the folder, or None if it can.
+
+    It tries to create one, because permissions say nothing about quotas or about root.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -70,23 +74,23 @@ def require_writable_working_folder() -> None:
 
 
 def home_substitutes(layout: Layout) -> dict[str, str]:
-    """Variables that move caches into the output folder, if the home folder cannot be used."""
-    spare, moved = layout.state.resolve() / "cache", {}
+    """Return variables that move caches to the output folder, if the home folder is unusable."""
+    fallback, variables = layout.state.resolve() / "cache", {}
     try:
         home = Path.home()
     except RuntimeError:  # as for a container's user with no name
-        say(f"msel: there is no home folder, so {spare} stands in for it")
-        home, moved["HOME"] = spare, str(spare)
+        say(f"msel: there is no home folder, so {fallback} is used instead")
+        home, variables["HOME"] = fallback, str(fallback)
     try:
         getpass.getuser()  # Snakemake logs it
     except (KeyError, OSError):
-        moved["USER"] = str(os.getuid())
+        variables["USER"] = str(os.getuid())
     if error := _write_error(
         Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache", "snakemake")
     ):
-        say(f"msel: {error}, so caches go to {spare}")
-        moved["XDG_CACHE_HOME"] = str(spare)
+        say(f"msel: {error}, so caches go to {fallback}")
+        variables["XDG_CACHE_HOME"] = str(fallback)
     settings = Path(os.environ.get("XDG_CONFIG_HOME") or home / ".config", "matplotlib")
     if "MPLCONFIGDIR" not in os.environ and _write_error(settings):
-        moved["MPLCONFIGDIR"] = str(spare / "matplotlib")
-    return moved
+        variables["MPLCONFIGDIR"] = str(fallback / "matplotlib")
+    return variables

@@ -1,4 +1,4 @@
-"""How an expected failure ends a process: one message, no traceback."""
+"""End a process after an expected failure or a signal, with one message and no traceback."""
 
 import atexit
 import gc
@@ -14,8 +14,8 @@ from typing import NoReturn
 from msel._base.errors import InputError, RunError
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
-# Names a file in which a process under `msel sweep` leaves its exit status, which Snakemake loses.
-# INTERRUPTED there also tells the run's other processes to stop.
+# Snakemake discards its jobs' exit statuses, so they write them to the file this variable names.
+# Writing INTERRUPTED to that file also tells the other processes of the sweep to stop.
 STATUS_FILE = "MSEL_STATUS_FILE"
 _CLEANUP_SECONDS = 30.0
 
@@ -24,19 +24,15 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def record(log: Path, message: str) -> None:
+def say_and_record(log: Path, message: str) -> None:
+    say(message)
     with suppress(OSError), log.open("a", encoding="utf-8") as file:  # the disk may be full
         print(message, file=file)
 
 
-def say_and_record(log: Path, message: str) -> None:
-    say(message)
-    record(log, message)
-
-
 @contextmanager
 def quick_imports() -> Iterator[None]:
-    """Import without the garbage collector, which would take much of a short process's time."""
+    """Pause the garbage collector during imports, where it would slow a short process greatly."""
     gc.disable()
     atexit.register(gc.freeze)
     try:
@@ -47,16 +43,17 @@ def quick_imports() -> Iterator[None]:
 
 
 def interrupt_on_signals() -> None:
-    """Treat SIGTERM and a hang-up as Ctrl-C, so that workers and queued jobs are cleaned up.
+    """Treat SIGTERM and SIGHUP like Ctrl-C, so that workers and queued jobs are cleaned up.
 
-    One Ctrl-C arrives from the terminal and again from the parent, and must not cut that short.
+    Repeats are ignored during the clean-up, since one Ctrl-C arrives both from the terminal and
+    from the parent process.
     """
-    deaf_until = 0.0
+    ignore_until = 0.0
 
     def interrupt(*_: object) -> None:
-        nonlocal deaf_until
-        if time.monotonic() > deaf_until:
-            deaf_until = time.monotonic() + _CLEANUP_SECONDS
+        nonlocal ignore_until
+        if time.monotonic() > ignore_until:
+            ignore_until = time.monotonic() + _CLEANUP_SECONDS
             raise KeyboardInterrupt
 
     signal.signal(signal.SIGINT, interrupt)
@@ -72,29 +69,30 @@ def read_status(file: Path) -> int | None:
 
 
 def explained_status() -> int | None:
-    """The exit status of a process of this run that has stopped and has said why."""
+    """Return the exit status of any process of this sweep that has already printed its error."""
     return read_status(Path(os.environ[STATUS_FILE])) if STATUS_FILE in os.environ else None
 
 
 def _exit(status: int) -> NoReturn:
-    if explained_status() is None:  # the first cause stands, and so does a request to stop
+    if explained_status() is None:  # keep the first failure, and any request to stop
         with suppress(KeyError, OSError):
             Path(os.environ[STATUS_FILE]).write_text(str(status))
     sys.exit(status)
 
 
 @contextmanager
-def without_traceback(tell: Callable[[str], None] = say) -> Iterator[None]:
+def without_traceback(report: Callable[[str], None] = say) -> Iterator[None]:
+    """Turn an expected error into a message, passed to `report`, and an exit status."""
     try:
         yield
     except (InputError, RunError) as error:
-        tell(f"msel: error: {error}")
+        report(f"msel: error: {error}")
         _exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
     except OSError as error:
         if error.filename is None:
             raise
-        tell(f"msel: error: cannot use {error.filename}: {error.strerror}")
+        report(f"msel: error: cannot use {error.filename}: {error.strerror}")
         _exit(FAILED)
     except KeyboardInterrupt:
-        tell("msel: interrupted")
+        report("msel: interrupted")
         _exit(INTERRUPTED)

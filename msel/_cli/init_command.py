@@ -1,4 +1,4 @@
-"""`msel init`: a folder with a config to edit."""
+"""`msel init`: create a folder with a config to edit."""
 
 import argparse
 import re
@@ -10,7 +10,7 @@ from msel._base.errors import InputError
 
 
 def _content(source: Path) -> bytes:
-    """The manual does not come along, so links into it become text."""
+    """Return a config file's content, with links to the manual, which is not copied, as text."""
     return re.sub(rb"\[([^]]*)]\(\.\./([^)#]*)[^)]*\)", rb"\1 (msel's \2)", source.read_bytes())
 
 
@@ -23,7 +23,7 @@ def main(arguments: argparse.Namespace) -> int:
     try:
         (folder / "config").mkdir(parents=True, exist_ok=True)
         for source, target in targets.items():
-            target.write_bytes(_content(source))  # not its mode: the install may be read-only
+            target.write_bytes(_content(source))  # not a copy: the source may be read-only
     except OSError as error:
         raise InputError(f"cannot write {error.filename}: {error.strerror}") from None
     enter = "" if folder == Path() else f"cd {shlex.quote(str(folder))} && "

@@ -1,4 +1,4 @@
-"""What the workflow's scripts run. Each job imports only the libraries that it needs."""
+"""The jobs that the workflow's scripts run. Each imports only the libraries that it needs."""
 
 import os
 import signal
@@ -17,7 +17,7 @@ Say = Callable[[str], None]
 
 @contextmanager
 def running(log: str) -> Iterator[Say]:
-    """Surround a job's script. Gives a function that prints a message and logs it."""
+    """Handle a job's signals and errors. Yield a function that prints a message and logs it."""
     say = partial(exits.say_and_record, Path(log))
     exits.interrupt_on_signals()
     with exits.without_traceback(say):
@@ -26,7 +26,7 @@ def running(log: str) -> Iterator[Say]:
 
 
 def simulate(raw: Mapping[str, Any], folder: str, fingerprint: str, cores: int, say: Say) -> None:
-    """`fingerprint` is that of the config as Snakemake read it, before this job began."""
+    """Run the `simulate` rule. `fingerprint` is the config's, from before the job started."""
     with exits.quick_imports():
         from msel._sweep import pipeline
         from msel._sweep.cluster import clusters, local_cluster
@@ -43,6 +43,7 @@ def simulate(raw: Mapping[str, Any], folder: str, fingerprint: str, cores: int, 
 
 
 def install_cubes(new_cubes: str, cubes: list[str]) -> None:
+    """Run the `cube` rule: copy the new cubes to their final paths."""
     for cube in map(Path, cubes):
         cube_files.install(Path(new_cubes, cube.parent.name), cube)
 

@@ -12,10 +12,10 @@ from msel._sweep.survey import survey
 def main(arguments: argparse.Namespace) -> int:
     config = workflow_hooks.read([find_config(arguments.config)], {}).config
     merge(config.layout, [values.path("an output", each) for each in arguments.outputs], print)
-    # Blocks of another seed or another version of a plug-in are kept too, but fill no cell.
+    # Blocks from another seed or plug-in version are merged too, so report the cells they fill.
     work = survey(config).work_left(config.sweeps)
     print(
-        f"This config now has {work.done:,} of {work.done + work.left:,} cells done. "
+        f"This config now has {work.done:,} of {work.done + work.unfinished:,} cells done. "
         "`msel sweep` runs what is left, and builds the cubes."
     )
     return 0

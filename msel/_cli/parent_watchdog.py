@@ -1,6 +1,6 @@
-"""Stop a process when the `msel sweep` or Snakemake that started it has died, or wants to stop.
+"""Stop a process when the `msel sweep` or Snakemake that started it has died or was interrupted.
 
-It would otherwise run on alone, with the output locked.
+An orphaned job would otherwise keep running, and keep the output locked.
 """
 
 import os
@@ -26,9 +26,9 @@ def outermost_parent() -> str | None:
 
 
 def environment_for_children(*, is_outermost: bool = False) -> dict[str, str]:
-    """The variable that makes child processes watch this one."""
-    own = f"{os.getpid()}@{socket.gethostname()}"
-    return {_PARENTS: " ".join([own] if is_outermost else [*_parents(), own])}
+    """Return the environment variable that makes child processes watch this one."""
+    this_process = f"{os.getpid()}@{socket.gethostname()}"
+    return {_PARENTS: " ".join([this_process] if is_outermost else [*_parents(), this_process])}
 
 
 def _is_alive(pid: int) -> bool:
@@ -44,11 +44,11 @@ def _watch(parents: list[int], signal_number: int) -> None:
 
 
 def start(signal_number: int) -> None:
-    """This process will get the signal when it should stop.
+    """Start a thread that sends this process the signal when it should stop.
 
-    A batch job inherits the variable without being a child. Its batch system stops it instead.
+    A batch job inherits the variable without being a child, so it is left to its batch system.
     """
-    named = [parent.partition("@") for parent in _parents()]
-    local = [int(pid) for pid, _, host in named if host == socket.gethostname()]
+    parents = [parent.partition("@") for parent in _parents()]
+    local = [int(pid) for pid, _, host in parents if host == socket.gethostname()]
     if {parent.pid for parent in psutil.Process().parents()}.intersection(local):
         threading.Thread(target=_watch, args=(local, signal_number), daemon=True).start()

@@ -1,6 +1,6 @@
-"""Snakemake as `msel sweep` runs it: with the flags that let it carry on after a crash.
+"""The process in which `msel sweep` runs Snakemake, with flags that let it resume after a crash.
 
-With local jobs, its log shows only the problems that msel has not already explained.
+If jobs run locally, Snakemake's log is filtered to the problems that msel has not yet reported.
 """
 
 import io
@@ -22,20 +22,20 @@ def _is_unexplained_problem(record: logging.LogRecord) -> bool:
 
 
 def _profile(flag: str) -> str:
-    """The profile to give Snakemake: that of --profile, or else that of SNAKEMAKE_PROFILE."""
+    """Return the profile for Snakemake: from --profile, or else from SNAKEMAKE_PROFILE."""
     from snakemake.cli import get_profile_dir
 
     variable = os.environ.pop("SNAKEMAKE_PROFILE", "")
     name = flag or variable or "none"
-    # The variable is set for all of a user's workflows, so a profile of their own comes first.
+    # The variable is set for all of a user's workflows, so the user's profile takes priority.
     if (files.PROFILES / name).is_dir() and (flag or not get_profile_dir(name)):
         return str(files.PROFILES / name)
     return name
 
 
 def _arguments(path: Path, cores: str, profile: str) -> tuple[list[str], bool]:
-    """Snakemake's arguments, and whether they make it run its jobs on this machine."""
-    from dask.system import cpu_count  # unlike Snakemake's `all`, it heeds a cgroup's quota
+    """Return Snakemake's arguments, and whether they make it run its jobs on this machine."""
+    from dask.system import cpu_count  # unlike Snakemake's `all`, it respects a cgroup's quota
     from snakemake.cli import parse_args
 
     from msel._cli import environment
@@ -44,9 +44,9 @@ def _arguments(path: Path, cores: str, profile: str) -> tuple[list[str], bool]:
     profiles = _profile(profile), environment.workflow_profile()
     arguments = [
         *("--snakefile", str(files.SNAKEFILE), "--config", f"{FILE_KEY}={quote(str(path))}"),
-        # msel's own lock, unlike Snakemake's, goes when its owner dies.
+        # msel's lock, unlike Snakemake's, expires when its owner dies.
         *("--nolock", "--rerun-incomplete"),
-        # A handful of jobs needs no integer programme, whose solver some installs lack.
+        # The default scheduler needs an ILP solver, which some installations do not have.
         *("--scheduler", "greedy"),
         *("--profile", profiles[0], "--workflow-profile", profiles[1]),
     ]
@@ -64,7 +64,7 @@ def _arguments(path: Path, cores: str, profile: str) -> tuple[list[str], bool]:
 
 
 def _snakemake(path: Path, cores: str, profile: str) -> None:
-    """Returns only if the workflow has succeeded."""
+    """Run Snakemake in this process. Raise SystemExit if the workflow fails."""
     with exits.quick_imports():
         from snakemake import cli
         from snakemake.logging import logger
@@ -79,7 +79,7 @@ def _snakemake(path: Path, cores: str, profile: str) -> None:
             raise
     finally:
         for thread in threading.enumerate():
-            if isinstance(thread, threading.Timer):  # Snakemake's would delay the exit by a second
+            if isinstance(thread, threading.Timer):  # one would delay the exit by a second
                 thread.cancel()
 
 
@@ -98,7 +98,7 @@ def _sweep(path: Path, cores: str, profile: str) -> None:
     _snakemake(path.resolve(), cores, profile)
     if built_at and _modified(run.config.layout.build_record) == built_at:
         exits.say("Reused every cell; nothing to run.")
-    run.announce()
+    run.print_paths()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""`msel status`: what a config has done, and what it has left."""
+"""`msel status`: show how much of a config is done, and estimate the remaining work."""
 
 import argparse
 import threading
@@ -9,7 +9,7 @@ from msel._base.prose import columns
 from msel._cli import workflow_hooks
 from msel._cli.exits import say
 from msel._cli.sweep_command import find_config
-from msel._sweep import trials
+from msel._sweep import time_estimate
 from msel._sweep.cluster.tasks import WorkItem
 from msel._sweep.store import block_store
 from msel._sweep.survey import survey
@@ -17,18 +17,20 @@ from msel._sweep.survey import survey
 _QUIET_SECONDS = 5.0
 
 
-def _estimate(items: list[WorkItem], seed: int) -> trials.Estimate:
+def _estimate(items: list[WorkItem], seed: int) -> time_estimate.Estimate:
+    """Time trial runs, and print a notice if that takes long."""
     notice = threading.Timer(
         _QUIET_SECONDS, say, ["Timing trial runs (the first use of a procedure compiles it)"]
     )
     notice.start()
     try:
-        return trials.estimate(items, seed)
+        return time_estimate.estimate(items, seed)
     finally:
         notice.cancel()
 
 
-def _reliability(estimate: trials.Estimate) -> str:
+def _reliability(estimate: time_estimate.Estimate) -> str:
+    """Return a sentence on how far the estimate can be trusted."""
     if estimate.failures:
         return f"The estimate is only a guess, since {estimate.failures[0]}"
     if estimate.too_slow:
@@ -42,17 +44,17 @@ def _reliability(estimate: trials.Estimate) -> str:
 
 def main(arguments: argparse.Namespace) -> int:
     config = workflow_hooks.read([find_config(arguments.config)], {}).config
-    found = survey(config)
-    if found.damaged_lines:
-        say(block_store.describe_damage(config.layout.store, found.damaged_lines))
-    by_sweep = {name: found.work_left([name]) for name in config.sweeps}
+    state = survey(config)
+    if state.damaged_lines:
+        say(block_store.describe_damage(config.layout.store, state.damaged_lines))
+    by_sweep = {name: state.work_left([name]) for name in config.sweeps}
     if len(by_sweep) > 1:
-        by_sweep["(all)"] = found.work_left(config.sweeps)
+        by_sweep["(all)"] = state.work_left(config.sweeps)
     items = [item for each in by_sweep.values() for item in each.items]
     estimate = _estimate(items, config.seed)
     rows = [["sweep", "cells", "done", "left", "no value", "macroreps left", "estimated work"]]
     for name, each in by_sweep.items():
-        counts = (each.cells, each.done, each.left, each.without_value, each.missing_runs)
+        counts = (each.cells, each.done, each.unfinished, each.without_value, each.missing_runs)
         work = format_time(estimate.seconds(each.items)) if each.items else "none"
         rows.append([name, *(f"{count:,}" for count in counts), work])
     print(columns(rows))

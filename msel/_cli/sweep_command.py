@@ -1,6 +1,6 @@
-"""`msel sweep`: starts the workflow, and stops it.
+"""`msel sweep`: start the workflow in a child process, and stop it on Ctrl-C.
 
-It imports no large library: the config is read where Snakemake runs, which needs it anyway.
+This process imports no large library. The child reads the config, since Snakemake needs it anyway.
 """
 
 import argparse
@@ -42,7 +42,7 @@ def _run(command: list[str], status_file: Path) -> int:
             snakemake.wait(_GRACE_SECONDS)
         except subprocess.TimeoutExpired:
             snakemake.kill()
-        say("msel: stopped. Finished work is kept: run the same command to carry on.")
+        say("msel: stopped. Finished work is kept: run the same command to resume.")
         return INTERRUPTED
 
 

@@ -1,4 +1,4 @@
-"""What the Snakefile does beside declaring rules."""
+"""The Python side of the Snakefile: reading the config, locking, and forcing stale jobs."""
 
 import atexit
 import os
@@ -20,27 +20,29 @@ from msel._sweep.config.config import Config
 # `msel sweep` names its file with this key, so that Snakemake's own reader never sees the file.
 # The path is percent-encoded, since Snakemake reads the value as YAML.
 FILE_KEY = "msel_config_file"
-# Hands --cores on to a batch job, where Snakemake would take all the cores of the node.
+# Passes --cores to a batch job, in which Snakemake would otherwise use all the node's cores.
 _CORES = "MSEL_CORES"
-_JOB_CORES = 4  # of the simulation as a batch job, if nothing says how many
+_JOB_CORES = 4  # the default for the simulation, when it runs as a batch job
 
 
 @dataclass
 class Run:
+    """One run of the workflow. `raw` is its config as plain data, read from a file in `folder`."""
+
     raw: dict[str, Any]
     folder: Path
     config: Config
-    is_bare: bool = False  # whether Snakemake was started by hand, and not by `msel sweep`
+    is_plain_snakemake: bool = False  # started by `snakemake`, not by `msel sweep`
     cores: int = 1
 
     def lock(self, name: str | None = None) -> None:
-        """Keep other runs off this output for as long as this process lives."""
+        """Lock the output folder against other runs, until this process exits."""
         atexit.register(locks.acquire(self.config.layout.state / "run.lock", say, name).release)
         environment.add_empty_profiles(map(self.config.layout.cube, self.config.sweeps))
 
     @property
     def threads(self) -> int:
-        """Of the simulation rule."""
+        """The number of threads of the `simulate` rule."""
         return self.cores if self.config.cluster.type == "local" else 1
 
     @cached_property
@@ -48,25 +50,28 @@ class Run:
         return build_record.is_current(self.config, say)
 
     def simulation_inputs(self, workflow: Any) -> list[str]:
-        """The input function of the rule `simulate`. It also forces the job, if cubes are stale.
+        """Return the inputs of the `simulate` rule, and force that job if the cubes are stale.
 
-        Snakemake would not rerun a job merely because its output is missing, as long as the cubes
-        exist. Input functions run while it builds its graph, which is when a job can be forced.
+        While the cubes exist, Snakemake would not rerun the job merely because its output is
+        missing. Input functions run while Snakemake builds its graph, which is when a job can be
+        forced.
         """
         if workflow.is_main_process and not self._is_current:
             workflow.dag.forcefiles.add(str(self.config.layout.build_record))
         return [str(path) for path in self.config.input_files]
 
     def begin(self) -> None:
-        if self.is_bare:
+        """Handle `onstart`. Under `msel sweep`, the lock is already held."""
+        if self.is_plain_snakemake:
             with without_traceback():
                 self.lock()
 
     def finish(self) -> None:
-        if self.is_bare:
-            self.announce()
+        """Handle `onsuccess`. `msel sweep` prints the paths itself."""
+        if self.is_plain_snakemake:
+            self.print_paths()
 
-    def announce(self) -> None:
+    def print_paths(self) -> None:
         output = self.config.layout.output
         say(f"\nResults are in {output.resolve()}")
         if self.config.layout.report.exists():
@@ -77,6 +82,7 @@ class Run:
 
 
 def read(paths: Sequence[str | Path], overrides: Mapping[str, Any]) -> Run:
+    """Read and validate config files, with overrides of their top-level keys."""
     here = environment.working_folder()
     raw = config_files.merged(paths, overrides)
     folder = Path(paths[-1]).resolve().parent if paths else here
@@ -84,21 +90,21 @@ def read(paths: Sequence[str | Path], overrides: Mapping[str, Any]) -> Run:
 
 
 def load(paths: Sequence[str | Path], overrides: Mapping[str, Any]) -> Run:
-    """The run that Snakemake's --configfile and --config describe."""
+    """Return the run that Snakemake's --configfile and --config describe."""
     overrides = dict(overrides)
     named = [unquote(overrides.pop(FILE_KEY))] if FILE_KEY in overrides else []
     with without_traceback():
         run = read([*named, *paths], overrides)
         environment.require_writable_working_folder()
-    run.is_bare = not named
+    run.is_plain_snakemake = not named
     environment.put_python_on_path()
     return run
 
 
 def attach(workflow: Any, given: Mapping[str, Any]) -> Run:
-    """The run of a Snakemake workflow, whose global `config` is `given`.
+    """Return the run of a Snakemake workflow whose global `config` is `given`.
 
-    In a module no `onstart` handler runs, so the jobs' environment is made here.
+    The jobs' environment is set here, because `onstart` handlers do not run in a module.
     """
     settings, modifier = workflow.config_settings, workflow.modifier
     is_configured_module = modifier.base_snakefile is not None and modifier.skip_configfile

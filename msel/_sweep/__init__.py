@@ -1,1 +1,1 @@
-"""Which blocks a sweep wants next, and the cube that they make."""
+"""Sweeps: compare procedures over a grid of problems, and collect the results in a cube."""

@@ -1,21 +1,19 @@
-"""`msel.sweep`: a sweep in memory, with no files."""
+"""`msel.sweep`: run a sweep in memory, without writing files."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
-from dask.system import CPU_COUNT
 
-from msel._base.errors import InputError
-from msel._exact.checks import whole
-from msel._sweep import cells, completion, cube, tuning
+from msel._sweep import cells, completion, cube
 from msel._sweep.cluster import pools
 from msel._sweep.cluster.progress import Progress
 from msel._sweep.config import spec
 from msel._sweep.config.config import DEFAULT_SEED, check_seed
 from msel._sweep.config.extensions import Extensions
 from msel._sweep.store.ledger import Ledger
+from msel._sweep.tuning.search import plan_tunings, searches_in
 
 
 def sweep(
@@ -33,30 +31,56 @@ def sweep(
 ) -> xr.Dataset:
     """Estimate PCS and E(N) for every procedure at every point of a grid.
 
-    The arguments up to `tune` are the keys of a sweep in a config, and the result is the cube that
-    the workflow would store for it. Objects made by `msel.procedure` and `msel.distribution` can
-    stand in place of names.
+    The arguments up to `tune` are the keys of a sweep in a config file.
 
-    The work runs on `cores` threads (by default, one for each core), or on the workers of a Dask
-    `client`. Neither changes the result.
+    Parameters
+    ----------
+    procedures : list
+        Names, plug-ins, or mappings with a ``name``, options and a ``label``.
+    grid : mapping
+        A value or a list of values for each axis, such as ``{"k": [3, 10], "delta": 0.5}``.
+    macroreps : int
+        The number of macroreplications in each cell. With `target_se`, it is the maximum.
+    seed : int
+        The seed of all random streams.
+    target_se : float, optional
+        Stop each cell once the standard error of its PCS is this small.
+    max_observations : int, optional
+        Truncate a macroreplication at this many observations, and score it as incorrect.
+    lsa : bool
+        Add the procedures that the check of the large-sample approximation needs.
+    tune : bool
+        Also find the effort at which each procedure achieves P*, and its E(N) there.
+    cores : int, optional
+        The number of threads. The default is one for each core. It does not affect the result.
+    client : distributed.Client, optional
+        Run on this client's workers instead of on threads. It does not affect the result.
 
-    Raises InputError, a ValueError, for bad arguments, and RunError if a cell fails.
+    Returns
+    -------
+    xarray.Dataset
+        The cube, with a dimension for the procedures and one for each axis of the grid. It equals
+        the cube that the workflow would store for the same sweep.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid. This is a ValueError.
+    RunError
+        If the simulation of a cell fails.
+
+    Examples
+    --------
+    >>> cube = msel.sweep(["kn", "rinott"], {"k": [3, 10], "delta": 0.5}, macroreps=1000)
+    >>> cube.en.dims
+    ('procedure', 'k', 'delta')
     """
-    if cores is not None and client is not None:
-        raise InputError("give either cores or a client, which brings its own workers")
-    if client is not None and not hasattr(client, "get_executor"):
-        raise InputError(f"client must be a distributed.Client, not {client!r}")
-    threads = CPU_COUNT if cores is None else whole("cores", cores, 1, 4096)
     given = {"procedures": procedures, "grid": grid, "macroreps": macroreps, "lsa": lsa}
     given |= {"target_se": target_se, "max_observations": max_observations, "tune": tune}
-    checked = spec.parse(given, Extensions(Path()))
-    with pools.of_threads(threads) if client is None else pools.of_client(client) as pool:
-        return in_memory(checked, check_seed(seed), pool)
-
-
-def in_memory(checked: spec.SweepSpec, seed: int, pool: pools.Pool) -> xr.Dataset:
-    expanded, ledger = cells.expand(checked, seed), Ledger()
-    tunings = tuning.of_sweep(checked, seed, expanded)
-    wanting = cells.with_values(expanded), tuning.searches_in(tunings)
-    completion.complete(*wanting, ledger, seed, pool, Progress(None), None)
-    return cube.assemble(checked, seed, expanded, tunings, ledger)
+    with pools.from_arguments(cores, client) as pool:
+        parsed, seed = spec.parse(given, Extensions(Path())), check_seed(seed)
+        all_cells, ledger = cells.expand(parsed, seed), Ledger()
+        tunings = plan_tunings(parsed, seed, all_cells)
+        defined, searches = cells.with_values(all_cells), searches_in(tunings)
+        completion.complete(defined, searches, ledger, seed, pool, Progress(None), None)
+    return cube.assemble(parsed, seed, all_cells, tunings, ledger)

@@ -1,7 +1,7 @@
-"""A small file that says which config and which store the cubes were built from.
+"""A small file that records which config and which store the cubes were built from.
 
-Snakemake's own records cannot tell: they stay in one working folder, while an output folder may
-be copied, and they know nothing of the store or of what is inside a cube.
+Snakemake's metadata cannot do this. It stays in one working folder, whereas an output folder may be
+copied, and it does not cover the store or the contents of a cube.
 """
 
 import hashlib
@@ -13,13 +13,13 @@ from pathlib import Path
 from msel._base.files import writing
 from msel._sweep.config.config import Config
 
-_SNAKEMAKES_FILE = ".snakemake_timestamp"  # which it adds to each folder that a rule writes
+_SNAKEMAKE_TIMESTAMP = ".snakemake_timestamp"  # Snakemake adds it to every output folder
 
 
 def _checksum(path: Path) -> str:
     digest = hashlib.sha256()
     for part in (path, *sorted(path.rglob("*"))):
-        if part.is_file() and part.name != _SNAKEMAKES_FILE:
+        if part.is_file() and part.name != _SNAKEMAKE_TIMESTAMP:
             with part.open("rb") as file:
                 digest.update(str(part.relative_to(path)).encode())
                 digest.update(hashlib.file_digest(file, "sha256").digest())
@@ -27,14 +27,17 @@ def _checksum(path: Path) -> str:
 
 
 def _checksums(config: Config, cube_of: Callable[[str], Path]) -> dict[str, str]:
-    """Of the store and the cubes, by their final paths within the output folder."""
+    """Return checksums of the store and the cubes, keyed by final path in the output folder."""
     layout = config.layout
     found = {layout.store: layout.store} | {layout.cube(s): cube_of(s) for s in config.sweeps}
-    return {str(final.relative_to(layout.output)): _checksum(now) for final, now in found.items()}
+    return {
+        str(final.relative_to(layout.output)): _checksum(current)
+        for final, current in found.items()
+    }
 
 
 def write(config: Config) -> None:
-    """Record the new cubes. Until they are installed, the record matches no old one."""
+    """Record the newly built cubes. The record matches only once they have been installed."""
     layout = config.layout
     record = {"config": config.fingerprint, "checksums": _checksums(config, layout.new_cube)}
     with writing(layout.build_record):
@@ -42,7 +45,7 @@ def write(config: Config) -> None:
 
 
 def is_current(config: Config, say: Callable[[str], None]) -> bool:
-    """Whether the cubes are intact, and built from this config and the present store."""
+    """Return whether the cubes are intact, and were built from this config and this store."""
     layout, recorded = config.layout, None
     with suppress(FileNotFoundError, ValueError, TypeError, KeyError):
         record = json.loads(layout.build_record.read_bytes())

@@ -1,4 +1,4 @@
-"""Cells and their tallies, as a labelled Dataset."""
+"""Assemble the tallies of a sweep's cells into a labelled Dataset: the cube."""
 
 import json
 import math
@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from msel._simulation import tally
-from msel._sweep.cells import Cell, is_starved
+from msel._sweep.cells import Cell, observed_nothing
 from msel._sweep.config import grid
 from msel._sweep.config.spec import SweepSpec
 from msel._sweep.store.cube_format import (
@@ -21,41 +21,42 @@ from msel._sweep.store.cube_format import (
     Variable,
 )
 from msel._sweep.store.ledger import Ledger
-from msel._sweep.tuning import Tuning
+from msel._sweep.tuning.search import Tuning
 from msel._version import __version__
 
-_UNRECORDED = (
+_NOT_RECORDED = (
     "no pgs or eoc, as an older release stored some of the runs: to compute them, choose another "
     "output or delete its _store"
 )
-_STARVED = "every run met the cap before its first observation: raise max_observations"
+_NOTHING_OBSERVED = "every run met the cap before its first observation: raise max_observations"
 
 
-def _values(cell: Cell, ledger: Ledger) -> dict[str, Any]:
-    experiment, plan, known = cell.experiment, cell.experiment.plan, cell.known(ledger)
-    blocks, precise = cell.extent(known)
-    assert known[:blocks, tally.RUNS].all(), "a block is missing"
-    if is_starved(known[:blocks]):
-        return {"status": _STARVED}
-    sums = known[:blocks].sum(axis=0)
-    found: dict[str, Any] = tally.estimates(sums)
-    # An older store holds zeros for these where they do not apply.
+def _cell_values(cell: Cell, ledger: Ledger) -> dict[str, Any]:
+    """Return one cell's value of each variable that applies to it."""
+    experiment, plan, tallies = cell.experiment, cell.experiment.plan, cell.tallies(ledger)
+    blocks, precise = cell.blocks_needed(tallies)
+    assert tallies[:blocks, tally.RUNS].all(), "a block is missing"
+    if observed_nothing(tallies[:blocks]):
+        return {"status": _NOTHING_OBSERVED}
+    sums = tallies[:blocks].sum(axis=0)
+    estimates: dict[str, Any] = tally.estimates(sums)
+    # Stores of format 1 hold zeros, not NaN, where these measures do not apply.
     for name, applies in (
         ("coverage", plan.scratch.intervals),
         ("subset_size", experiment.procedure.output == "subset"),
     ):
         if not applies:
-            found |= {name: math.nan, f"{name}_se": math.nan}
+            estimates |= {name: math.nan, f"{name}_se": math.nan}
     is_scored = experiment.truth.has_means or not math.isnan(experiment.zone)
-    lacks = (
+    is_unrecorded = (
         experiment.procedure.output == "selection"
         and is_scored
-        and not found.keys() & {"pgs", "eoc"}
+        and not estimates.keys() & {"pgs", "eoc"}
     )
-    stall = experiment.stall_note() if found["truncated"] else ""
+    stall = experiment.stall_note() if estimates["truncated"] else ""
     if plan.is_single_stage:
-        found["en_se"] = 0.0
-    return found | {
+        estimates["en_se"] = 0.0
+    return estimates | {
         "macroreps": sums[tally.RUNS],
         "status": OK,
         "judged": experiment.judged,
@@ -63,7 +64,7 @@ def _values(cell: Cell, ledger: Ledger) -> dict[str, Any]:
         "precise": precise,
         "sample_size": plan.size or math.nan,
         "outside_assumptions": ", ".join(experiment.broken_assumptions()),
-        "note": "; ".join(filter(None, (plan.note, stall, _UNRECORDED * lacks))),
+        "note": "; ".join(filter(None, (plan.note, stall, _NOT_RECORDED if is_unrecorded else ""))),
     }
 
 
@@ -73,12 +74,18 @@ def _coordinate(labels: list[Any]) -> np.ndarray:
 
 
 def _tuned_values(tuning: Tuning) -> dict[str, Any]:
+    """Return one cell's values of the variables that tuning adds."""
     if isinstance(tuning.search, str):
         return {"tuned_status": tuning.search}
     tuned = tuning.search.result
     assert tuned is not None, "a search has not ended"
-    curve = [(point.setting, point.chance, point.en, point.eoc) for point in tuned.curve]
-    return dict(zip(CURVE_VARIABLES, zip(*curve, strict=True), strict=False)) | {
+    return {
+        "curve_setting": [point.setting for point in tuned.curve],
+        "curve_pcs": [point.pcs for point in tuned.curve],
+        "curve_pcs_se": [point.pcs_se for point in tuned.curve],
+        "curve_en": [point.en for point in tuned.curve],
+        "curve_en_se": [point.en_se for point in tuned.curve],
+        "curve_eoc": [point.eoc for point in tuned.curve],
         "judged": tuning.search.judged,
         "en_tuned": tuned.en,
         "en_tuned_se": tuned.en_se,
@@ -88,14 +95,17 @@ def _tuned_values(tuning: Tuning) -> dict[str, Any]:
     }
 
 
-def _arranged(
-    sweep: SweepSpec, declared: dict[str, Variable], found: list[dict[str, Any]], *points: int
+def _to_variables(
+    sweep: SweepSpec, declared: dict[str, Variable], estimates: list[dict[str, Any]], *points: int
 ) -> dict[str, Any]:
-    """From each cell's values, with the procedure varying fastest, to the cube's variables."""
+    """Arrange the cells' values, listed with the procedure varying fastest, as cube variables.
+
+    For the variables of efficiency curves, `points` is the length of the extra dimension.
+    """
     dimensions, variables = ["procedure", *sweep.grid, *[POINT] * len(points)], {}
     for name, (dtype, blank, meaning) in declared.items():
-        flat: np.ndarray = np.full((len(found), *points), blank, dtype)
-        for index, values in enumerate(found):
+        flat: np.ndarray = np.full((len(estimates), *points), blank, dtype)
+        for index, values in enumerate(estimates):
             if name in values:
                 flat[(index, slice(len(values[name]))) if points else index] = values[name]
         by_entry = flat.reshape(-1, len(sweep.entries), *points).swapaxes(0, 1)
@@ -110,16 +120,19 @@ def _arranged(
 def assemble(
     sweep: SweepSpec, seed: int, cells: list[Cell | str], tunings: list[Tuning], ledger: Ledger
 ) -> xr.Dataset:
-    found = [_values(c, ledger) if isinstance(c, Cell) else {"status": c} for c in cells]
+    """Return the cube of a sweep whose blocks are all in the ledger."""
+    estimates = [_cell_values(c, ledger) if isinstance(c, Cell) else {"status": c} for c in cells]
     axes: dict[str, list[Any]] = {"procedure": [entry.label for entry in sweep.entries]}
     axes |= {name: grid.labels(axis) for name, axis in sweep.grid.items()}
-    if sweep.tune:  # a cell that has no budget of its own is still tuned, and so judged
-        found = [_tuned_values(each) | own for each, own in zip(tunings, found, strict=True)]
-    variables = _arranged(sweep, VARIABLES, found)
+    if sweep.tune:  # a cell that has no value, as its grid has no budget, is still tuned and judged
+        estimates = [
+            _tuned_values(each) | values for each, values in zip(tunings, estimates, strict=True)
+        ]
+    variables = _to_variables(sweep, VARIABLES, estimates)
     if sweep.tune:
-        axes[POINT] = list(range(max(1, *(len(each.get("curve_en", ())) for each in found))))
-        variables |= _arranged(sweep, TUNED_VARIABLES, found)
-        variables |= _arranged(sweep, CURVE_VARIABLES, found, len(axes[POINT]))
+        axes[POINT] = list(range(max(1, *(len(each.get("curve_en", ())) for each in estimates))))
+        variables |= _to_variables(sweep, TUNED_VARIABLES, estimates)
+        variables |= _to_variables(sweep, CURVE_VARIABLES, estimates, len(axes[POINT]))
     attributes = {
         "format_version": FORMAT_VERSION,
         "msel_version": __version__,

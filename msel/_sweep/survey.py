@@ -5,22 +5,23 @@ from dataclasses import dataclass, replace
 
 from msel._base.values import inside
 from msel._simulation.tally import OBSERVATIONS, RUNS
-from msel._sweep import tuning
-from msel._sweep.cells import Cell, expand, is_starved, with_values
+from msel._sweep.cells import Cell, expand, observed_nothing, with_values
 from msel._sweep.cluster.tasks import WorkItem
 from msel._sweep.completion import missing_items
 from msel._sweep.config.config import Config
 from msel._sweep.store import block_store
 from msel._sweep.store.ledger import Ledger
-from msel._sweep.tuning import Search, Tuning
+from msel._sweep.tuning.search import Search, Tuning, next_probes, plan_tunings, searches_in
 
 
 @dataclass(frozen=True)
 class WorkLeft:
+    """Counts of finished and unfinished work, and the items that remain to be simulated."""
+
     cells: int
     without_value: int
-    left: int  # cells
-    searches: int  # for tuned efforts, that have not ended
+    unfinished: int  # cells with missing blocks
+    searches: int  # tuning searches that have not finished
     stored_runs: int
     items: list[WorkItem]  # with target_se or tune, only those that are certain to be needed
 
@@ -30,11 +31,13 @@ class WorkLeft:
 
     @property
     def done(self) -> int:
-        return self.cells - self.without_value - self.left
+        return self.cells - self.without_value - self.unfinished
 
 
 @dataclass(frozen=True)
 class Survey:
+    """The cells and tuning searches of a config, with the blocks that the store has for them."""
+
     cells: dict[str, list[Cell | str]]  # by sweep
     tunings: dict[str, list[Tuning]]
     ledger: Ledger
@@ -45,50 +48,49 @@ class Survey:
         return [cell for cells in self.cells.values() for cell in cells]
 
     def searches(self, names: Iterable[str]) -> list[Search]:
-        return tuning.searches_in(each for name in names for each in self.tunings[name])
+        return searches_in(each for name in names for each in self.tunings[name])
 
     def work_left(self, names: Collection[str]) -> WorkLeft:
-        """In these sweeps."""
-        cells, searches = (
-            [cell for name in names for cell in self.cells[name]],
-            self.searches(names),
-        )
-        probes = tuning.wanted_by(searches, self.ledger)
-        valued, left, starved = with_values(cells), [], 0
+        """Return the work that is left in the named sweeps."""
+        cells = [cell for name in names for cell in self.cells[name]]
+        searches = self.searches(names)
+        probes = next_probes(searches, self.ledger)
+        defined, unfinished, unobserved = with_values(cells), [], 0
         stored: dict[str, int] = {}
-        for cell in valued:
-            known = cell.known(self.ledger)
-            wanted = known[: cell.extent(known)[0]]
-            runs = wanted[:, RUNS]
+        for cell in defined:
+            tallies = cell.tallies(self.ledger)
+            needed = tallies[: cell.blocks_needed(tallies)[0]]
+            runs = needed[:, RUNS]
             stored[cell.key] = max(stored.get(cell.key, 0), int(runs.sum()))
             if not runs.all():
-                left.append(cell)
-            elif not wanted[0, OBSERVATIONS]:
-                starved += is_starved(wanted)
+                unfinished.append(cell)
+            elif not needed[0, OBSERVATIONS]:
+                unobserved += observed_nothing(needed)
         return WorkLeft(
             cells=len(cells),
-            without_value=len(cells) - len(valued) + starved,
-            left=len(left),
+            without_value=len(cells) - len(defined) + unobserved,
+            unfinished=len(unfinished),
             searches=sum(search.result is None for search in searches),
             stored_runs=sum(stored.values()),
-            items=missing_items(left + probes, self.ledger),
+            items=missing_items(unfinished + probes, self.ledger),
         )
 
 
 def survey(config: Config) -> Survey:
+    """Expand a config into cells, and load their finished blocks from the store."""
     cells, tunings = {}, {}
     for name, sweep in config.sweeps.items():
         with inside(f"sweeps.{name}"):
             cells[name] = expand(sweep, config.seed)
-            tunings[name] = tuning.of_sweep(sweep, config.seed, cells[name])
+            tunings[name] = plan_tunings(sweep, config.seed, cells[name])
     experiments = {c.key: c.experiment for each in cells.values() for c in with_values(each)}
-    # A run that ends within a hard cap is the same run under a soft one.
+    # Older releases gave plug-ins a hard cap. A run that stayed below it is still valid.
     hard_capped = {
         replace(experiment, soft_cap=False).key(config.seed): key
         for key, experiment in experiments.items()
         if experiment.soft_cap
     }
-    # A search does not know its probes in advance.
+    # The keys of tuning probes are not known in advance, so tuning loads the whole store.
     keys = None if any(tunings.values()) else experiments.keys() | hard_capped.keys()
     ledger, damaged = block_store.load(config.layout.store, keys)
     ledger.reuse_uncapped_blocks(hard_capped)

@@ -17,7 +17,7 @@ from tests.sweep.harness import build
 
 @pytest.fixture
 def path(tmp_path, monkeypatch):
-    monkeypatch.setattr(locks, "_PATIENCE", 0.2)
+    monkeypatch.setattr(locks, "_GRACE_SECONDS", 0.2)
     monkeypatch.setattr("fcntl.flock", lambda *_: None)  # granted to all, as on GPFS
     return tmp_path / "out" / "_state" / "store.lock"
 

@@ -63,7 +63,7 @@ def test_a_stopped_run_leaves_no_process_and_keeps_its_work(tmp_path, number, wh
         live.finish(status)
         wait_until(lambda: all(map(has_ended, family)), seconds=60)
         assert "Traceback" not in live.output
-        assert ("run the same command to carry on" in live.output) == (status == 130)
+        assert ("run the same command to resume" in live.output) == (status == 130)
     assert 0 < reuse(build(path))[0] < 1500
     assert_patient_cube(tmp_path)
 

@@ -183,7 +183,7 @@ def test_a_log_that_an_editor_has_saved_carries_on(log):
 
 
 def test_a_log_in_use_is_refused(log, monkeypatch):
-    monkeypatch.setattr(locks, "_PATIENCE", 0)
+    monkeypatch.setattr(locks, "_GRACE_SECONDS", 0)
 
     def second_run(mean, rng):
         return msel.run(noisy, MEANS, log=log, **KN)

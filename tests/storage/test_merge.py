@@ -114,7 +114,7 @@ def test_one_bad_folder_adds_nothing_from_any(elsewhere, merge, tmp_path):
 
 
 def test_a_store_in_use_is_refused(elsewhere, merge, tmp_path, monkeypatch):
-    monkeypatch.setattr(locks, "_PATIENCE", 0.2)
+    monkeypatch.setattr(locks, "_GRACE_SECONDS", 0.2)
     other = elsewhere("other", SMALL)
     with locks.acquire(tmp_path / "out" / "_state" / "store.lock", print):
         assert "another run is already using" in merge(other, status=2)

@@ -10,7 +10,7 @@ from scipy import stats
 
 import msel
 from msel._simulation.experiment import Experiment
-from msel._sweep.tuning import LEAST_IS_ENOUGH
+from msel._sweep.tuning.search import LEAST_IS_ENOUGH
 from tests.procedures.cells import Z, cell
 from tests.sweep.harness import assert_cube_is, reuse, store_in
 

@@ -3,8 +3,8 @@
 TUNED_SWEEPS = [name for name, sweep in RUN.config.sweeps.items() if sweep.tune]
 
 
-def shown(sweeps, *names):
-    """Outputs that `snakemake --report` also lists."""
+def reported(sweeps, *names):
+    """Return these outputs, marked so that `snakemake --report` lists them."""
     paths = in_each(sweeps, *names)
     return [report(str(path), category=path.parent.name) for path in paths]
 
@@ -13,7 +13,7 @@ rule tables:
     input:
         cubes=cubes(SWEEPS),
     output:
-        shown(SWEEPS, "summary.md"),
+        reported(SWEEPS, "summary.md"),
         in_each(SWEEPS, "summary.csv", "summary.tex"),
     log:
         LOGS / "tables.log",
@@ -30,7 +30,7 @@ if LSA_SWEEPS:
         input:
             cubes=cubes(LSA_SWEEPS),
         output:
-            shown(LSA_SWEEPS, "lsa.md"),
+            reported(LSA_SWEEPS, "lsa.md"),
             in_each(LSA_SWEEPS, "lsa.csv", "lsa-worst.csv"),
         log:
             LOGS / "lsa_check.log",
@@ -45,15 +45,15 @@ rule figures:
     input:
         cubes=cubes(SWEEPS),
     output:
-        shown(SWEEPS, "performance.png"),
-        shown(LSA_SWEEPS, "lsa.png"),
-        shown(TUNED_SWEEPS, "efficiency.png"),
+        reported(SWEEPS, "performance.png"),
+        reported(LSA_SWEEPS, "lsa.png"),
+        reported(TUNED_SWEEPS, "efficiency.png"),
         in_each(SWEEPS, "performance.pdf"),
         in_each(LSA_SWEEPS, "lsa.pdf"),
         in_each(TUNED_SWEEPS, "efficiency.pdf"),
     log:
         LOGS / "figures.log",
-    priority: 1  # the longest, so the others run beside it
+    priority: 1  # the slowest job starts first, and the others run beside it
     localrule: True
     params:
         step="figures",

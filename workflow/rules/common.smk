@@ -2,7 +2,7 @@ from msel._cli import workflow_hooks
 
 # There is no `configfile:` line: Snakemake would merge its axes into those of the user's file.
 RUN = workflow_hooks.attach(workflow, config)
-config = RUN.raw  # a new name, since a module may share the old one with its parent
+config = RUN.raw  # rebind, since a module may share the dict with its parent
 
 LAYOUT = RUN.config.layout
 OUTPUT = LAYOUT.output

@@ -1,8 +1,8 @@
 # One job owns the Dask cluster and feeds it blocks: a Snakemake job for each would cost more than
-# the block. The store of finished blocks is its cache and no output, which Snakemake would delete.
+# the block. The store of finished blocks is not an output, because Snakemake would delete it.
 rule simulate:
     input:
-        # Their times do not matter, since the fingerprint covers what is in them.
+        # Modification times are ignored, since the fingerprint covers the files' contents.
         ancient(lambda wildcards: RUN.simulation_inputs(workflow)),
     output:
         cubes=temp(directory(LAYOUT.new_cubes)),

@@ -32,7 +32,7 @@ def data_digest(value: object) -> str:
     return f"{int(hashed_words(text, 1)[0]):016x}"
 
 
-class _StateWalk(fingerprint._Walk):
+class _StateWalk(fingerprint.Describer):
     """Describes an object's state. Code counts only by name, since a failure may lead to a fix."""
 
     def _class(self, kind: type) -> list[str]:

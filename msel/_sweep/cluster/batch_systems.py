@@ -1,4 +1,4 @@
-"""The commands of each batch system: submit a job, ask after it, and cancel it."""
+"""The commands of each batch system, to submit, list and cancel jobs."""
 
 import os
 import re
@@ -9,16 +9,16 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
-_ANSWER_SECONDS = 60
+_TIMEOUT_SECONDS = 60
 _CANCELS_AT_ONCE = 500
-# People set these to narrow what the commands see, which would hide jobs from msel.
+# Users set these variables to filter the commands' output, which would hide jobs from msel.
 _FILTERS = ("SQUEUE_", "SCANCEL_")
 # With --clusters, Slurm names the one that took the job; --parsable gives the short form.
 _SLURM_REPLY = re.compile(r"^(?:Submitted batch job )?(\d+)(?:(?: on cluster |;)(\S+))?$", re.M)
 
-# Reasons that lie in the job's own request. Limits on all of a user's jobs together pass with time.
-# So may PartitionNodeLimit, which also means that nodes are down, and InvalidAccount, which a
-# Slurm without accounting can show for a job that it then starts.
+# Reasons for waiting that the job's request causes. Temporary ones are left out: limits on all of a
+# user's jobs together; PartitionNodeLimit, which can mean that nodes are down; and InvalidAccount,
+# which a Slurm without accounting can report for a job that it then starts.
 _SLURM_NEVER_STARTS = (
     r"Partition(Config|TimeLimit|M(in|ax)Nodes)",
     r"(QOS|Assoc)Max\w*Per(Job|Node)\w*",
@@ -34,15 +34,15 @@ class CommandError(Exception):
 
 
 class JobId(NamedTuple):
-    cluster: str  # empty but for Slurm's --clusters
+    cluster: str  # empty unless Slurm's --clusters is used
     number: str
 
 
 class _System(NamedTuple):
     listing: tuple[str, ...]  # prints a row for each unfinished job, with its number first
-    details: tuple[str, ...]  # of one job, where its row does not say why it waits
-    reason: str  # finds why it waits
-    hopeless: str  # matches the row, or the reason, of a job that will never start
+    details: tuple[str, ...]  # describes one job, if its row does not say why it waits
+    reason: str  # a regex that finds why a job waits
+    never_starts: str  # a regex that matches the row or reason of a job that will never start
 
 
 _SYSTEMS = {
@@ -60,7 +60,7 @@ _SYSTEMS = {
 
 
 def _run(
-    command: Sequence[str], stdin: str = "", seconds: float | None = _ANSWER_SECONDS
+    command: Sequence[str], stdin: str = "", seconds: float | None = _TIMEOUT_SECONDS
 ) -> subprocess.CompletedProcess[str]:
     try:
         return subprocess.run(
@@ -71,23 +71,23 @@ def _run(
             errors="replace",
             timeout=seconds,
             env={key: value for key, value in os.environ.items() if not key.startswith(_FILTERS)},
-            start_new_session=True,  # or Ctrl-C could lose the number of a job just submitted
+            start_new_session=True,  # otherwise Ctrl-C could lose a new job's number
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise CommandError(f"{command[0]} failed: {error}") from None
 
 
 def _failure(done: subprocess.CompletedProcess[str]) -> CommandError:
-    said = "\n".join(filter(None, (done.stderr.strip(), done.stdout.strip())))
-    return CommandError(f"{done.args[0]} failed: {said or f'exit status {done.returncode}'}")
+    output = "\n".join(filter(None, (done.stderr.strip(), done.stdout.strip())))
+    return CommandError(f"{done.args[0]} failed: {output or f'exit status {done.returncode}'}")
 
 
-def _on(cluster: str) -> list[str]:
+def _cluster_flag(cluster: str) -> list[str]:
     return [f"--clusters={cluster}"] if cluster else []
 
 
 def submit(kind: str, job: Any) -> JobId:
-    """`job` is dask-jobqueue's, whose own way to submit discards what LSF says in refusing."""
+    """Submit a dask-jobqueue job. That library's method would discard LSF's error message."""
     command = shlex.split(job.submit_command)
     with job.job_file() as script:
         if getattr(job, "use_stdin", False):
@@ -103,10 +103,10 @@ def submit(kind: str, job: Any) -> JobId:
 
 
 def unfinished(kind: str, jobs: Iterable[JobId]) -> dict[JobId, str]:
-    """The row of each job that is queued or running, on the clusters that these are on."""
+    """Return the listing's row for each queued or running job on the clusters of these jobs."""
     rows = {}
     for cluster in {job.cluster for job in jobs}:
-        done = _run([*_SYSTEMS[kind].listing, *_on(cluster)])
+        done = _run([*_SYSTEMS[kind].listing, *_cluster_flag(cluster)])
         if done.returncode and "No unfinished job" not in done.stderr:  # LSF's empty list
             raise _failure(done)
         for row in re.finditer(r"^ *(\d+).*", done.stdout, re.MULTILINE):
@@ -115,19 +115,26 @@ def unfinished(kind: str, jobs: Iterable[JobId]) -> dict[JobId, str]:
 
 
 def why_waiting(kind: str, job: JobId, row: str) -> str:
-    """Empty if the batch system does not say."""
+    """Return the batch system's reason why a job is waiting, which may be empty."""
     system = _SYSTEMS[kind]
     text = _run([*system.details, job.number]).stdout if system.details else row
     return "; ".join(re.findall(system.reason, text, re.MULTILINE)).replace("\n\t", "")
 
 
 def is_hopeless(kind: str, row_or_reason: str) -> bool:
-    return bool(re.search(_SYSTEMS[kind].hopeless, row_or_reason))
+    """Return whether a job's row or reason shows that it can never start."""
+    return bool(re.search(_SYSTEMS[kind].never_starts, row_or_reason))
 
 
 def cancel(command: str, jobs: Iterable[JobId]) -> None:
-    """The exit status tells nothing, since it is also a failure that a job has already ended."""
-    for cluster, alike in groupby(sorted(jobs), lambda job: job.cluster):
-        numbers = [job.number for job in alike]
+    """Cancel jobs. The exit status is ignored, as it is also nonzero for a job that has ended."""
+    for cluster, group in groupby(sorted(jobs), lambda job: job.cluster):
+        numbers = [job.number for job in group]
         for start in range(0, len(numbers), _CANCELS_AT_ONCE):
-            _run([*shlex.split(command), *_on(cluster), *numbers[start : start + _CANCELS_AT_ONCE]])
+            _run(
+                [
+                    *shlex.split(command),
+                    *_cluster_flag(cluster),
+                    *numbers[start : start + _CANCELS_AT_ONCE],
+                ]
+            )

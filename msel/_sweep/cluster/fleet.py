@@ -1,6 +1,6 @@
-"""Keep a number of worker jobs in a batch queue.
+"""Keep a fixed number of worker jobs in a batch queue.
 
-Dask's adaptive scaling would not do: it only logs a refused submission, and waits for ever for a
+Dask's adaptive scaling is not enough: it only logs a refused submission, and waits for ever for a
 job that ended before its worker connected.
 """
 
@@ -20,8 +20,8 @@ from msel._sweep.cluster.job_queues import address_for_workers
 from msel._sweep.config.cluster_config import ClusterSpec
 
 _TICK_SECONDS = 0.5
-_LISTING_SECONDS = (2.0, 60.0)  # between looks at the queue: longer as the wait grows
-_LOST_SECONDS = 60.0  # then a job whose worker has left is given up, even if it is still listed
+_LISTING_SECONDS = (2.0, 60.0)  # least and most time between listings; grows with the wait
+_LOST_SECONDS = 60.0  # a job whose worker left this long ago is cancelled, even if still listed
 _RETRY_SECONDS = 60.0
 _MOST_FAILED_STARTS = 3
 _LOG_LINES = 5
@@ -35,6 +35,8 @@ class _Job:
 
 
 class Fleet:
+    """A background thread that submits and replaces worker jobs, and cancels them on exit."""
+
     def __init__(
         self, cluster: Any, spec: ClusterSpec, logs: Path, say: Callable[[str], None]
     ) -> None:
@@ -43,7 +45,7 @@ class Fleet:
         self._names = (f"worker-{number}" for number in itertools.count())
         self._failed_starts = 0  # since a worker last joined
         self._listed_at = self._submit_after = 0.0
-        self._reasons: set[str] = set()  # for waiting, that have been passed on
+        self._reasons: set[str] = set()  # reasons for waiting that have been reported
         self._address = address_for_workers(cluster)
         self._failure: Exception | None = None
         self._closing = threading.Event()
@@ -59,7 +61,7 @@ class Fleet:
         try:
             self._cancel(list(self._jobs))
         except CommandError:
-            self._cluster.close()  # its sockets may have used up the open files
+            self._cluster.close()  # its sockets may have reached the limit on open files
             try:
                 self._cancel(list(self._jobs))
             except CommandError as error:
@@ -84,7 +86,7 @@ class Fleet:
             self._failure = error
 
     def _submit_missing(self) -> None:
-        """For one tick at most, so that jobs that fail are noticed before a thousand are in."""
+        """Submit jobs for at most one tick, so that failures show before a thousand are queued."""
         now = time.monotonic()
         while (
             len(self._jobs) < self._spec.jobs
@@ -100,13 +102,14 @@ class Fleet:
                 self._jobs[name] = _Job(submitted, time.monotonic())
 
     def _report_failure(self, message: str, *, fatal: bool) -> None:
+        """Raise RunError if `fatal`. Otherwise print the message, and pause submissions."""
         if fatal:
             raise RunError(message)
         self._say(f"{message}\nGoing on with {len(self._jobs)} of {self._spec.jobs} jobs for now.")
         self._submit_after = time.monotonic() + _RETRY_SECONDS
 
-    def _absent(self) -> dict[str, _Job]:
-        """The jobs that have no worker at the scheduler."""
+    def _jobs_without_worker(self) -> dict[str, _Job]:
+        """Note which workers are connected, and return the jobs that have none."""
         present = {worker["name"] for worker in [*self._cluster.scheduler_info["workers"].values()]}
         for name in present & self._jobs.keys():
             job = self._jobs[name]
@@ -116,7 +119,8 @@ class Fleet:
         return {name: job for name, job in self._jobs.items() if name not in present}
 
     def _drop_ended(self) -> None:
-        absent, now = self._absent(), time.monotonic()
+        """Forget the jobs that have ended or lost their worker, so that they are replaced."""
+        absent, now = self._jobs_without_worker(), time.monotonic()
         if not absent:
             return
         shortest, longest = _LISTING_SECONDS
@@ -141,17 +145,17 @@ class Fleet:
             )
         waiting = {n: rows[j.id] for n, j in due.items() if j.id in rows and not j.has_connected}
         if waiting:
-            self._explain(waiting)
+            self._report_waiting(waiting)
 
-    def _explain(self, rows: dict[str, str]) -> None:
-        """Say why these jobs wait, and give up those that can never start."""
+    def _report_waiting(self, rows: dict[str, str]) -> None:
+        """Print why these jobs are waiting, and cancel those that can never start."""
         kind = self._spec.type
         hopeless = [name for name, row in rows.items() if batch_systems.is_hopeless(kind, row)]
         name = next(iter(hopeless or rows))
         job = self._jobs[name].id
         reason = batch_systems.why_waiting(kind, job, rows[name])
         if not hopeless and batch_systems.is_hopeless(kind, reason):
-            hopeless = list(rows)  # they all ask for the same
+            hopeless = list(rows)  # all jobs make the same request
         if hopeless:
             self._cancel(hopeless)
             self._report_failure(
@@ -159,8 +163,8 @@ class Fleet:
                 "walltime, cores, memory, account and directives against the queue's limits.",
                 fatal=not self._jobs,
             )
-        elif reason and (gist := re.sub(r"\d", "", reason)) not in self._reasons:
-            self._reasons.add(gist)
+        elif reason and (without_numbers := re.sub(r"\d", "", reason)) not in self._reasons:
+            self._reasons.add(without_numbers)
             self._say(f"Job {job.number} is waiting: {reason}")
 
     def _has_workers(self) -> bool:

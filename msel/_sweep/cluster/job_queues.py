@@ -1,4 +1,4 @@
-"""Workers as batch jobs: a scheduler with TLS, and the script that each job runs."""
+"""Set up workers as batch jobs: a scheduler with TLS, and the script that each job runs."""
 
 import math
 import re
@@ -27,7 +27,7 @@ _CLASSES_AND_ACCOUNT_KEYS = {
 
 
 def _setting(spec: ClusterSpec, key: str) -> Any:
-    """From the user's or the site's own Dask config."""
+    """Return a dask-jobqueue setting from the user's or the site's Dask config, or None."""
     return dask.config.get(f"jobqueue.{spec.type}.{key}", None)
 
 
@@ -40,13 +40,13 @@ def _walltime(spec: ClusterSpec) -> str:
 
 
 def _slots(spec: ClusterSpec) -> int:
-    """The fewest slots that an SGE job may get. SGE multiplies a request for memory by them."""
+    """Return the fewest slots an SGE job may get. SGE multiplies the requested memory by this."""
     directives = spec.directives or _setting(spec, "job-extra-directives") or ()
     found = re.search(r"-pe\s+\S+\s+([1-9]\d*)", " ".join(directives))
     return int(found[1]) if found else 1
 
 
-def _own_address() -> str:
+def _host_address() -> str:
     try:
         return socket.gethostbyname(socket.gethostname())
     except OSError:
@@ -54,13 +54,13 @@ def _own_address() -> str:
 
 
 def _address_lookup(host: str) -> str:
-    """Shell text that gives a node's own address on its route to `host`."""
+    """Return shell code that prints a node's address on its route to `host`."""
     code = f'from distributed.utils import get_ip; print(get_ip("{host}"))'
     return f"`{shlex.join([sys.executable, '-c', code])}`"
 
 
 def _worker_arguments(spec: ClusterSpec) -> list[str]:
-    # Workers retire ahead of their walltime, and not all at once.
+    # Workers retire shortly before their walltime, at staggered times.
     margin = min(300, spec.walltime // 5)
     return [
         *("--lifetime", f"{spec.walltime - margin}s", "--lifetime-stagger", f"{margin // 3}s"),
@@ -72,8 +72,10 @@ def _worker_arguments(spec: ClusterSpec) -> list[str]:
 
 
 def _scheduler_options(spec: ClusterSpec, interface: str | None) -> dict[str, Any]:
-    own = _setting(spec, "scheduler-options") or {}
-    options = {key.replace("-", "_"): value for key, value in own.items() if value is not None}
+    configured = _setting(spec, "scheduler-options") or {}
+    options = {
+        key.replace("-", "_"): value for key, value in configured.items() if value is not None
+    }
     if "security" in options or not str(options.get("protocol", "tls")).startswith("tls"):
         raise ValueError(
             f"msel makes its own TLS keys: take security and protocol out of Dask's "
@@ -82,9 +84,9 @@ def _scheduler_options(spec: ClusterSpec, interface: str | None) -> dict[str, An
     if spec.port:
         options["port"] = spec.port
     # With neither an interface nor a host, the scheduler would listen everywhere, and would find
-    # its own address by aiming at one on the internet.
+    # its address by routing towards a host on the internet.
     if not (interface or options.keys() & {"host", "interface"}):
-        options["host"] = _own_address()
+        options["host"] = _host_address()
     return {"dashboard_address": DASHBOARD} | options
 
 
@@ -93,14 +95,14 @@ def address_for_workers(cluster: Any) -> str:
 
 
 def start_scheduler(spec: ClusterSpec, layout: Layout) -> Any:
-    """A dask-jobqueue cluster with no jobs yet."""
+    """Return a dask-jobqueue cluster that has no jobs yet."""
     keys = layout.state / "tls"
     keys.mkdir(mode=0o700, parents=True, exist_ok=True)
-    for left_by_a_killed_run in keys.iterdir():
-        left_by_a_killed_run.unlink()
+    for stale_key in keys.iterdir():  # left by a run that was killed
+        stale_key.unlink()
     cluster_class, account_key = _CLASSES_AND_ACCOUNT_KEYS[spec.type]
     options: dict[str, Any] = {account_key: spec.account}
-    if spec.type == "sge":  # where dask-jobqueue does not ask for the memory
+    if spec.type == "sge":  # dask-jobqueue does not request memory from SGE
         options["resource_spec"] = f"mem_free={math.ceil(spec.memory / _slots(spec) / 2**20)}M"
     interface = spec.interface or _setting(spec, "interface")
     cluster = cluster_class(
@@ -124,14 +126,14 @@ def start_scheduler(spec: ClusterSpec, layout: Layout) -> Any:
         **options,
     )
     arguments = cluster.new_spec["options"]["worker_extra_args"]
-    is_placed = re.search(r"--(host|interface|listen-address)\b", " ".join(arguments))
-    if not (interface or is_placed):  # a worker, too, would listen everywhere
+    has_address = re.search(r"--(host|interface|listen-address)\b", " ".join(arguments))
+    if not (interface or has_address):  # a worker, too, would listen everywhere
         arguments += ["--host", _address_lookup(get_address_host(address_for_workers(cluster)))]
     return cluster
 
 
 def close_key_files(cluster: Any) -> None:
-    """dask-jobqueue leaves the workers' keys open, and so on disk, until it is collected."""
+    """Delete the workers' TLS keys, which dask-jobqueue keeps until it is garbage collected."""
     for key in ("ca_file", "cert", "key"):
         if file := getattr(cluster, f"_job_{key}", None):
             file.close()

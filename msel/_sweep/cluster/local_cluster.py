@@ -1,4 +1,4 @@
-"""A worker process for each core of this machine."""
+"""A Dask cluster with one worker process for each core of this machine."""
 
 import logging
 import signal
@@ -12,19 +12,19 @@ from distributed import LocalCluster, Status
 from msel._base.errors import RunError
 from msel._sweep.config.cluster_config import DASHBOARD, LOOPBACK
 
-# Dask has freed memory go straight back to the system, which doubles the cost of a small cell.
+# By default Dask returns freed memory to the system at once, which doubles a small cell's cost.
 REUSE_MEMORY = dict.fromkeys(("MALLOC_TOP_PAD_", "MALLOC_MMAP_THRESHOLD_"), str(2**25))
 # With a safe path, a file in the working folder cannot hide a library.
 WORKER_ENVIRONMENT = REUSE_MEMORY | {"PYTHONSAFEPATH": "1"}
-_PATIENCE_SECONDS = 300.0
+_RESTART_SECONDS = 300.0
 
 
 @contextmanager
 def _terminal_signals_blocked() -> Iterator[None]:
-    """Workers started here inherit the block, and wait to be closed instead of each crashing."""
+    """Block Ctrl-C and hang-ups. New workers inherit this, so they close cleanly later."""
     from_terminal = {signal.SIGINT, signal.SIGHUP}
     before = signal.pthread_sigmask(signal.SIG_BLOCK, from_terminal)
-    resource_tracker.ensure_running()  # starting it lifts the block, so that must not come later
+    resource_tracker.ensure_running()  # start it now, since starting it unblocks the signals
     signal.pthread_sigmask(signal.SIG_BLOCK, from_terminal)
     try:
         yield
@@ -33,7 +33,7 @@ def _terminal_signals_blocked() -> Iterator[None]:
 
 
 def start(cores: int, stack: ExitStack) -> LocalCluster:
-    """With TLS, since other people's processes can reach the loopback of a shared machine."""
+    """Start the cluster with TLS, since other users of a shared machine can reach its loopback."""
     with _terminal_signals_blocked():
         cluster = LocalCluster(
             n_workers=cores,
@@ -49,14 +49,14 @@ def start(cores: int, stack: ExitStack) -> LocalCluster:
 
 
 def health_check(cluster: LocalCluster, cores: int) -> Callable[[], None]:
-    """A function to call now and then, since Dask gives up on a worker that is slow to restart."""
+    """Return a function that replaces lost workers. Dask gives up on any that restart slowly."""
     last_seen = time.monotonic()
 
     def replace_lost_workers() -> None:
         nonlocal last_seen
         if cluster.scheduler_info["workers"]:
             last_seen = time.monotonic()
-        elif time.monotonic() > last_seen + _PATIENCE_SECONDS:
+        elif time.monotonic() > last_seen + _RESTART_SECONDS:
             raise RunError("the workers have died and do not start again. Is memory short?")
         for name, nanny in list(cluster.workers.items()):
             if nanny.status in (Status.closed, Status.failed):

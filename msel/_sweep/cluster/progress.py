@@ -1,4 +1,4 @@
-"""How far a sweep has come: a bar on a terminal, plain lines elsewhere."""
+"""Show a sweep's progress: as a bar on a terminal, and as plain lines elsewhere."""
 
 import sys
 import time
@@ -27,10 +27,11 @@ class Progress:
         )
 
     def expect(self, seconds: float) -> None:
+        """Set the remaining work, in estimated seconds."""
         self._total = self._done + seconds
 
     def advance(self, estimated: float, measured: float, threads: int) -> None:
-        """Count work that was `estimated` at so many seconds, and took `measured` in kernels."""
+        """Record finished work, with its `estimated` seconds and its `measured` kernel seconds."""
         now, is_first = time.monotonic(), self._done == 0 < estimated
         self._done += estimated
         self._measured += measured
@@ -48,7 +49,7 @@ class Progress:
             return "waiting for workers"
         if share == 0:
             return "starting (the first run compiles the procedures)"
-        # The clock would count compiling and queueing, which say nothing about the pace.
+        # Use kernel time: wall time includes compiling and queueing, which do not recur.
         left = tqdm.format_interval(self._measured * (1 - share) / share / threads)
         return f"about {left} remaining, on {counted(threads, 'thread')}"
 

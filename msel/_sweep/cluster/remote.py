@@ -1,4 +1,4 @@
-"""Pack tasks for a worker process, which must have the same code as this one."""
+"""Serialize tasks for a worker process, which must run the same msel code as this one."""
 
 import io
 import pickle
@@ -14,10 +14,10 @@ from msel._base.errors import RunError
 from msel._base.numba.jit import cache_faults_held
 from msel._base.numba.sources import SOURCES
 from msel._sweep.cluster.tasks import Outcome, WorkItem, run_items
-from msel._sweep.config.plugin_loader import SWAPPING
+from msel._sweep.config.plugin_loader import MODULES_LOCK
 from msel._version import __version__
 
-# The version alone would not tell two checkouts apart.
+# The version alone would not distinguish two checkouts.
 CODE = f"msel {__version__} (code {SOURCES.digest()})"
 _Cached = type(lru_cache(len))
 
@@ -28,7 +28,7 @@ def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callabl
 
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
-        """A function under `functools.cache` travels by name, which a plug-in's cannot."""
+        """Pickle a plug-in's `functools.cache` function by value. By name it would not be found."""
         if type(value) is _Cached:
             name = getattr(value, "__qualname__", "")
             if getattr(sys.modules.get(value.__module__), name, None) is not value:
@@ -37,10 +37,10 @@ class _Pickler(cloudpickle.Pickler):
 
 
 def pack(items: list[WorkItem]) -> bytes:
-    """Work items travel as bytes, which Dask does not search for keys."""
+    """Pickle work items to bytes, so that Dask does not search them for task keys."""
     packed = io.BytesIO()
     try:
-        with SWAPPING:  # or a plug-in's function could seem importable, and go by name
+        with MODULES_LOCK:  # a plug-in's module must not look importable, or it is pickled by name
             _Pickler(packed).dump(items)
     except (TypeError, pickle.PicklingError) as error:
         raise RunError(f"a plug-in holds something that cannot go to a worker: {error}") from None
@@ -48,7 +48,11 @@ def pack(items: list[WorkItem]) -> bytes:
 
 
 def run_packed(code: str, seed: int, packed: bytes) -> Outcome:
-    """Rules travel by name, so other code would give other results under the sender's keys."""
+    """Run packed items on a worker, unless its code differs from the sender's `code`.
+
+    Built-in rules are pickled by name, so different code would store different results under the
+    sender's keys.
+    """
     if code != CODE:
         failure = (
             f"a worker on {socket.gethostname()} runs {CODE}, but the sweep runs {code}. "

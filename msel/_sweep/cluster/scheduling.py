@@ -12,7 +12,7 @@ from msel._sweep.cluster.tasks import Backlog, Outcome, WorkItem
 from msel._sweep.store.ledger import Result
 
 _TASK_SECONDS = (0.05, 1.0)
-_TASKS_PER_SECOND = 40  # each takes the driver some 5 ms, and there are twice as many at the end
+_TASKS_PER_SECOND = 40  # each costs the driver about 5 ms, and the rate doubles near the end
 _POLL_SECONDS = 1.0
 _DRAIN_SECONDS = 10.0  # after a failure, how long to wait for the tasks that are under way
 
@@ -20,18 +20,19 @@ SaveResults = Callable[[list[Result]], None]
 
 
 def _task_seconds(backlog: Backlog, threads: int) -> float:
-    """Shorter towards the end, so that the workers finish together."""
+    """Return the target length of a task. It shrinks near the end, so workers finish together."""
     shortest, longest = _TASK_SECONDS
-    # Threads would only wait for tasks that are shorter than the driver can hand them out.
+    # With many threads, tasks must be longer, or the driver cannot hand them out fast enough.
     shortest = max(shortest, threads / _TASKS_PER_SECOND / 2)
     longest = max(longest, threads / _TASKS_PER_SECOND)
     return min(longest, max(shortest, backlog.seconds / (4 * max(1, threads))))
 
 
 def _outcome(future: Future[Outcome], items: list[WorkItem]) -> Outcome:
+    """Return a finished task's outcome, with a lost task reported as a failure."""
     try:
         outcome = future.result()
-    except Exception as error:  # the task never came back, as when it kills every worker it meets
+    except Exception as error:  # the task was lost, for example because it crashes every worker
         cell, cause = items[0].experiment.describe(), f"{type(error).__name__}: {error}"
         return Outcome([], [], f"the task that starts with the cell {cell} was lost: {cause}")
     if outcome.cache_fault:
@@ -40,9 +41,9 @@ def _outcome(future: Future[Outcome], items: list[WorkItem]) -> Outcome:
 
 
 def compile_in_parallel(items: list[WorkItem], seed: int, pool: Pool, progress: Progress) -> None:
-    """Compile each rule in a task of its own, so that workers with one cache share that work.
+    """Compile each rule in a separate task, so that workers that share a cache split the work.
 
-    Whatever fails here fails again in the real tasks, which report it.
+    Errors are ignored here: they recur in the real tasks, which report them.
     """
     by_rule = {id(p.experiment.plan.rule): p for p in items if p.experiment.slowness == 1}
     empty = [p._replace(span=p.span._replace(stop=p.span.start)) for p in by_rule.values()]
@@ -50,7 +51,7 @@ def compile_in_parallel(items: list[WorkItem], seed: int, pool: Pool, progress: 
     while wait(futures, _POLL_SECONDS).not_done:
         progress.advance(0.0, 0.0, pool.threads())
     for future, item in zip(futures, empty, strict=False):
-        _outcome(future, [item])  # for its warning
+        _outcome(future, [item])  # issues the warning if the worker has no cache
 
 
 def run_tasks(

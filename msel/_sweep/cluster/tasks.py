@@ -1,4 +1,4 @@
-"""Tasks: blocks bundled by their estimated work. How they are bundled never changes a result."""
+"""Tasks: blocks bundled by their estimated cost. The bundling never changes a result."""
 
 import time
 import traceback
@@ -18,7 +18,7 @@ class WorkItem(NamedTuple):
 
     experiment: Experiment
     span: Span
-    # For an anytime rule: budgets that the same runs also serve, ascending, each with its key.
+    # For an anytime rule: the smaller budgets that these runs also serve, ascending, with keys.
     smaller_budgets: tuple[tuple[int, str], ...] = ()
 
     @property
@@ -33,11 +33,14 @@ class WorkItem(NamedTuple):
     def seconds(self) -> float:
         return self.seconds_at(1.0)
 
-    def seconds_at(self, pace: float) -> float:
-        return _PER_SPAN + self.span.runs * self.seconds_per_run * pace
+    def seconds_at(self, slowdown: float) -> float:
+        """Return the estimated seconds, if runs take `slowdown` times their rough cost."""
+        return _PER_SPAN + self.span.runs * self.seconds_per_run * slowdown
 
 
 class Outcome(NamedTuple):
+    """What a task returns."""
+
     results: list[Result]  # of the items before any that failed
     seconds: list[float]  # for each of those items
     failure: str | None
@@ -53,12 +56,13 @@ def describe_failure(experiment: Experiment, error: BaseException) -> str:
 
 
 def run_items(seed: int, items: list[WorkItem]) -> Outcome:
+    """Simulate the items in order, and stop at the first that fails. This is a worker's task."""
     results: list[Result] = []
     seconds: list[float] = []
     for experiment, span, smaller_budgets in items:
         try:
             experiment.compile()
-            if span.runs == 0:  # sent only to be compiled
+            if span.runs == 0:  # this item was sent only to compile its rule
                 continue
             started = time.perf_counter()
             budgets, keys = zip(
@@ -73,42 +77,43 @@ def run_items(seed: int, items: list[WorkItem]) -> Outcome:
 
 
 class Backlog:
-    """Work items that wait for a task. It learns each procedure's real speed."""
+    """The work items that are not yet in a task, and each procedure's measured speed."""
 
     def __init__(self, items: Iterable[WorkItem]) -> None:
-        self._pieces = deque(items)
-        self._pace: dict[str, float] = {}
-        self.seconds = sum(item.seconds for item in self._pieces)
+        self._items = deque(items)
+        self._slowdowns: dict[str, float] = {}
+        self.seconds = sum(item.seconds for item in self._items)
 
     def __bool__(self) -> bool:
-        return bool(self._pieces)
+        return bool(self._items)
 
     def learn(self, items: list[WorkItem], seconds: list[float]) -> None:
+        """Update the procedures' speeds from the measured seconds of finished items."""
         for item, measured in zip(items, seconds, strict=False):
-            name, pace = item.experiment.procedure.name, measured / item.seconds
-            weight = min(0.5, measured)  # a quick item tells little
-            self._pace[name] = (1 - weight) * self._pace.get(name, pace) + weight * pace
+            name, slowdown = item.experiment.procedure.name, measured / item.seconds
+            weight = min(0.5, measured)  # the timing of a short item is unreliable
+            self._slowdowns[name] = (1 - weight) * self._slowdowns.get(
+                name, slowdown
+            ) + weight * slowdown
 
     def drop(self, key: str) -> None:
-        self._pieces = deque(item for item in self._pieces if item.span.key != key)
-        self.seconds = sum(item.seconds for item in self._pieces)
+        self._items = deque(item for item in self._items if item.span.key != key)
+        self.seconds = sum(item.seconds for item in self._items)
 
     def take(self, seconds: float) -> list[WorkItem]:
-        """About that much work, and at least one block."""
+        """Remove and return about this many seconds of work, and at least one block."""
         taken: list[WorkItem] = []
-        while self._pieces and seconds > 0:
-            item = self._pieces.popleft()
+        while self._items and seconds > 0:
+            item = self._items.popleft()
             span = item.span
             # Until a plug-in has been timed, assume that it is very slow.
-            pace = self._pace.get(item.experiment.procedure.name, item.experiment.slowness)
-            blocks = max(1, int((span.stop - span.start) * seconds / (item.seconds * pace)))
+            slowdown = self._slowdowns.get(item.experiment.procedure.name, item.experiment.slowness)
+            blocks = max(1, int((span.stop - span.start) * seconds / (item.seconds * slowdown)))
             if span.start + blocks < span.stop:
-                self._pieces.appendleft(
-                    item._replace(span=span._replace(start=span.start + blocks))
-                )
+                self._items.appendleft(item._replace(span=span._replace(start=span.start + blocks)))
                 item = item._replace(span=span._replace(stop=span.start + blocks))
                 seconds = 0
             taken.append(item)
-            seconds -= item.seconds * pace
+            seconds -= item.seconds * slowdown
             self.seconds -= item.seconds
         return taken

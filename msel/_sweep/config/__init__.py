@@ -1,1 +1,1 @@
-"""From YAML to validated sweeps, and to their experiments."""
+"""Read a config, and validate it into sweeps."""

@@ -1,4 +1,4 @@
-"""The config's `cluster` key."""
+"""Validate the config's `cluster` key, which says where the simulation runs."""
 
 import re
 from dataclasses import dataclass
@@ -43,8 +43,8 @@ class ClusterSpec:
     directives: tuple[str, ...] = ()
 
 
-def _seconds(value: object) -> int:
-    """A bare number is refused: it means minutes to Slurm and seconds to PBS."""
+def _walltime_seconds(value: object) -> int:
+    """Parse a walltime. A bare number is refused: it means minutes to Slurm and seconds to PBS."""
     seconds = 0
     if clock := _CLOCK.fullmatch(str(value)):
         days, hours, minutes, rest = (int(part or 0) for part in clock.groups())
@@ -59,7 +59,7 @@ def _seconds(value: object) -> int:
     return seconds
 
 
-def _bytes(value: object) -> int:
+def _memory_bytes(value: object) -> int:
     if not re.fullmatch(r"\d+(\.\d+)? ?[MGT](i?B)?", str(value), re.IGNORECASE):
         raise InputError(f"memory must be like 4GB or 500MiB, not {value!r}")
     if (count := parse_bytes(str(value))) < _LEAST_MEMORY:
@@ -67,7 +67,7 @@ def _bytes(value: object) -> int:
     return count
 
 
-def _value(key: str, value: object) -> object:
+def _parse_value(key: str, value: object) -> object:
     if key in ("jobs", "cores"):
         return whole(key, values.number(value), 1, 10_000)
     if key == "port":
@@ -75,8 +75,8 @@ def _value(key: str, value: object) -> object:
     if key in ("prologue", "directives"):
         return tuple(values.text(key, line) for line in values.listed(value))
     if key == "memory":
-        return _bytes(value)
-    return _seconds(value) if key == "walltime" else values.text(key, value)
+        return _memory_bytes(value)
+    return _walltime_seconds(value) if key == "walltime" else values.text(key, value)
 
 
 def parse(raw: object) -> ClusterSpec:
@@ -86,11 +86,11 @@ def parse(raw: object) -> ClusterSpec:
     kind = values.choice("type", given.pop("type", "scheduler" if connects else "local"), _KEYS)
     for key in given:
         if key not in _KEYS[kind]:
-            fitting = " or ".join(name for name, keys in _KEYS.items() if key in keys)
-            raise InputError(f"{key} needs type {fitting}, not {kind}")
+            types = " or ".join(name for name, keys in _KEYS.items() if key in keys)
+            raise InputError(f"{key} needs type {types}, not {kind}")
     if kind == "scheduler" and len(connects) != 1:
         raise InputError("give either the scheduler's address or its scheduler_file")
-    checked: dict[str, Any] = {key: _value(key, value) for key, value in given.items()}
+    checked: dict[str, Any] = {key: _parse_value(key, value) for key, value in given.items()}
     spec = ClusterSpec(type=kind, **checked)
     if kind == "sge" and spec.cores > 1 and not any("-pe " in line for line in spec.directives):
         raise InputError(

@@ -1,4 +1,4 @@
-"""A whole config, validated before any work starts."""
+"""Validate a whole config before any work starts."""
 
 import hashlib
 import json
@@ -35,7 +35,7 @@ class Config:
 
     @property
     def fingerprint(self) -> str:
-        """Changes with anything that the results depend on, also inside plug-ins and data files."""
+        """A digest of everything the results depend on, including plug-ins and data files."""
         sweeps = {name: sweep.resolved() for name, sweep in self.sweeps.items()}
         text = json.dumps([__version__, SIMULATION_VERSION, self.seed, sweeps, self.published])
         return hashlib.sha256(text.encode()).hexdigest()[:16]
@@ -46,6 +46,7 @@ def check_seed(seed: object) -> int:
 
 
 def _check_names(names: list[str]) -> None:
+    """Require sweep names that work as folder names on every file system."""
     for index, name in enumerate(names):
         if not _SWEEP_NAME.fullmatch(name) or name.lower().endswith((".csv", ".html", ".md")):
             raise InputError(
@@ -66,22 +67,23 @@ def _output(value: object) -> Path:
     return output
 
 
-def _require_plain_path(output: Path) -> None:
-    if odd := re.search(r"[^\w@+=:,./-]", str(output)):
+def _require_shell_safe(output: Path) -> None:
+    if unsafe := re.search(r"[^\w@+=:,./-]", str(output)):
         raise InputError(
-            f"output goes unquoted into the workers' job scripts, so it cannot hold {odd[0]!r}: "
+            f"output goes unquoted into the workers' job scripts, so it cannot hold {unsafe[0]!r}: "
             f"{output}"
         )
 
 
 def _collection(value: object) -> str:
+    """Parse the `published` key into the name of a collection of papers, which may be empty."""
     if (word := str(value).lower()) not in _COLLECTIONS:
         raise InputError(f"published must be true, false, classical or modern, not {value!r}")
     return _COLLECTIONS[word]
 
 
 def parse(raw: object, folder: Path) -> Config:
-    """`folder` is the config file's, where the files that it names may lie."""
+    """Validate a config's data. Files that it names are also looked for in `folder`."""
     given = values.mapping(raw, _KEYS)
     extensions = Extensions(folder)
     with values.inside("plugins"):
@@ -99,7 +101,7 @@ def parse(raw: object, folder: Path) -> Config:
         cluster = cluster_config.parse(given.get("cluster") or "local")
     output = _output(given.get("output", "results"))
     if cluster.type in cluster_config.JOB_QUEUES:
-        _require_plain_path(output.resolve())
+        _require_shell_safe(output.resolve())
     return Config(
         Layout(output),
         check_seed(given.get("seed", DEFAULT_SEED)),

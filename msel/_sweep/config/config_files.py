@@ -1,4 +1,4 @@
-"""Config files, read into plain data."""
+"""Read config files into plain data."""
 
 import json
 import re
@@ -15,7 +15,7 @@ from msel._base.text import read_text
 
 
 class _Loader(yaml.SafeLoader):
-    """YAML without the traps of its version 1.1: repeated keys, 010 as 8, 1:30 as 90."""
+    """A YAML loader that refuses repeated keys, and reads neither 010 as 8 nor 1:30 as 90."""
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
@@ -44,7 +44,7 @@ _Loader.add_implicit_resolver(
 def read(path: str | Path) -> dict[str, Any]:
     content = read_text(path)[0].replace("\N{NO-BREAK SPACE}", " ")
     try:
-        # JSON is YAML too, but for its tabs.
+        # JSON is valid YAML unless it contains tabs, so it gets a separate parser.
         is_json = str(path).lower().endswith(".json")
         data = json.loads(content) if is_json else yaml.load(content, _Loader)
     except yaml.MarkedYAMLError as error:
@@ -59,9 +59,10 @@ def read(path: str | Path) -> dict[str, Any]:
 
 
 def merged(paths: Sequence[str | Path], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """Later files and `overrides` replace whole top-level keys, so no axis is ever inherited.
+    """Combine config files and overrides. Later ones replace whole top-level keys.
 
-    The default config supplies the sweeps only if nothing else does.
+    So no axis is inherited by accident. The default config supplies the sweeps only if no other
+    source does.
     """
     raw: dict[str, Any] = {}
     for path in paths:

@@ -1,4 +1,4 @@
-"""What a config can name beyond the built-in: plug-in files, SciPy families, resampled data."""
+"""Resolve what a config names besides built-ins: plug-in files, SciPy families and data files."""
 
 import traceback
 from collections.abc import Mapping
@@ -18,9 +18,9 @@ from msel._problems import distributions, processes
 from msel._problems.distributions import Distribution, PluginDistribution
 from msel._rules.declaration import Procedure
 from msel._rules.decorators import with_version
-from msel._sweep.config.plugin_loader import Neighbours
+from msel._sweep.config.plugin_loader import FolderImporter
 
-# The first release's names. A later built-in yields to a plug-in, which may have been there first.
+# The first release's names. A plug-in may hide any later built-in, since it may be the older one.
 _RESERVED_PROCEDURES = (
     *("bem", "bem-curtailed", "bg", "avc", "avc-lsa", "avc-lsa-fine", "bechhofer", "rinott"),
     *("nsgs", "nm", "kn", "kn++", "standard", "subset", "gupta", "tukey", "sobel-huyett"),
@@ -31,16 +31,18 @@ _RESERVED_LAWS = ("exponential", "gamma", "uniform", "normal", "bernoulli")
 
 @dataclass
 class Extensions:
-    folder: Path  # the config file's
+    """The plug-ins and data files of one config."""
+
+    folder: Path  # of the config file
     procedures: dict[str, Procedure] = field(default_factory=dict)
     distributions: dict[str, Distribution] = field(default_factory=dict)
     located: set[Path] = field(default_factory=set)  # every file that `locate` has found
-    _neighbours: dict[Path, Neighbours] = field(default_factory=dict)
-    _loaded: dict[int, object] = field(default_factory=dict)  # declarations, by their id
-    _current: dict[int, Any] = field(default_factory=dict)  # objects as they now stand, likewise
+    _importers: dict[Path, FolderImporter] = field(default_factory=dict)
+    _loaded: dict[int, object] = field(default_factory=dict)  # declarations from files, by id
+    _versioned: dict[int, Any] = field(default_factory=dict)  # objects with fresh versions, by id
 
     def locate(self, name: str) -> Path:
-        """A file, looked for from the working folder and then from the config file's."""
+        """Find a file, first relative to the working folder and then to the config's folder."""
         given = values.path("a file", name)
         for path in (given, self.folder / given):
             if path.is_file():
@@ -49,56 +51,59 @@ class Extensions:
         raise InputError(f"the file {name} does not exist")
 
     def load(self, name: str) -> None:
-        """Run a plug-in file, and adopt what it declares at its top level."""
+        """Run a plug-in file, and register the plug-ins that it declares at its top level."""
         path = self.locate(name)
-        neighbours = self._neighbours.setdefault(path.parent, Neighbours(path.parent))
+        importer = self._importers.setdefault(path.parent, FolderImporter(path.parent))
         try:
-            with neighbours.running(path) as namespace:
+            with importer.running(path) as namespace:
                 kinds = Procedure | PluginDistribution
                 declared = {
                     id(each): each for each in namespace.values() if isinstance(each, kinds)
                 }
-                # Two files can show the same declaration, from a module that they share.
+                # Two files may import the same declaration from a shared module.
                 new = [
                     with_version(v, path) for key, v in declared.items() if key not in self._loaded
                 ]
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
             lines = [frame.lineno for frame in frames if frame.filename == str(path)]
-            place = f"{name}, line {lines[-1]}" if lines else name
-            raise InputError(f"{place}: {type(error).__name__}: {error}") from None
+            location = f"{name}, line {lines[-1]}" if lines else name
+            raise InputError(f"{location}: {type(error).__name__}: {error}") from None
         if not declared:
             raise InputError(
                 f"{name} declares no @msel.procedure and no @msel.distribution or @msel.allocation"
             )
         self._loaded |= declared
         for each in new:
-            self.adopt(each)
+            self.register(each)
 
-    def adopt(self, plugin: Procedure | Distribution) -> None:
-        own: dict[str, Any] = (
+    def register(self, plugin: Procedure | Distribution) -> None:
+        """Make a plug-in available by name. Raise InputError if the name is taken."""
+        registered: dict[str, Any] = (
             self.procedures if isinstance(plugin, Procedure) else self.distributions
         )
         reserved = _RESERVED_PROCEDURES if isinstance(plugin, Procedure) else _RESERVED_LAWS
         name = plugin.name.lower()
-        if name in reserved or own.setdefault(name, plugin) is not plugin:
+        if name in reserved or registered.setdefault(name, plugin) is not plugin:
             raise InputError(f"the name {plugin.name!r} is already taken")
 
     def distribution(self, entry: object) -> Distribution:
-        """A grid's value: a name, or a mapping with a name, parameters and a label."""
+        """Parse a distribution: a plug-in, a name, or a mapping of name, parameters and label."""
         if isinstance(entry, Distribution):
-            self.adopt(entry)
-            if isinstance(entry, PluginDistribution) and id(entry) not in self._current:
-                self._current[id(entry)] = with_version(entry, None)  # its globals may have changed
-            return self._current.get(id(entry), entry)
+            self.register(entry)
+            if isinstance(entry, PluginDistribution) and id(entry) not in self._versioned:
+                self._versioned[id(entry)] = with_version(
+                    entry, None
+                )  # its globals may have changed
+            return self._versioned.get(id(entry), entry)
         given = values.mapping(entry) if isinstance(entry, Mapping) else {"name": entry}
         label = given.pop("label", None)
         name = str(values.required(given, "name")).strip().lower()
         del given["name"]
-        found = self._named(name, given)
+        found = self._by_name(name, given)
         return found if label is None else replace(found, name=values.text("label", label))
 
-    def _named(self, name: str, given: dict[str, Any]) -> Distribution:
+    def _by_name(self, name: str, given: dict[str, Any]) -> Distribution:
         known = distributions.BUILT_IN | self.distributions
         if name in known and not given:
             return known[name]
@@ -127,7 +132,7 @@ class Extensions:
         return distributions.from_data(str(name), data, calibrate)
 
     def sample(self, given: dict[str, Any]) -> Floats:
-        """The numbers to resample: typed, or one column of a file."""
+        """Return the numbers to resample, which are listed in the config or are a file's column."""
         values.mapping(given, ("file", "column", "values"))
         if ("file" in given) == ("values" in given):
             raise InputError("resample needs either a file or values")
@@ -140,7 +145,7 @@ class Extensions:
         return read_sample(self.locate(values.text("file", given["file"])), column=column)
 
     def observations(self, given: Mapping[str, Any], paired: bool) -> list[Floats]:
-        """Each system's, from files that are read as `msel select` reads them."""
+        """Return each system's observations, reading the files as `msel select` does."""
         from msel._inputs.read import read_files
 
         paths = [self.locate(values.text("file", each)) for each in values.listed(given["file"])]
@@ -149,8 +154,10 @@ class Extensions:
             for key in reader_options.FORM_KEYWORDS
             if key in given
         }
-        told = reader_options.checked({key: given.get(key) for key in reader_options.KEYWORDS})
+        options = reader_options.checked({key: given.get(key) for key in reader_options.KEYWORDS})
         reader = partial(read_files, paths, **form, paired=paired)
         return list(
-            reader_options.read_or_suggest(reader, told, reader_options.as_config).values.values()
+            reader_options.read_or_suggest(
+                reader, options, reader_options.as_config
+            ).values.values()
         )

@@ -20,6 +20,13 @@ from msel._sweep.config.extensions import Extensions
 MAX_CELLS = 1_000_000
 Grid = dict[str, list[Any]]
 
+
+def _gap(value: object) -> float:
+    if not 0 <= (gap := between("gap", value, -math.inf)) <= 1e6:
+        raise InputError(f"gap must be a number from 0 to 1e6, not {value}")
+    return gap + 0.0
+
+
 _CHECKS: dict[str, Callable[[Any], Any]] = {
     "k": lambda value: whole("k", value, 2, MAX_K),
     "theta": lambda value: between("theta", value, 1, 1e12),
@@ -33,26 +40,20 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "load": lambda value: between("load", value, -math.inf),
     "n0": lambda value: whole("n0", value, 2, MAX_N0),
     "n": lambda value: whole("n", value, 1, MAX_SIZE),
-    "gap": lambda value: _gap(value),
+    "gap": _gap,
     "budget": lambda value: whole("budget", value, 1, MAX_SIZE),
 }
 AXES = (*_CHECKS, "distribution", "problem")
-_OF_FAMILIES = ("k", "distribution", "means", "variances", "p_best", "gap", "phi", "load")
-
-
-def _gap(value: object) -> float:
-    if not 0 <= (gap := between("gap", value, -math.inf)) <= 1e6:
-        raise InputError(f"gap must be a number from 0 to 1e6, not {value}")
-    return gap + 0.0
+_FAMILY_AXES = ("k", "distribution", "means", "variances", "p_best", "gap", "phi", "load")
 
 
 def labels(axis: list[Any]) -> list[Any]:
-    """An axis's coordinates in the cube."""
+    """Return the coordinates of an axis in the cube."""
     return [getattr(value, "name", value) for value in axis]
 
 
-def _stepped(entry: Mapping[str, Any]) -> list[float]:
-    """In decimal arithmetic, so that steps of 0.1 give 0.3 and reach their end."""
+def _expand_range(entry: Mapping[str, Any]) -> list[float]:
+    """Expand `{from, to, step}` in decimal arithmetic, so that steps of 0.1 give exactly 0.3."""
     given = {"step": 1} | values.mapping(entry, ("from", "to", "step"))
     start, stop, step = (
         Decimal(repr(between(key, values.number(values.required(given, key)), low)))
@@ -67,6 +68,7 @@ def _stepped(entry: Mapping[str, Any]) -> list[float]:
 
 
 def _axis(name: str, entry: object, extensions: Extensions) -> list[Any]:
+    """Return the validated values of one axis."""
     entries = values.listed(entry)
     axis: list[Any]
     if name == "distribution":
@@ -83,7 +85,9 @@ def _axis(name: str, entry: object, extensions: Extensions) -> list[Any]:
                     )
     else:
         with values.inside(name):
-            runs = [_stepped(each) if isinstance(each, Mapping) else [each] for each in entries]
+            runs = [
+                _expand_range(each) if isinstance(each, Mapping) else [each] for each in entries
+            ]
         axis = [_CHECKS[name](values.number(value)) for run in runs for value in run]
     if not axis:
         raise InputError(f"{name} has no values")
@@ -97,7 +101,7 @@ def _axis(name: str, entry: object, extensions: Extensions) -> list[Any]:
 
 
 def _check_processes(grid: Grid) -> None:
-    """Each must get its parameter in just one way, and each axis of one must have a taker."""
+    """Require that each process gets its parameter once, and that each such axis is used."""
     listed = [law for law in grid.get("distribution", ()) if isinstance(law, Process)]
     for law in listed:
         name = law.parameter
@@ -110,15 +114,17 @@ def _check_processes(grid: Grid) -> None:
             law.at(value)
     for name in processes.PARAMETERS:
         if name in grid and all(law.parameter != name for law in listed):
-            takers = [key for key, each in processes.BUILT_IN.items() if each.parameter == name]
-            raise InputError(f"{name} needs the distribution {listing(takers, 'or')}")
+            names = [key for key, each in processes.BUILT_IN.items() if each.parameter == name]
+            raise InputError(f"{name} needs the distribution {listing(names, 'or')}")
 
 
 def parse(entry: object, extensions: Extensions) -> Grid:
     given = values.mapping(entry, AXES)
     if "problem" in given:
-        if beside := [name for name in _OF_FAMILIES if name in given]:
-            raise InputError(f"problem describes the systems in full, so drop {listing(beside)}")
+        if conflicting := [name for name in _FAMILY_AXES if name in given]:
+            raise InputError(
+                f"problem describes the systems in full, so drop {listing(conflicting)}"
+            )
     elif given.get("k") is None:
         raise InputError("k is missing: give the number of systems, or list problems under problem")
     elif ("theta" in given) == ("delta" in given):

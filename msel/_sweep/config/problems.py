@@ -1,4 +1,4 @@
-"""An entry of the `problem` axis, read by the kind that its keys name."""
+"""Parse an entry of the `problem` axis. Its keys determine which kind of problem it is."""
 
 from dataclasses import replace
 from functools import cache

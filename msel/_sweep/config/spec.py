@@ -1,4 +1,4 @@
-"""One sweep, validated: its procedures, its grid and how long to run."""
+"""Validate one sweep: its procedures, its grid and its number of macroreplications."""
 
 import math
 from collections import Counter
@@ -21,13 +21,14 @@ _KEYS = ("procedures", "grid", "macroreps", "target_se", "lsa", "max_observation
 
 @dataclass(frozen=True)
 class Entry:
-    """One place on the cube's procedure axis."""
+    """A procedure with its options: one position on the cube's procedure axis."""
 
     label: str
     procedure: Procedure
     options: Options
 
     def resolved(self) -> dict[str, Any]:
+        """Return the entry as plain data, which the cube records for its readers."""
         procedure = self.procedure
         return {
             "label": self.label,
@@ -41,7 +42,7 @@ class Entry:
             "guarantee": procedure.guarantee,
             "effort": procedure.effort_setting,
             "proves_pgs": procedure.proves_pgs,
-            # Whether its cells simulate something other than what their coordinates say.
+            # Whether its cells simulate a different problem from that of their coordinates.
             "own_problem": procedure.variation(self.options) is not None,
         }
 
@@ -61,7 +62,7 @@ class SweepSpec:
         return (len(self.entries), *map(len, self.grid.values()))
 
     def resolved(self) -> dict[str, Any]:
-        """The sweep as plain data, with every default and range written out."""
+        """Return the sweep as plain data, with every default and range written out."""
         laws = self.grid.get("distribution", [])
         return {
             "procedures": [entry.resolved() for entry in self.entries],
@@ -86,7 +87,7 @@ def _entry(item: object, extensions: Extensions) -> Entry:
     given = values.mapping(item) if isinstance(item, Mapping) else {"name": item}
     name = values.required(given, "name")
     if isinstance(name, Procedure):
-        extensions.adopt(name)
+        extensions.register(name)
     procedure = registry.find(name, extensions.procedures)
     label = values.text("label", given.get("label", procedure.name))
     options = {
@@ -97,7 +98,7 @@ def _entry(item: object, extensions: Extensions) -> Entry:
 
 
 def _with_distinct_labels(entries: list[Entry]) -> list[Entry]:
-    """Entries that share a name are told apart by their options that are not the default."""
+    """Add the non-default options to the labels of entries that share a name."""
     repeats = Counter(entry.label for entry in entries)
     labelled = []
     for entry in entries:
@@ -113,6 +114,7 @@ def _with_distinct_labels(entries: list[Entry]) -> list[Entry]:
 
 
 def _entries(items: object, lsa: bool, extensions: Extensions) -> tuple[Entry, ...]:
+    """Parse the list of procedures. With `lsa`, add those that the LSA check needs."""
     entries = [_entry(item, extensions) for item in values.listed(items)]
     present = {entry.procedure for entry in entries}
     entries += [

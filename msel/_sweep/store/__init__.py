@@ -1,1 +1,1 @@
-"""The files of an output folder: the block store, cubes and locks."""
+"""The files in an output folder: the store of finished blocks, and the cubes."""

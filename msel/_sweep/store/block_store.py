@@ -1,9 +1,9 @@
-"""Finished blocks on disk: one append-only file, in which every line can be checked by itself.
+"""The store: an append-only file of finished blocks, with a checksum on every line.
 
-A line is the CRC-32 of its JSON, in hex, then a space and the JSON: the format version, the
-experiment's key, the runs in a block, the first block's number, and each sum by name, with a value
-for each block. Later formats must keep the checksum and the version, or older releases would take
-them for damage.
+A line is the CRC-32 of its JSON in hex, a space, and the JSON. The JSON holds the format version,
+the experiment's key, the runs per block, the first block's number, and each named sum with a value
+for each block. Later formats must keep the checksum and the version, or older releases would treat
+their lines as damaged.
 """
 
 import json
@@ -49,7 +49,7 @@ def _encode(span: Span, tallies: np.ndarray) -> bytes:
 
 
 def _decode(record: dict[str, Any]) -> Result:
-    """A sum that was not recorded is NaN."""
+    """Convert a line's JSON to a result. Sums that the line does not have become NaN."""
     if record["format"] == 1:
         record["sums"] = dict(zip(_FORMAT_1, zip(*record["tallies"], strict=True), strict=True))
     start, sums = record["start"], record["sums"]
@@ -58,17 +58,17 @@ def _decode(record: dict[str, Any]) -> Result:
     return Span(record["key"], record["size"], start, start + len(blank)), tallies
 
 
-def _is_whole(line: bytes) -> bool:
+def _is_intact(line: bytes) -> bool:
     return len(line) > 10 and line[:9] + line[-1:] == b"%08x \n" % zlib.crc32(line[9:-1])
 
 
 def load(path: Path, keys: Container[str] | None) -> tuple[Ledger, list[int]]:
-    """The stored blocks of these experiments, or of all; and the numbers of the damaged lines."""
+    """Return the blocks stored under `keys` (None for all), and the numbers of damaged lines."""
     ledger, damaged = Ledger(), []
     if path.exists():
         with path.open("rb") as file:
             for number, line in enumerate(file, 1):
-                if not _is_whole(line):
+                if not _is_intact(line):
                     damaged.append(number)
                     continue
                 record = json.loads(line[9:])
@@ -83,13 +83,13 @@ def describe_damage(path: Path, damaged: list[int]) -> str:
     return f"{path} is torn or corrupt at line {lines}; the blocks that were there count as not run"
 
 
-def set_damaged_lines_aside(path: Path) -> None:
-    """They are never read again, but they may be hours of work that a person can repair."""
-    repaired, aside = path.with_suffix(".mending"), path.with_suffix(".damaged")
+def move_damaged_lines(path: Path) -> None:
+    """Move damaged lines to a separate file, where a person might still recover their work."""
+    repaired, aside = path.with_suffix(".repaired"), path.with_suffix(".damaged")
     with writing(repaired):
         with path.open("rb") as source, repaired.open("wb") as good, aside.open("ab") as bad:
             for line in source:
-                if _is_whole(line):
+                if _is_intact(line):
                     good.write(line)
                 else:
                     bad.write(line.removesuffix(b"\n") + b"\n")
@@ -99,7 +99,7 @@ def set_damaged_lines_aside(path: Path) -> None:
 
 
 def append(path: Path, results: list[Result]) -> None:
-    """Returns only once the results are on the disk."""
+    """Add results to the store, and return only once they are flushed to the disk."""
     with writing(path):
         is_new = not path.exists()
         path.parent.mkdir(parents=True, exist_ok=True)

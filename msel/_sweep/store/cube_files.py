@@ -1,4 +1,4 @@
-"""Cubes on disk. xarray and zarr are slow to import, and are loaded only where needed."""
+"""Read and write cubes. xarray and zarr are slow to import, so they are imported on use."""
 
 import json
 import shutil
@@ -10,14 +10,14 @@ import numpy as np
 
 from msel._base.files import sync, writing
 from msel._sweep.store.block_store import require_known_format
-from msel._sweep.store.cube_format import FORMAT_VERSION, OK, VARIABLES
+from msel._sweep.store.cube_format import CURVE_VARIABLES, FORMAT_VERSION, OK, VARIABLES
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
 def require_readable(path: Path) -> None:
-    """Refuse a cube from a later release. A damaged one passes, since it will be replaced."""
+    """Raise InputError for a cube of a later format. A damaged cube passes, as it gets replaced."""
     version = FORMAT_VERSION
     with suppress(OSError, ValueError, KeyError, TypeError):
         version = int(json.loads((path / ".zattrs").read_bytes())["format_version"])
@@ -34,22 +34,26 @@ def read(path: Path) -> "xr.Dataset":
 
 
 def completed(cube: "xr.Dataset") -> "xr.Dataset":
-    """An older release's cube gets blanks for what it lacks. All its cells were judged by pcs."""
-    lacking = {
-        name: (cube.pcs.dims, np.full(cube.pcs.shape, blank, dtype), {"long_name": meaning})
-        for name, (dtype, blank, meaning) in VARIABLES.items()
-        if name not in cube
+    """Fill in the variables that an older release's cube does not have.
+
+    They are blank, except `judged`: those releases judged every cell by pcs.
+    """
+    missing: dict[str, Any] = {
+        name: (cube[like].dims, np.full(cube[like].shape, blank, dtype), {"long_name": meaning})
+        for like, variables in (("pcs", VARIABLES), ("curve_pcs", CURVE_VARIABLES))
+        for name, (dtype, blank, meaning) in variables.items()
+        if like in cube and name not in cube
     }
-    if "judged" in lacking:
-        lacking["judged"][1][cube.status.values == OK] = "pcs"
-    return cube.assign(lacking)
+    if "judged" in missing:
+        missing["judged"][1][cube.status.values == OK] = "pcs"
+    return cube.assign(missing)
 
 
 def write(cube: "xr.Dataset", path: Path) -> None:
-    """Not in one step: write to a path that nobody reads, and then `install` the cube."""
+    """Write a cube. This is not atomic, so write to a private path and then call `install`."""
     from zarr.storage import LocalStore
 
-    # One chunk for each variable, written even if it is all zeros: few files, none implied.
+    # One chunk per variable keeps the files few. It is written even if it is all zeros.
     encoding = {name: {"chunks": cube[name].shape} for name in cube.variables}
     with writing(path):
         shutil.rmtree(path, ignore_errors=True)
@@ -57,11 +61,11 @@ def write(cube: "xr.Dataset", path: Path) -> None:
 
 
 def install(source: Path, path: Path) -> None:
-    """Copy a cube to where it is read. A reader never finds a part of it there."""
+    """Copy a cube to its final path, so that a reader never sees a partly written cube there."""
     copy = path.with_name(".cube-new")
     with writing(path):
         shutil.rmtree(copy, ignore_errors=True)
-        # Only the contents: some shared file systems refuse to copy permissions and times.
+        # Copy only contents: some shared file systems refuse to copy permissions and times.
         for part in (source, *sorted(source.rglob("*"))):
             target = copy / part.relative_to(source)
             if part.is_dir():

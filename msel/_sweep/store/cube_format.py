@@ -1,4 +1,4 @@
-"""What a cube holds. Readers import this, so it imports nothing that is compiled."""
+"""The variables of a cube. Code that only reads cubes imports this, so it must not need Numba."""
 
 import math
 from collections.abc import Iterator
@@ -14,11 +14,11 @@ OK = "ok"
 
 class Variable(NamedTuple):
     dtype: type
-    blank: object  # where a cell has no value, or the variable does not apply
+    blank: object  # the fill value, if a cell has no value or the variable does not apply
     meaning: str
 
 
-def _measured() -> Iterator[tuple[str, Variable]]:
+def _measure_variables() -> Iterator[tuple[str, Variable]]:
     for name, kind, meaning, _ in MEASURES:
         if kind == "count":
             yield name, Variable(np.int64, 0, meaning)
@@ -28,7 +28,7 @@ def _measured() -> Iterator[tuple[str, Variable]]:
 
 
 VARIABLES = {
-    **dict(_measured()),
+    **dict(_measure_variables()),
     "judged": Variable(object, "", "the measure that P* is held against: pcs or pgs"),
     "macroreps": Variable(np.int64, 0, "macroreplications behind the cell"),
     "status": Variable(object, "", "ok, or why the cell has no value"),
@@ -47,10 +47,12 @@ TUNED_VARIABLES = {
     "nominal_setting": Variable(float, math.nan, "the same setting in the cell itself"),
     "tuned_status": Variable(object, "", "ok, or why the effort is the least or is missing"),
 }
-POINT = "point"  # a further, last dimension of these, in order of effort
+POINT = "point"  # the extra, last dimension of the curve variables, in order of effort
 CURVE_VARIABLES = {
     "curve_setting": Variable(float, math.nan, "the effort at a point of the efficiency curve"),
     "curve_pcs": Variable(float, math.nan, "the judged measure there"),
+    "curve_pcs_se": Variable(float, math.nan, "standard error of curve_pcs; 0 if that is exact"),
     "curve_en": Variable(float, math.nan, "en there"),
+    "curve_en_se": Variable(float, math.nan, "standard error of curve_en"),
     "curve_eoc": Variable(float, math.nan, "eoc there"),
 }

@@ -1,4 +1,4 @@
-"""Where things lie in an output folder. No sweep's name starts with an underscore."""
+"""The paths in an output folder. They cannot clash with a sweep's, as no sweep starts with `_`."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,7 +26,7 @@ class Layout:
 
     @property
     def state(self) -> Path:
-        """Working files. Deleting them between runs loses no result."""
+        """The folder of working files. Deleting it between runs loses no result."""
         return self.output / "_state"
 
     @property
@@ -39,7 +39,7 @@ class Layout:
 
     @property
     def new_cubes(self) -> Path:
-        """Where the simulation leaves the cubes, until they replace the old ones."""
+        """The folder where the simulation leaves new cubes, until they replace the old ones."""
         return self.state / "new-cubes"
 
     @property

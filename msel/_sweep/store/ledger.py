@@ -10,7 +10,7 @@ from msel._simulation.tally import COLUMNS, RUNS, TRUNCATED
 
 
 class Span(NamedTuple):
-    """The blocks numbered from `start` up to `stop` of one experiment, of `size` runs each."""
+    """The blocks `range(start, stop)` of the experiment with this key. Each has `size` runs."""
 
     key: str
     size: int
@@ -26,6 +26,8 @@ Result = tuple[Span, Floats]  # with one tally for each block
 
 
 class Ledger:
+    """Finished blocks, looked up by their experiment's key and their size."""
+
     def __init__(self) -> None:
         self._results: dict[tuple[str, int], list[Result]] = {}
 
@@ -43,13 +45,13 @@ class Ledger:
                 uncapped = tallies * (tallies[:, [TRUNCATED]] == 0)
                 self.add([(span._replace(key=new_keys[span.key]), uncapped)])
 
-    def tallies(self, wanted: Span) -> Floats:
-        """A row for each block. One that has not been run has no runs in it."""
-        found = np.zeros((wanted.stop - wanted.start, len(COLUMNS)))
-        for span, tallies in self._results.get((wanted.key, wanted.size), ()):
-            start, stop = max(span.start, wanted.start), min(span.stop, wanted.stop)
+    def tallies(self, requested: Span) -> Floats:
+        """Return a tally for each requested block, with zeros for blocks that have not been run."""
+        result = np.zeros((requested.stop - requested.start, len(COLUMNS)))
+        for span, tallies in self._results.get((requested.key, requested.size), ()):
+            start, stop = max(span.start, requested.start), min(span.stop, requested.stop)
             if start < stop:
                 rows = tallies[start - span.start : stop - span.start]
-                place = found[start - wanted.start : stop - wanted.start]
-                np.copyto(place, rows, where=rows[:, [RUNS]] > 0)
-        return found
+                target = result[start - requested.start : stop - requested.start]
+                np.copyto(target, rows, where=rows[:, [RUNS]] > 0)
+        return result

@@ -17,7 +17,7 @@ _TOLERANCE = 1e-9  # processors may add up the same numbers in another order
 
 
 def _new_parts(result: Result, known: Ledger, source: Path) -> Iterator[Result]:
-    """The runs of consecutive blocks that `known` lacks. Those that it has must agree."""
+    """Yield the spans of `result` that are not in `known`. Raise if the other blocks disagree."""
     span, tallies = result
     stored = known.tallies(span)
     is_new = stored[:, RUNS] == 0
@@ -34,12 +34,12 @@ def _new_parts(result: Result, known: Ledger, source: Path) -> Iterator[Result]:
         yield span._replace(start=span.start + first, stop=span.start + end), tallies[first:end]
 
 
-def _count(results: list[Result]) -> int:
+def _count_runs(results: list[Result]) -> int:
     return sum(span.runs for span, _ in results)
 
 
 def merge(layout: Layout, outputs: Sequence[Path], say: Callable[[str], None]) -> None:
-    """Nothing is added unless every folder passes its checks. The folders are only read."""
+    """Add the blocks of `outputs`, which are only read. If any check fails, nothing is added."""
     sources = [Layout(output).store for output in outputs]
     for output, source in zip(outputs, sources, strict=True):
         if not source.is_file():
@@ -49,20 +49,20 @@ def merge(layout: Layout, outputs: Sequence[Path], say: Callable[[str], None]) -
         added: list[Result] = []
         summary = []
         for output, source in zip(outputs, sources, strict=True):
-            offered, skipped = block_store.load(source, None)
+            incoming, skipped = block_store.load(source, None)
             if skipped:
                 say(block_store.describe_damage(source, skipped))
             before = len(added)
-            for result in offered:
+            for result in incoming:
                 parts = list(_new_parts(result, known, source))
                 known.add(parts)
                 added += parts
-            runs = counted(_count(added[before:]), "new macroreplication")
+            runs = counted(_count_runs(added[before:]), "new macroreplication")
             summary.append(f"{output}: added {runs}")
         lock.require_held()
-        if damaged:  # or a torn last line would spoil the first new one
+        if damaged:  # a half-written last line would corrupt the first appended one
             say(block_store.describe_damage(layout.store, damaged))
-            block_store.set_damaged_lines_aside(layout.store)
+            block_store.move_damaged_lines(layout.store)
         if added:
             block_store.append(layout.store, added)
     say("\n".join(summary))

@@ -1,6 +1,7 @@
-"""A procedure's effort: the setting that tuning turns, and the scale of its values.
+"""A procedure's effort: the setting that tuning varies, such as n, the budget or the nominal P*.
 
-The rungs of that scale do not depend on P*, so searches for different values share probes.
+Tuning tries only settings on a fixed geometric scale, whose steps are called rungs. The rungs do
+not depend on P*, so searches for different values of P* share their probes.
 """
 
 import math
@@ -18,7 +19,10 @@ _LEAST_LOG_ODDS, _OFFSET = 0.001, 0.5  # the offset lets the ladder reach a blin
 
 @dataclass(frozen=True)
 class Effort:
-    """An *amount* of effort is positive, and roughly proportional to the cost."""
+    """Converts between the *value* of the setting and an *amount* of effort.
+
+    An amount is positive and roughly proportional to the cost, whichever setting is tuned.
+    """
 
     procedure: Procedure
     options: Options
@@ -31,11 +35,11 @@ class Effort:
 
     @property
     def given(self) -> float:
-        """The cell's own value; NaN if the procedure works it out, or has none."""
+        """The value in the cell itself, or NaN if there is none or the procedure computes it."""
         value = getattr(self.request, self.name, 0)
         if (option := self.procedure.options.get(self.name)) is not None:
-            own = dict(self.options)[self.name]
-            value = value if value and own == option.default else own
+            option_value = dict(self.options)[self.name]
+            value = value if value and option_value == option.default else option_value
         elif not value and self.name in (parameters := self.procedure.parameters):
             value = parameters[self.name].default
         return float(value) if isinstance(value, Real) and float(value) > 0 else math.nan
@@ -51,7 +55,7 @@ class Effort:
         return 1 / value if self.procedure.effort_falls else value
 
     def value(self, amount: float) -> float:
-        """Rounded as a user would type it; a whole one, upwards."""
+        """Return the value for an amount, to five digits. Integer settings are rounded up."""
         if self.name == "pstar":
             odds = math.exp(min(100.0, max(_LEAST_LOG_ODDS, amount - _OFFSET))) / (self.k - 1)
             miss = 1 / (1 + odds)
@@ -61,13 +65,16 @@ class Effort:
 
     @property
     def least(self) -> float:
-        """The least amount that has any meaning."""
+        """The smallest meaningful amount."""
         if self.name == "pstar":
             return _OFFSET
         return float(self.k if self.name == "budget" else self.is_whole)
 
     def at(self, value: float) -> tuple[Options, CellRequest]:
-        """With the effort set. What then plays no part is made alike, so that probes are shared."""
+        """Return the options and the request with the setting at this value.
+
+        Parameters that then have no effect are reset, so that more probes can be shared.
+        """
         if self.name == "pstar" and 1 - value < 1e-9:
             raise UndefinedError("pstar is within 1e-9 of 1")
         options, request = dict(self.options), self.request

@@ -1,7 +1,8 @@
-"""How long the missing blocks will take, from brief trials of some of their cells.
+"""Estimate how long the missing blocks will take, by timing brief trials of some cells.
 
-No formula knows what a plug-in costs, or how a rule's cost grows with k. So each cell's rough cost
-is scaled by the pace of the most similar cell that was timed. A trial's tallies are thrown away.
+No formula predicts a plug-in's cost, or how a rule's cost grows with k. So each cell's rough cost
+is multiplied by the slowdown (measured cost over rough cost) of the most similar timed cell. The
+results of trials are discarded.
 """
 
 import io
@@ -18,13 +19,15 @@ from msel._simulation.tally import TRUNCATED
 from msel._sweep.cells import ENDLESS_RUNS
 from msel._sweep.cluster.tasks import WorkItem, describe_failure
 
-_TRIAL_SECONDS = 0.015  # long enough that setting up plays little part
-_ALL_SECONDS = 2.0  # after these, only procedures that have had no trial get one
-_PATIENCE_SECONDS = 3.0  # for one trial
+_TRIAL_SECONDS = 0.015  # long enough for set-up time to be negligible
+_TOTAL_SECONDS = 2.0  # after this long, only procedures that are still untimed get a trial
+_TIMEOUT_SECONDS = 3.0  # for one trial
 
 
 @dataclass
 class _Trial:
+    """Times growing numbers of runs of one cell, until the timing is reliable."""
+
     item: WorkItem
     seed: int
     per_run: float | None = None
@@ -42,7 +45,7 @@ class _Trial:
                 self.failure = describe_failure(experiment, error)
                 return
             elapsed, seconds = time.perf_counter() - started, time.thread_time() - used
-            # Processor time ignores other programs, but also a plug-in that waits for one.
+            # CPU time excludes other load, but also the time a plug-in waits for a subprocess.
             if experiment.procedure.function and elapsed > 5 * seconds:
                 seconds = elapsed
             self.per_run = seconds / runs
@@ -53,27 +56,27 @@ class _Trial:
             runs, is_warm = max(1, min(enough, 30 * runs, self.item.span.runs)), True
 
     def run(self) -> None:
-        """On a thread that can be left behind, since nothing can interrupt a compiled run."""
+        """Use a thread that can be abandoned, since compiled code cannot be interrupted."""
         thread = threading.Thread(target=self._repeat, daemon=True)
-        with redirect_stdout(io.StringIO()):  # what a plug-in prints
+        with redirect_stdout(io.StringIO()):  # hide what a plug-in prints
             thread.start()
-            thread.join(_PATIENCE_SECONDS)
+            thread.join(_TIMEOUT_SECONDS)
         self.is_abandoned = True
 
 
 @dataclass
 class Estimate:
-    paces: dict[str, float] = field(default_factory=dict)  # by key: true over rough cost
+    slowdowns: dict[str, float] = field(default_factory=dict)  # measured / rough cost, by key
     timed: int = 0
-    too_slow: int = 0  # trials in which not one run ended
+    too_slow: int = 0  # trials that timed out before finishing one run
     failures: list[str] = field(default_factory=list)
 
     def seconds(self, items: Iterable[WorkItem]) -> float:
-        return sum(item.seconds_at(self.paces[item.span.key]) for item in items)
+        return sum(item.seconds_at(self.slowdowns[item.span.key]) for item in items)
 
 
-def _traits(experiment: Experiment) -> list[float]:
-    """What a pace depends on within one procedure, scaled so that a difference of 1 matters."""
+def _features(experiment: Experiment) -> list[float]:
+    """Return what a rule's slowdown depends on, scaled so that a difference of 1 matters."""
     truth, k, pstar = experiment.truth, experiment.settings.k, experiment.settings.pstar
     zone = np.log(experiment.zone) if experiment.procedure.goal == "wins" else experiment.zone
     gap = zone if 0 < zone < np.inf else 1.0
@@ -86,47 +89,52 @@ def _traits(experiment: Experiment) -> list[float]:
     return [*sizes, truth.laws[0].form, not truth.is_independent, experiment.problem.rho, *layout]
 
 
-def _pace(trial: _Trial, estimate: Estimate) -> float | None:
+def _slowdown(trial: _Trial, estimate: Estimate) -> float | None:
+    """Count a trial in `estimate`, and return its slowdown, or None if it failed."""
     item = trial.item
     if trial.failure:
         estimate.failures.append(trial.failure)
         return None
     if trial.per_run is None:
         estimate.too_slow += 1
-        return max(1.0, _PATIENCE_SECONDS / item.seconds_per_run)
+        return max(1.0, _TIMEOUT_SECONDS / item.seconds_per_run)
     estimate.timed += 1
     share = max(ENDLESS_RUNS, item.span.size) / item.span.runs if trial.is_endless else 1.0
     return min(1.0, share) * trial.per_run / item.seconds_per_run
 
 
 def estimate(items: list[WorkItem], seed: int) -> Estimate:
-    """Each trial goes to the cell with the most work that is least like any cell tried so far."""
-    found, kinds, spent = Estimate(), dict[object, int](), 0.0
+    """Time some cells, preferring expensive ones that are unlike those timed so far."""
+    result, rule_ids, spent = Estimate(), dict[object, int](), 0.0
     cells = list({p.span.key: p for p in sorted(items, key=lambda p: p.span.runs)}.values())
     experiments = [item.experiment for item in cells]
-    kind = np.array(
-        [kinds.setdefault((e.procedure, e.settings.options), len(kinds)) for e in experiments]
+    rule_id = np.array(
+        [rule_ids.setdefault((e.procedure, e.settings.options), len(rule_ids)) for e in experiments]
     )
-    traits = np.array([_traits(experiment) for experiment in experiments])
+    features = np.array([_features(experiment) for experiment in experiments])
     work = np.array([item.seconds for item in cells])
-    paces, distances = np.ones(len(cells)), np.full(len(cells), np.inf)
+    slowdowns, distances = np.ones(len(cells)), np.full(len(cells), np.inf)
     while True:
         is_untried = np.isinf(distances)
-        # The square root lets cells that seem cheap be tried too, since they may not be.
-        doubt = is_untried * work if is_untried.any() else np.sqrt(work * paces) * distances
-        if not doubt.any() or (spent > _ALL_SECONDS and not is_untried.any()):
+        # The square root gives cells that look cheap a chance, since the rough cost may be wrong.
+        priority = is_untried * work if is_untried.any() else np.sqrt(work * slowdowns) * distances
+        if not priority.any() or (spent > _TOTAL_SECONDS and not is_untried.any()):
             break
-        chosen = int(doubt.argmax())
+        chosen = int(priority.argmax())
         experiments[chosen].compile()
         started, trial = time.monotonic(), _Trial(cells[chosen], seed)
         trial.run()
-        alike = np.flatnonzero(kind == kind[chosen])
-        if (pace := _pace(trial, found)) is None:
-            distances[alike] = 0  # one failure says enough
+        same_rule = np.flatnonzero(rule_id == rule_id[chosen])
+        if (slowdown := _slowdown(trial, result)) is None:
+            distances[same_rule] = 0  # do not try a failing rule again
             continue
-        away = np.abs(traits[alike] - traits[chosen]).sum(axis=1) + 0.1 * (alike != chosen)
-        nearer = away < distances[alike]
-        paces[alike[nearer]], distances[alike[nearer]] = pace, away[nearer]
+        distance = np.abs(features[same_rule] - features[chosen]).sum(axis=1) + 0.1 * (
+            same_rule != chosen
+        )
+        nearer = distance < distances[same_rule]
+        slowdowns[same_rule[nearer]], distances[same_rule[nearer]] = slowdown, distance[nearer]
         spent += time.monotonic() - started
-    found.paces = {item.span.key: pace for item, pace in zip(cells, paces.tolist(), strict=True)}
-    return found
+    result.slowdowns = {
+        item.span.key: slowdown for item, slowdown in zip(cells, slowdowns.tolist(), strict=True)
+    }
+    return result
