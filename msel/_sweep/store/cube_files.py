@@ -10,7 +10,7 @@ import numpy as np
 
 from msel._base.files import sync, writing
 from msel._sweep.store.block_store import require_known_format
-from msel._sweep.store.cube_format import CURVE_VARIABLES, FORMAT_VERSION, OK, VARIABLES
+from msel._sweep.store.cube_format import FORMAT_VERSION, OK, VARIABLES
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,11 +38,10 @@ def completed(cube: "xr.Dataset") -> "xr.Dataset":
 
     They are blank, except `judged`: those releases judged every cell by pcs.
     """
-    missing: dict[str, Any] = {
-        name: (cube[like].dims, np.full(cube[like].shape, blank, dtype), {"long_name": meaning})
-        for like, variables in (("pcs", VARIABLES), ("curve_pcs", CURVE_VARIABLES))
-        for name, (dtype, blank, meaning) in variables.items()
-        if like in cube and name not in cube
+    missing = {
+        name: (cube.pcs.dims, np.full(cube.pcs.shape, blank, dtype), {"long_name": meaning})
+        for name, (dtype, blank, meaning) in VARIABLES.items()
+        if name not in cube
     }
     if "judged" in missing:
         missing["judged"][1][cube.status.values == OK] = "pcs"
