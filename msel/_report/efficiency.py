@@ -71,12 +71,17 @@ def _draw_row(
         row[0].set_yticks([])
 
 
-def _format_x_axis(column: Sequence[Axes], points: pd.DataFrame) -> None:
-    """Scale a column's cost axis, logarithmically if one curve would squeeze the others."""
-    axes, ends = column[-1], points.groupby("procedure").en.max()
+def _squeezes_a_curve(points: pd.DataFrame) -> bool:
+    """Tell whether one panel's most expensive curve would squeeze another on a linear scale."""
+    ends = points.groupby("procedure").en.max()
+    return bool(0 < charts.CURVE_LOG_RATIO * ends.min() < ends.max())
+
+
+def _format_x_axis(column: Sequence[Axes], is_log: bool) -> None:
+    axes = column[-1]
     if all(math.isinf(each.dataLim.x0) for each in column):  # nothing is drawn
         axes.set_xticks([])
-    elif 0 < charts.CURVE_LOG_RATIO * ends.min() < ends.max():
+    elif is_log:
         axes.set_xscale("log")
         figure_layout.set_log_ticks(axes.xaxis, pd.Series(axes.get_xlim()))
     else:
@@ -136,6 +141,7 @@ def draw(
             for axes, panel_cells in zip(row, panels.values(), strict=True):
                 axes.axhline(1 - panel_cells.pstar.iloc[0], **PSTAR_LINE)
         _draw_row(row, parts, measure, results, entries)
-    for column, part in zip(grid.T, parts, strict=True):
-        _format_x_axis(column, part)
+    is_log = any(map(_squeezes_a_curve, parts))  # all panels have the same kind of scale
+    for column in grid.T:
+        _format_x_axis(column, is_log)
     return figure

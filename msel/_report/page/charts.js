@@ -143,7 +143,9 @@ function drawChart(element, sweep, chart) {
   const values = panels.flatMap((panel, order) => addPanel(figure, sweep, chart, panel, suffixes[order]));
   const type = chart.isCurve || (!chart.hasPstarLine && exceedsRatio(values)) ? "log" : "linear";
   const isEmpty = values.every((each) => each === null);
+  const hasLogX = suffixes.some((suffix) => layout[`xaxis${suffix}`].type === "log");
   suffixes.forEach((suffix, index) => {
+    if (hasLogX) layout[`xaxis${suffix}`].type = "log"; // all panels have the same kind of scale
     const isFirst = index % columns === 0;
     layout[`yaxis${suffix}`] = {
       type, matches: suffix ? "y" : undefined, zeroline: false, gridcolor: "#e8ebef", nticks: 7,
