@@ -1,1 +1,1 @@
-"""Errors, text, fingerprints and other helpers that know nothing of selection."""
+"""General helpers that do not depend on ranking and selection: errors, text, files and Numba."""

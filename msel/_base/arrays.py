@@ -5,5 +5,5 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-Words = NDArray[np.uint64]
+Words = NDArray[np.uint64]  # 64-bit words, as random generators use them
 Mask = NDArray[np.bool_]

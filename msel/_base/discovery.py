@@ -1,4 +1,4 @@
-"""Declarations that are found by reading a package, so that adding one takes one file."""
+"""Find declarations by importing a package's modules, so that adding one takes only a new file."""
 
 import importlib
 import pkgutil
@@ -8,7 +8,7 @@ Declared = TypeVar("Declared")
 
 
 def declared_in(package_name: str, kind: type[Declared]) -> set[Declared]:
-    """Every value of this type at the top level of a module, in the package or a folder of it."""
+    """Return every top-level instance of `kind` in the modules of a package and its subpackages."""
     package = importlib.import_module(package_name)
     return {
         value

@@ -9,9 +9,9 @@ class InputError(ValueError):
 
 
 class UndefinedError(InputError):
-    """Values that are each valid but have no answer together, or none within a stated limit.
+    """Values that are each valid, but together have no result, or none within a stated limit.
 
-    A sweep records the message as the cell's status and goes on.
+    A sweep records the message as the cell's status and continues.
     """
 
 
@@ -22,9 +22,9 @@ class RunError(RuntimeError):
 def unknown(
     what: str, name: object, choices: Iterable[str], shown: Iterable[str] = ()
 ) -> InputError:
-    """The error for a name that is not among `choices`, with the nearest one that is.
+    """Return the error for a name that is not among `choices`, suggesting the closest choice.
 
-    `shown` is listed in place of choices that are too many.
+    If there are too many choices to list, pass those to list as `shown`.
     """
     by_lower = {choice.lower(): choice for choice in choices}
     nearest = get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.5)

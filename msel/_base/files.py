@@ -20,7 +20,7 @@ PROFILES = _ROOT / "workflow" / "profiles"
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Turn a full disk, or the like, into a message."""
+    """Turn an OSError in the block, such as a full disk, into a RunError that names `path`."""
     try:
         yield
     except OSError as error:
@@ -36,7 +36,7 @@ def sync(path: Path) -> None:
     try:
         os.fsync(descriptor)
     except OSError as error:
-        # Some shared file systems cannot sync a folder, and say so with one of these.
+        # Some shared file systems cannot sync a folder, and report one of these errors.
         if not (error.errno in (errno.EINVAL, errno.ENOTSUP) and path.is_dir()):
             raise
     finally:

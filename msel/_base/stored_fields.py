@@ -9,12 +9,12 @@ from typing import Any
 
 
 def stored(name: str | None, default: Any = MISSING) -> Any:
-    """Declare a field that is stored as `name`, or with None one that no result depends on."""
+    """Declare a field that is stored as `name`. Pass None for a field that affects no result."""
     return field(default=default, metadata={"stored as": name})
 
 
 def stored_fields(instance: Any) -> list[tuple[str, Any, Any]]:
-    """The stored name, the value and the default of each field, in the order of declaration."""
+    """Return each stored field's stored name, value and default, in the order of declaration."""
     found = []
     for each in fields(instance):
         if "stored as" not in each.metadata:

@@ -1,4 +1,4 @@
-"""Users' text files, whichever editor, spreadsheet or operating system wrote them."""
+"""Read users' text files, in whatever encoding their editor or spreadsheet wrote."""
 
 import codecs
 import os
@@ -13,7 +13,7 @@ MAX_FILE_BYTES = 200_000_000
 FilePath = str | os.PathLike[str]
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -23,25 +23,25 @@ _MARKS = {
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _WESTERN = "cp1252"
 _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 950)]
-_LATIN = ("cp1250", _WESTERN, "cp1254", "cp1257", "cp1258")
-_ENOUGH_TEXT = 200  # bytes
-# A sign between letters, or a byte that it lacks, betrays the wrong code page.
-_MISSPELT = re.compile(
+_LATIN_PAGES = ("cp1250", _WESTERN, "cp1254", "cp1257", "cp1258")
+_ENOUGH_TEXT = 200  # the bytes of distinct words that statistical detection needs
+# A symbol next to letters, or an undefined byte, shows that the code page is wrong.
+_WRONG_CODE_PAGE = re.compile(
     "[^\\W\\d][\xa1-\xb3\xb6-\xbfŸŒ]+[^\\W\\d]|[\xa1-\xac\x81-\x9f‚ƒ„†‡ˆ‰‹][^\\W\\d]|\ufffd"
 )
 # By how much another code page must beat cp1252 on charset-normalizer's scales, from 0 to 1.
 _CHAOS_MARGIN = 0.1
-_SAMPLE = 8192
+_SAMPLE_SIZE = 8192
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 def read_text(path: FilePath, *, encoding: str | None = None) -> tuple[str, str]:
-    """A file's text, with plain line ends and no byte-order mark, and the name of its encoding."""
+    """Return a file's text, with Unix line ends and no byte-order mark, and its encoding."""
     return decode(read_bytes(path), str(path), encoding=encoding)
 
 
 def read_bytes(path: FilePath) -> bytes:
-    """The content of an ordinary file within the size limit."""
+    """Return a file's content, or raise InputError unless it is a regular file within the limit."""
     try:
         status = Path(path).stat()
         if stat.S_ISDIR(status.st_mode):
@@ -57,14 +57,20 @@ def read_bytes(path: FilePath) -> bytes:
 
 
 def check_size(size: int, subject: str) -> None:
+    """Refuse a size above the limit. `subject` starts the message, as in "a.csv holds"."""
     if size > MAX_FILE_BYTES:
         raise InputError(f"{subject} {size:,} bytes; the limit is {MAX_FILE_BYTES / 1e6:g} MB")
 
 
 def decode(data: bytes, name: str, *, encoding: str | None = None) -> tuple[str, str]:
-    """As `read_text`, for the content of the file `name`. A byte-order mark outranks `encoding`."""
-    marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
-    encoding = marked or encoding or _detect(data, name)
+    """Decode the content of the file `name` as `read_text` does.
+
+    A byte-order mark overrides `encoding`.
+    """
+    from_mark = next(
+        (codec for mark, codec in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None
+    )
+    encoding = from_mark or encoding or _detect_encoding(data, name)
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -72,12 +78,12 @@ def decode(data: bytes, name: str, *, encoding: str | None = None) -> tuple[str,
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise InputError(f"{name}, line {line}: this is not valid {encoding} text") from None
-    if "\0" in text or _CONTROL.search(text[:_SAMPLE]):
+    if "\0" in text or _CONTROL.search(text[:_SAMPLE_SIZE]):
         raise _not_text(name)
-    # Joined files have marks in the middle, and DOS programs end a file with Ctrl-Z.
+    # Concatenated files have marks in the middle, and DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     if "\r" in text:
-        # Python's csv module writes the first form on Windows unless it is told otherwise.
+        # Python's csv module writes \r\r\n on Windows unless the file is opened with newline="".
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text, codecs.lookup(encoding).name
 
@@ -86,14 +92,14 @@ def _not_text(name: str) -> InputError:
     return InputError(f"{name} is not a text file")
 
 
-def _detect(data: bytes, name: str) -> str:
-    head = data[:_SAMPLE]
+def _detect_encoding(data: bytes, name: str) -> str:
+    head = data[:_SAMPLE_SIZE]
     if b"\0" in head:
         return _wide_encoding(head, name)
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        # Mostly sound UTF-8 is damaged, not in a code page; decoding it will name the line.
+        # Text that is mostly valid UTF-8 is damaged UTF-8. Decoding it will report the bad line.
         text = data.decode("utf-8", "replace")
         non_ascii = len(text) - len(text.encode("ascii", "ignore"))
         if text.count("\ufffd") > non_ascii / 3:
@@ -102,7 +108,7 @@ def _detect(data: bytes, name: str) -> str:
 
 
 def _wide_encoding(head: bytes, name: str) -> str:
-    """Tables and configs are largely ASCII, which only the right width and byte order show."""
+    """Choose among UTF-16 and UTF-32: only the right one decodes a table as mostly ASCII."""
     for encoding in _WIDE_ENCODINGS:
         text = head.decode(encoding, "replace")
         if sum("\t" <= character <= "~" for character in text) > len(text) / 3:
@@ -111,21 +117,22 @@ def _wide_encoding(head: bytes, name: str) -> str:
 
 
 def _code_page(data: bytes, name: str) -> str:
+    """Guess the Windows code page of text that is not Unicode."""
     from charset_normalizer import from_bytes  # slow to import, and seldom needed
 
-    if _CONTROL.search(data[:_SAMPLE].decode("latin-1")):
+    if _CONTROL.search(data[:_SAMPLE_SIZE].decode("latin-1")):
         raise _not_text(name)
-    # Rows of digits say nothing about the code page, and would drown the few words that do.
+    # Rows of digits say nothing about the code page, and would outweigh the few words that do.
     lines = dict.fromkeys(line for line in data.splitlines() if not line.isascii())
     words = b"\n".join(list(lines)[:200])
-    # A few words are too few for statistics, but Latin ones show by their plain letters.
+    # A few words are too few for statistics, but Latin script shows in its many ASCII letters.
     is_short = sum(map(len, set(re.findall(rb"[A-Za-z\x80-\xff]+", words)))) < _ENOUGH_TEXT
     is_latin = not re.search(rb"[\xc0-\xff]{3}|[\x81-\xff]{4}", words)
     if is_short and is_latin:
         for page in (_WESTERN, "cp1250"):
-            if not _MISSPELT.search(words.decode(page, "replace")):
+            if not _WRONG_CODE_PAGE.search(words.decode(page, "replace")):
                 return page
-    pages = [page for page in _CODE_PAGES if is_latin or not is_short or page not in _LATIN]
+    pages = [page for page in _CODE_PAGES if is_latin or not is_short or page not in _LATIN_PAGES]
     matches = from_bytes(words, cp_isolation=pages, threshold=1.0, enable_fallback=False)
     best = matches.best()
     if best is None:

@@ -1,4 +1,4 @@
-"""Reading a config's values, whether YAML, the command line or Python gave them."""
+"""Validate and convert a config's values, which may come from YAML, the command line or Python."""
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -10,7 +10,7 @@ from msel._base.errors import InputError, unknown
 
 @contextmanager
 def inside(key: str) -> Iterator[None]:
-    """Put the key in front of any complaint about what lies under it."""
+    """Prefix the message of any InputError in the block with the config key that it concerns."""
     try:
         yield
     except InputError as error:
@@ -18,7 +18,7 @@ def inside(key: str) -> Iterator[None]:
 
 
 def mapping(value: object, allowed: Collection[str] | None = None) -> dict[str, Any]:
-    """`value` as a dict with text keys, all among `allowed` if that is given."""
+    """Return `value` as a dict with string keys, which must be among `allowed` if that is given."""
     if not isinstance(value, Mapping):
         found = "nothing" if value is None else repr(value)
         raise InputError(f"expected keys with values, such as `name: value`, but found {found}")
@@ -29,19 +29,20 @@ def mapping(value: object, allowed: Collection[str] | None = None) -> dict[str, 
 
 
 def required(entries: Mapping[str, Any], key: str) -> Any:
+    """Return the value of a key that must be present and not None."""
     if entries.get(key) is None:
         raise InputError(f"{key} is missing")
     return entries[key]
 
 
 def listed(value: Any) -> list[Any]:
-    """A list as it is, and a single value as a list of one."""
+    """Convert a sequence or array to a list, and wrap a single value in one."""
     value = value.tolist() if hasattr(value, "tolist") else value
     return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
 def number(value: object) -> object:
-    """Text that spells a number, as `--config` delivers it, as that number."""
+    """Convert a string such as "3" from `--config` to a number, and leave other values alone."""
     if isinstance(value, str):
         for kind in (int, float):
             with suppress(ValueError):
@@ -50,7 +51,7 @@ def number(value: object) -> object:
 
 
 def numbers(value: object) -> object:
-    """`number`, all through lists and mappings."""
+    """Apply `number` to every value in nested lists and dicts."""
     if type(value) is list:
         return [numbers(item) for item in value]
     if type(value) is dict:
@@ -59,6 +60,7 @@ def numbers(value: object) -> object:
 
 
 def path(name: str, value: object) -> Path:
+    """Return a value as a path, with ~ expanded."""
     try:
         return Path(text(name, value)).expanduser()
     except RuntimeError:
@@ -66,12 +68,14 @@ def path(name: str, value: object) -> Path:
 
 
 def flag(name: str, value: object) -> bool:
+    """Return a boolean, given as one or as the text true or false."""
     if str(value).lower() not in ("true", "false"):
         raise InputError(f"{name} must be true or false, not {value!r}")
     return str(value).lower() == "true"
 
 
 def text(name: str, value: object) -> str:
+    """Return a string or number as a non-empty string."""
     if value is None:
         raise InputError(f"{name} is empty: give it a value, or leave it out")
     is_scalar = isinstance(value, str | int | float) and not isinstance(value, bool)
@@ -81,6 +85,7 @@ def text(name: str, value: object) -> str:
 
 
 def choice(name: str, value: object, choices: Collection[str]) -> str:
+    """Return a value in lower case, or raise InputError if it is not among `choices`."""
     if str(value).strip().lower() not in choices:
         raise unknown(name, value, choices)
     return str(value).strip().lower()

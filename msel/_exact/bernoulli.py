@@ -1,4 +1,4 @@
-"""Exact PCS and sample size of Sobel and Huyett's procedure: pick the most successes."""
+"""The exact PCS and sample size of Sobel and Huyett's procedure, which picks the most successes."""
 
 import math
 from collections import Counter
@@ -22,29 +22,32 @@ _TIE_DEPTH = 36.0  # exp(−36) is below rounding
 _SCAN_POINTS = 13
 
 
-def _require_possible(delta: float) -> None:
+def _require_valid_delta(delta: float) -> None:
     if delta >= 1:
         raise UndefinedError(f"delta must be below 1 for success probabilities, not {delta:g}")
 
 
-def _up_to_and_at(n: int, p: float, counts: Ints) -> tuple[Floats, Floats]:
-    """The log chance that a rival has at most each count, and the part of it that is a tie."""
+def _log_cdf_and_tie_share(n: int, p: float, counts: Ints) -> tuple[Floats, Floats]:
+    """Return log P(X <= c) and P(X = c) / P(X <= c) for a rival's successes X and each count c."""
     window = binomial(n, p)
     pmf = np.concatenate([[0.0], window.pmf, [0.0]])
     positions = window.positions(counts)
-    up_to = np.maximum(pmf.cumsum()[positions], np.finfo(float).tiny)
-    # Near 1 the upper tail is the accurate one, which matters once raised to the power k.
+    cdf = np.maximum(pmf.cumsum()[positions], np.finfo(float).tiny)
+    # Near 1 the upper tail is more accurate, which matters when the CDF is raised to the power k.
     above = np.append(pmf[:0:-1].cumsum()[::-1], 0.0)[positions]
-    logs = np.where(above < 0.5, special.log1p(-np.minimum(above, 0.5)), np.log(up_to))
-    return logs, pmf[positions] / up_to
+    logs = np.where(above < 0.5, special.log1p(-np.minimum(above, 0.5)), np.log(cdf))
+    return logs, pmf[positions] / cdf
 
 
 def _pcs(best: float, rivals: Mapping[float, int], n: int) -> float:
-    """A tie with t rivals is worth 1/(t + 1), the integral of (1 − v)^t over (0, 1)."""
+    """Return the PCS. `rivals` maps each success probability to the number of rivals with it.
+
+    A tie with t rivals is won with probability 1/(t + 1), the integral of (1 − v)^t over (0, 1).
+    """
     counts, pmf = binomial(n, best)
-    parts = [(*_up_to_and_at(n, p, counts), systems) for p, systems in rivals.items()]
+    parts = [(*_log_cdf_and_tie_share(n, p, counts), systems) for p, systems in rivals.items()]
     log_unbeaten = sum(systems * logs for logs, _, systems in parts)
-    # The integrand falls faster than exp(−v·ties), so many ties call for a shorter interval.
+    # The integrand falls faster than exp(−v·ties), so shorten the interval if ties are many.
     ties = sum(systems * tied for _, tied, systems in parts)
     span = _TIE_DEPTH / np.maximum(ties, _TIE_DEPTH)
     log_shares = sum(
@@ -56,7 +59,7 @@ def _pcs(best: float, rivals: Mapping[float, int], n: int) -> float:
 
 @lru_cache(maxsize=2**14)
 def sobel_huyett_pcs(p: tuple[float, ...], n: int) -> float:
-    """The chance of picking system 0 after n trials of each, with ties broken at random."""
+    """Return the probability of selecting system 0 after n trials each, breaking ties at random."""
     require_within("n", n, MAX_N)
     rivals = Counter(p[1:])
     if len(rivals) * 2 * reach(n / 4) > _MAX_TERMS:
@@ -69,10 +72,10 @@ def sobel_huyett_pcs(p: tuple[float, ...], n: int) -> float:
 
 @lru_cache(maxsize=2**18)
 def least_pcs(k: int, n: int, delta: float) -> float:
-    """The smallest PCS over all p of the configuration (p, p − delta, …, p − delta)."""
+    """Return the minimum over p of the PCS in the configuration (p, p − delta, …, p − delta)."""
     require_within("k", k, MAX_K)
     require_within("n", n, MAX_N)
-    _require_possible(delta)
+    _require_valid_delta(delta)
 
     def pcs(best: float) -> float:
         return _pcs(best, {best - delta: k - 1}, n)
@@ -88,9 +91,9 @@ def least_pcs(k: int, n: int, delta: float) -> float:
 
 @lru_cache(maxsize=2**18)
 def sobel_huyett_size(k: int, pstar: float, delta: float) -> int:
-    """The smallest n with `least_pcs(k, n, delta) >= pstar`."""
+    """Return the smallest n with `least_pcs(k, n, delta) >= pstar`."""
     require_informative(k, pstar)
     require_resolvable(pstar)
-    _require_possible(delta)
+    _require_valid_delta(delta)
     root = equicoordinate_point(k - 1, pstar, None) * math.sqrt((1 - delta**2) / 2) / delta
     return smallest_size(lambda n: {n: least_pcs(k, n, delta)}, k, pstar, root * root, MAX_N)

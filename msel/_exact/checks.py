@@ -1,17 +1,17 @@
-"""Checks on numeric arguments, and the limits that all the exact mathematics shares."""
+"""Validate numeric arguments, and define the limits that all the exact calculations share."""
 
 import math
 from numbers import Real
 
 from msel._base.errors import InputError, UndefinedError
 
-# Nearer to 0 or 1 than this, rounding in P* itself starts to show in the answers.
+# If P* is nearer to 0 or 1 than this, its own rounding error affects the results.
 SMALLEST_TAIL = 1e-9
 MAX_K = 1_000_000
 
 
 def _as_float(value: object) -> float:
-    """The value of a real number; NaN, which lies in no range, for anything else."""
+    """Convert a real number to a float, and anything else to NaN, which fails every range check."""
     if isinstance(value, bool) or not isinstance(value, Real):
         return math.nan
     try:
@@ -20,34 +20,34 @@ def _as_float(value: object) -> float:
         return math.nan
 
 
-def _shown(value: object) -> str:
+def _display(value: object) -> str:
     return str(value) if isinstance(value, Real) else repr(value)
 
 
 def whole(name: str, value: object, low: int, high: int | None = None) -> int:
-    """`value` as an int from `low` to `high`, both included."""
+    """Return `value` as an int, or raise InputError unless it is whole and from `low` to `high`."""
     if isinstance(value, Real) and _as_float(value).is_integer():
         number = int(value // 1)  # type: ignore[call-overload]
         if low <= number and (high is None or number <= high):
             return number
     span = f"of at least {low:,}" if high is None else f"from {low:,} to {high:,}"
-    raise InputError(f"{name} must be a whole number {span}, not {_shown(value)}")
+    raise InputError(f"{name} must be a whole number {span}, not {_display(value)}")
 
 
 def between(name: str, value: object, low: float, high: float = math.inf) -> float:
-    """`value` as a finite float strictly between `low` and `high`."""
+    """Return `value` as a float, or raise InputError unless `low < value < high`."""
     number = _as_float(value)
     if low < number < high:
         return number
     if high < math.inf:
-        wanted = f"a number strictly between {low:g} and {high:g}"
+        expected = f"a number strictly between {low:g} and {high:g}"
     else:
-        wanted = "a finite number" + (f" greater than {low:g}" if low > -math.inf else "")
-    raise InputError(f"{name} must be {wanted}, not {_shown(value)}")
+        expected = "a finite number" + (f" greater than {low:g}" if low > -math.inf else "")
+    raise InputError(f"{name} must be {expected}, not {_display(value)}")
 
 
 def require_informative(k: int, pstar: float) -> None:
-    """Refuse a P* that needs no data."""
+    """Refuse a P* that a random guess would meet."""
     if pstar <= 1 / k:
         raise UndefinedError(f"P* <= 1/k: a blind guess among {k} systems meets pstar = {pstar:g}")
 

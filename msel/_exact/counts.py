@@ -1,4 +1,4 @@
-"""Poisson and binomial probabilities, on the window of counts that holds all but 1e-17 of them."""
+"""Poisson and binomial probabilities, on a window of counts with all but 1e-17 of the mass."""
 
 import math
 from typing import NamedTuple
@@ -15,22 +15,26 @@ class Window(NamedTuple):
     pmf: Floats
 
     def positions(self, counts: Ints) -> Ints:
-        """Where `counts` lie in this window once it has an empty slot added at each end."""
+        """Return the index of each count in `pmf` after a zero is added at both of its ends."""
         return np.clip(counts - self.counts[0] + 1, 0, len(self.counts) + 1)
 
 
 def reach(variance: float) -> float:
-    """How far a window extends to each side of the mean."""
+    """Return how far a window extends on each side of the mean."""
     return 8.5 * math.sqrt(variance) + 20
 
 
-def _counts(mean: float, variance: float, most: float = math.inf) -> Ints:
+def _counts(mean: float, variance: float, maximum: float = math.inf) -> Ints:
     span = reach(variance)
-    return np.arange(int(max(0, mean - span)), int(min(most, mean + span)) + 1)
+    return np.arange(int(max(0, mean - span)), int(min(maximum, mean + span)) + 1)
 
 
 def _from_ratios(counts: Ints, ratios: Floats) -> Window:
-    """Multiply outward from the mode: log-factorials would lose six digits at large means."""
+    """Build a window from the ratios of consecutive probabilities.
+
+    They are multiplied outward from the mode, since log-factorials would lose six digits at large
+    means.
+    """
     mode = np.count_nonzero(ratios > 1)
     falling = np.cumprod(1 / ratios[:mode][::-1])[::-1]
     pmf = np.concatenate([falling, [1.0], np.cumprod(ratios[mode:])])

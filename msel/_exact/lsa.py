@@ -9,22 +9,22 @@ from msel._exact.normal import slippage_pcs
 
 
 def _gap(k: int, theta: float) -> float:
-    """The best system's win probability less another's."""
+    """Return the best system's win probability minus that of any other."""
     return (theta - 1) / (theta + k - 1)
 
 
 def _ratio(k: int, gap: float) -> float:
-    """The inverse of `_gap`."""
+    """Return the theta that has this gap: the inverse of `_gap`."""
     return (1 + (k - 1) * gap) / (1 - gap)
 
 
 def _gain(k: int) -> float:
-    """AVC acts like BEM on a gap this many times as wide."""
+    """Return the factor by which BEM's gap must be wider for BEM to do as well as AVC."""
     return math.sqrt((2 * k - 1) / k)
 
 
 def theta_bem(k: int, theta: float) -> float:
-    """The larger ratio at which BEM does as well as AVC does at `theta`."""
+    """Return the larger ratio at which BEM does as well as AVC does at `theta`."""
     gap = _gap(k, theta) * _gain(k)
     if gap >= 1:
         raise UndefinedError(
@@ -35,16 +35,16 @@ def theta_bem(k: int, theta: float) -> float:
 
 
 def theta_avc(k: int, theta: float) -> float:
-    """The smaller ratio at which AVC does as well as BEM does at `theta`."""
+    """Return the smaller ratio at which AVC does as well as BEM does at `theta`."""
     return _ratio(k, _gap(k, theta) / _gain(k))
 
 
 def lsa_size(k: int, pstar: float, theta: float) -> int:
-    """The number of vectors with which AVC meets P* by the LSA."""
+    """Return the number of vectors with which AVC meets P* according to the LSA."""
     return bem_size(k, pstar, theta_bem(k, theta))
 
 
 def asymptotic_pcs(method: Literal["bem", "avc"], k: int, n: int, theta: float) -> float:
-    """The normal limit of the PCS (Theorems 1 and 2 of the paper)."""
+    """Return the normal limit of the PCS (Theorems 1 and 2 of the paper)."""
     gain = {"bem": 1.0, "avc": _gain(k)}[method]
     return slippage_pcs(k, gain * math.sqrt(n * k) * _gap(k, theta))

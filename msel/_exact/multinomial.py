@@ -13,6 +13,7 @@ MAX_N = 100_000_000
 
 
 def _slippage_groups(k: int, theta: float) -> tuple[float, Groups]:
+    """Return the win probabilities of the best system and its rivals in the slippage case."""
     require_within("k", k, MAX_K)
     total = theta + k - 1
     return theta / total, ((1 / total, k - 1),)
@@ -25,13 +26,13 @@ def _pcs(best: float, rivals: Groups, n: int) -> float:
 
 @lru_cache(maxsize=2**18)
 def bem_pcs(k: int, n: int, theta: float) -> float:
-    """The PCS of n >= 1 vectors when the best wins theta times as often as each other."""
+    """Return the PCS of n >= 1 vectors when the best wins theta times as often as each other."""
     return _pcs(*_slippage_groups(k, theta), n)
 
 
 @lru_cache(maxsize=2**14)
 def bem_pcs_at(p: tuple[float, ...], n: int) -> float:
-    """The chance of picking the cell with the largest p (a given one, if several share it)."""
+    """Return the probability of selecting the system with the largest p, or a given one of them."""
     require_within("k", len(p), MAX_K)
     total = math.fsum(p)
     best, *others = sorted((share / total for share in p if share > 0), reverse=True)
@@ -40,10 +41,10 @@ def bem_pcs_at(p: tuple[float, ...], n: int) -> float:
 
 @lru_cache(maxsize=2**18)
 def bem_size(k: int, pstar: float, theta: float) -> int:
-    """The smallest n with `bem_pcs(k, n, theta) >= pstar`.
+    """Return the smallest n with `bem_pcs(k, n, theta) >= pstar`.
 
-    BEM is the Bayes rule for the slippage configuration, so one more vector never lowers its PCS,
-    though it may leave it as it was.
+    The search relies on PCS never falling as n grows, which holds because BEM is the Bayes rule for
+    the slippage configuration. PCS may stay the same from one n to the next.
     """
     require_informative(k, pstar)
     require_resolvable(pstar)

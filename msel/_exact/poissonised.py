@@ -1,10 +1,10 @@
-"""The exact chance that one multinomial cell has the largest count, without enumeration.
+"""The exact probability that one multinomial cell has the largest count, without enumeration.
 
-Let the cells be independent Poissons with means n·p. Given that they total s they are multinomial,
-so PCS(s) = P(correct, total = s) / P(total = s). Given the best cell's count m, the rivals are
-independent, and a tie with t of them is worth 1/(t + 1), the integral of u^t over (0, 1). So the
-Fourier transform of P(correct, total = s) is a sum over m and an integral over u of a product over
-rivals. Inverting it gives the PCS at every size near n at once.
+Let the cells' counts be independent Poisson variables with means n·p. Given that they total s they
+are multinomial, so PCS(s) = P(correct, total = s) / P(total = s). Given the best cell's count m,
+the rivals are independent, and a tie with t of them is won with probability 1/(t + 1), the integral
+of u^t over (0, 1). So the Fourier transform of P(correct, total = s) is a sum over m and an
+integral over u of a product over rivals. Inverting it gives the PCS at every size near n at once.
 """
 
 import math
@@ -27,21 +27,24 @@ _MAX_TERMS = 60_000_000
 
 
 @lru_cache(maxsize=256)
-def _tie_rule(k: int) -> tuple[Floats, Floats]:
-    """Gauss-Legendre on (0, 1): exact for small k, and for the up to ~5√k ties that can occur."""
+def _tie_quadrature(k: int) -> tuple[Floats, Floats]:
+    """Return Gauss-Legendre nodes and weights on (0, 1) for the integral over ties.
+
+    They are exact for small k, and otherwise for the roughly 5√k ties that can occur.
+    """
     return special.roots_sh_legendre(math.ceil(min(k / 2, 5 * k**0.25)))
 
 
 def _frequencies(best_mean: float, rival_means: Groups, period: int) -> Ints:
-    """The frequencies at which the transform can be more than negligible."""
+    """Return the frequencies at which the transform may be more than negligible."""
     k = 1 + sum(cells for _, cells in rival_means)
     frequencies = np.arange(period // 2 + 1)
     angles = 2 * np.pi * frequencies / period
-    # One more count in every cell changes no decision, so only angles near multiples of 2π/k last.
+    # Adding 1 to every count changes no selection, so only angles near multiples of 2π/k matter.
     spread = (1 / best_mean + sum(cells / mean for mean, cells in rival_means)) ** -0.5
     kept = spread * np.abs((k * angles + np.pi) % (2 * np.pi) - np.pi) < 10
     frequencies, decay = frequencies[kept], np.cos(angles[kept]) - 1
-    # Wherever a Poisson is cut off, its transform is at most midway between 1 and the uncut one.
+    # The transform of a truncated Poisson is at most midway between 1 and the untruncated one.
     bound = np.ones(len(frequencies))
     for mean, cells in rival_means:
         bound *= ((1 + np.exp(mean * decay)) / 2) ** cells
@@ -51,14 +54,14 @@ def _frequencies(best_mean: float, rival_means: Groups, period: int) -> Ints:
 
 
 def _terms(window: Window, frequencies: Ints, roots: _Complexes) -> _Complexes:
-    """The terms of a count's transform, by frequency and count."""
+    """Return the terms of a count's Fourier transform, by frequency and count."""
     return window.pmf * roots[np.outer(frequencies, window.counts) % len(roots)]
 
 
-def _up_to_and_at(
+def _partial_transforms(
     rival: Window, counts: Ints, frequencies: Ints, roots: _Complexes
 ) -> tuple[_Complexes, _Complexes]:
-    """The parts of a rival's transform from counts up to, and exactly at, each of `counts`."""
+    """Return the parts of a rival's transform from counts up to, and equal to, each of `counts`."""
     terms = np.zeros((len(frequencies), len(rival.counts) + 2), complex)
     terms[:, 1:-1] = _terms(rival, frequencies, roots)
     positions = rival.positions(counts)
@@ -68,18 +71,19 @@ def _up_to_and_at(
 def _transform(
     best: Window, rivals: list[tuple[Window, int]], frequencies: Ints, roots: _Complexes
 ) -> _Complexes:
-    """The transform of P(correct, total = s) at some frequencies."""
+    """Return the Fourier transform of P(correct, total = s) at the given frequencies."""
     parts = [
-        (*_up_to_and_at(rival, best.counts, frequencies, roots), cells) for rival, cells in rivals
+        (*_partial_transforms(rival, best.counts, frequencies, roots), cells)
+        for rival, cells in rivals
     ]
     bound = math.prod(
         np.maximum(abs(up_to), abs(up_to - at)) ** cells for up_to, at, cells in parts
     )
-    matters = best.pmf * bound > _NEGLIGIBLE / len(best.pmf)
-    parts = [(up_to[matters], at[matters], cells) for up_to, at, cells in parts]
-    nodes, weights = _tie_rule(1 + sum(cells for _, cells in rivals))
-    beaten = np.zeros(matters.shape, complex)
-    beaten[matters] = sum(
+    is_significant = best.pmf * bound > _NEGLIGIBLE / len(best.pmf)
+    parts = [(up_to[is_significant], at[is_significant], cells) for up_to, at, cells in parts]
+    nodes, weights = _tie_quadrature(1 + sum(cells for _, cells in rivals))
+    beaten = np.zeros(is_significant.shape, complex)
+    beaten[is_significant] = sum(
         weight * math.prod((up_to - node * at) ** cells for up_to, at, cells in parts)
         for node, weight in zip(nodes, weights, strict=True)
     )
@@ -87,8 +91,9 @@ def _transform(
 
 
 def pcs_near(best: float, rivals: Groups, n: int) -> dict[int, float]:
-    """The PCS at each size within 2√n of n. All probabilities are positive and sum to 1."""
-    period = int(12 * math.sqrt(n)) + 40  # totals that far apart are aliased, and never both likely
+    """Return the PCS at each size within 2√n of n. The probabilities are positive and sum to 1."""
+    # Totals that differ by the period are aliased, but are never both likely.
+    period = int(12 * math.sqrt(n)) + 40
     rival_means = tuple((n * p, cells) for p, cells in rivals)
     frequencies = _frequencies(n * best, rival_means, period)
     width = 2 * reach(n * best) * len(rivals)

@@ -1,4 +1,4 @@
-"""The public face of the exact mathematics: arguments are checked here, and only here."""
+"""The public functions for sample sizes, exact PCS and constants, which validate the arguments."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -12,11 +12,12 @@ from msel._exact.checks import between, whole
 
 _SUM_TOLERANCE = 1e-6
 
-# One way to call a procedure: the parameters that it takes, and the function that takes them.
+# The ways to call a procedure: each maps the names of parameters to the function that takes them.
 _Forms = Mapping[tuple[str, ...], Callable[..., Any]]
 
 
 def _probabilities(p: Any) -> tuple[float, ...]:
+    """Validate the argument `p`, and return it in descending order."""
     if isinstance(p, str | bytes | Mapping) or not np.iterable(p):
         raise InputError(f"p must be a list of probabilities, one for each system, not {p!r}")
     values = tuple(between(f"p[{i}]", value, -math.inf) for i, value in enumerate(p))
@@ -92,19 +93,19 @@ _PCS: dict[str, _Forms] = {
 
 
 def _checked(**arguments: object) -> dict[str, Any]:
-    """The arguments that were given, each checked and converted."""
+    """Validate and convert the arguments that are not None."""
     return {name: _CHECKS[name](value) for name, value in arguments.items() if value is not None}
 
 
-def _function(procedure: str, forms: _Forms, given: Iterable[str]) -> Callable[..., Any]:
-    """The function that takes exactly the given parameters."""
+def _function_for(procedure: str, forms: _Forms, given: Iterable[str]) -> Callable[..., Any]:
+    """Return the function that takes exactly the given parameters, or raise InputError."""
     names = set(given)
     nearest = min(forms, key=lambda form: len(names.symmetric_difference(form)))
-    faults = [f"needs {name}" for name in nearest if name not in names]
-    faults += [f"does not take {name}" for name in sorted(names.difference(nearest))]
-    if faults:
+    problems = [f"needs {name}" for name in nearest if name not in names]
+    problems += [f"does not take {name}" for name in sorted(names.difference(nearest))]
+    if problems:
         ways = ", or ".join(" and ".join(form) for form in forms)
-        raise InputError(f"{procedure} {' and '.join(faults)} here: give {ways}")
+        raise InputError(f"{procedure} {' and '.join(problems)} here: give {ways}")
     return forms[nearest]
 
 
@@ -118,31 +119,59 @@ def sample_size(
     sigma: float | None = None,
     safe: bool = False,
 ) -> int:
-    """The number of observations of each system that a procedure needs to meet P*.
+    """Return the number of observations of each system that a procedure needs to meet P*.
 
-    The systems are independent. For the curtailed procedures and `bg`, which can stop early,
-    this is the most that they take.
+    The systems are independent. For the curtailed procedures and `bg`, which can stop early, the
+    result is the most that they take.
 
-    Args:
-        procedure: With `theta`: `bem`, `bem-curtailed` and `avc` (the smallest n at which BEM's
-            exact PCS meets P*; AVC's can fall short), `avc-lsa` (a smaller approximation) or
-            `bg` (its exact truncation). With `delta` and `sigma`: `bechhofer`. With `delta`:
-            `sobel-huyett` or `sobel-huyett-curtailed`.
-        k: The number of systems, at least 2.
-        pstar: The wanted probability of correct selection, above 1/k and below 1.
-        theta: The smallest ratio of the two largest win probabilities worth detecting, above 1.
-        delta: The smallest difference of means or success probabilities worth detecting.
-        sigma: The known standard deviation of every system's normal observations.
-        safe: For `avc` with k = 2: the larger n from which it provably meets P* on any two
-            distributions.
+    Parameters
+    ----------
+    procedure : str
+        With `theta`: "bem", "bem-curtailed" and "avc" (the smallest n at which BEM's exact PCS
+        meets P*; AVC's can fall short), "avc-lsa" (a smaller, approximate size) or "bg" (its exact
+        truncation). With `delta` and `sigma`: "bechhofer". With `delta`: "sobel-huyett" or
+        "sobel-huyett-curtailed".
+    k : int
+        The number of systems, at least 2.
+    pstar : float
+        The required probability of correct selection, above 1/k and below 1.
+    theta : float, optional
+        The smallest ratio of the two largest win probabilities worth detecting, above 1.
+    delta : float, optional
+        The smallest difference of means or success probabilities worth detecting.
+    sigma : float, optional
+        The known standard deviation of every system's normal observations.
+    safe : bool, default False
+        For "avc" with k = 2, return the larger n with which it provably meets P* for any two
+        distributions.
 
-    Raises:
-        ValueError: An argument is wrong, missing or superfluous; the answer is past a limit; or
-            `bg` has no finite truncation, or none that can be computed exactly in seconds.
+    Returns
+    -------
+    int
 
-    Example:
-        >>> sample_size("bem", k=3, pstar=0.95, theta=1.4)
-        185
+    Raises
+    ------
+    ValueError
+        If an argument is invalid, missing or does not apply; if the result exceeds a limit; or if
+        "bg" has no finite truncation, or none that can be computed exactly in seconds.
+
+    References
+    ----------
+    Bechhofer (1954), Annals of Mathematical Statistics 25, 16-39.
+
+    Sobel and Huyett (1957), Bell System Technical Journal 36, 537-576.
+
+    Bechhofer, Elmaghraby and Morse (1959), Annals of Mathematical Statistics 30, 102-119.
+
+    Bechhofer and Goldsman (1986), Communications in Statistics: Simulation and Computation 15,
+    829-851.
+
+    Miller, Nelson and Reilly (1998), Naval Research Logistics 45, 459-482.
+
+    Examples
+    --------
+    >>> sample_size("bem", k=3, pstar=0.95, theta=1.4)
+    185
     """
     if not isinstance(procedure, str) or procedure not in _SIZES:
         raise unknown("procedure for sample_size", procedure, _SIZES)
@@ -151,7 +180,7 @@ def sample_size(
         raise InputError(f"safe must be True or False, not {safe!r}")
     if safe and procedure not in _SAFE_SIZES:
         raise InputError(f"safe applies only to {' and '.join(_SAFE_SIZES)}, not to {procedure}")
-    size = _function(procedure, (_SAFE_SIZES if safe else _SIZES)[procedure], given)
+    size = _function_for(procedure, (_SAFE_SIZES if safe else _SIZES)[procedure], given)
     return size(pstar=between("pstar", pstar, 0, 1), **given)
 
 
@@ -165,26 +194,51 @@ def exact_pcs(
     delta: float | None = None,
     sigma: float | None = None,
 ) -> float:
-    """The exact probability of correct selection with n observations of each system.
+    """Return the exact probability of correct selection with n observations of each system.
 
-    The systems are independent and ties are broken at random. With `k`, the result holds in the
-    least favourable configuration; with `p`, at those probabilities.
+    The systems are independent, and ties are broken at random. With `k`, the result is for the
+    least favourable configuration. With `p`, it is for those probabilities.
 
-    Args:
-        procedure: `bem` or `bem-curtailed` (give `k` and `theta`, or `p`); `bechhofer` (give `k`,
-            `delta` and `sigma`); `sobel-huyett` or `sobel-huyett-curtailed` (give `k` and
-            `delta`, or `p`).
-        n: The number of observations of each system, at least 1.
-        k, theta, delta, sigma: As for `sample_size`.
-        p: Each system's probability, in any order, with a single largest: of winning for `bem`,
-            where they sum to 1, and of success for `sobel-huyett`.
+    Parameters
+    ----------
+    procedure : str
+        "bem" or "bem-curtailed" (give `k` and `theta`, or `p`); "bechhofer" (give `k`, `delta` and
+        `sigma`); "sobel-huyett" or "sobel-huyett-curtailed" (give `k` and `delta`, or `p`).
+    n : int
+        The number of observations of each system, at least 1.
+    k : int, optional
+        The number of systems, at least 2.
+    theta : float, optional
+        The ratio of the best system's win probability to that of each other, above 1.
+    p : list of float, optional
+        Each system's probability, in any order, with a single largest. For "bem" these are win
+        probabilities, which sum to 1, and for "sobel-huyett" success probabilities.
+    delta : float, optional
+        The best system's lead in mean or success probability.
+    sigma : float, optional
+        The known standard deviation of every system's normal observations.
 
-    Raises:
-        ValueError: An argument is wrong, missing or superfluous, or the work is past a limit.
+    Returns
+    -------
+    float
 
-    Example:
-        >>> round(exact_pcs("bem", p=[1 / 2, 1 / 3, 1 / 6], n=5), 6)
-        0.604167
+    Raises
+    ------
+    ValueError
+        If an argument is invalid, missing or does not apply, or the calculation exceeds a limit.
+
+    References
+    ----------
+    Bechhofer (1954), Annals of Mathematical Statistics 25, 16-39.
+
+    Sobel and Huyett (1957), Bell System Technical Journal 36, 537-576.
+
+    Bechhofer, Elmaghraby and Morse (1959), Annals of Mathematical Statistics 30, 102-119.
+
+    Examples
+    --------
+    >>> round(exact_pcs("bem", p=[1 / 2, 1 / 3, 1 / 6], n=5), 6)
+    0.604167
     """
     if isinstance(procedure, str) and procedure in _SIZES.keys() - _PCS.keys():
         raise InputError(
@@ -196,22 +250,36 @@ def exact_pcs(
     given = _checked(k=k, theta=theta, p=p, delta=delta, sigma=sigma)
     if "p" in given and given.pop("k", len(given["p"])) != len(given["p"]):
         raise InputError(f"k is {k}, but p holds {len(given['p'])} probabilities")
-    return _function(procedure, _PCS[procedure], given)(n=whole("n", n, 1), **given)
+    return _function_for(procedure, _PCS[procedure], given)(n=whole("n", n, 1), **given)
 
 
 def rinott_constant(k: int, pstar: float, n0: int) -> float:
-    """The constant h of Rinott's (1978) two-stage procedure for independent normal systems.
+    """Return the constant h of Rinott's two-stage procedure for independent normal systems.
 
-    A system whose first n0 observations have deviation S needs max(n0, ⌈(h·S/δ)²⌉) in all.
+    A system whose first n0 observations have the standard deviation S needs max(n0, ⌈(h·S/δ)²⌉)
+    observations in all.
 
-    Args:
-        k: The number of systems, at least 2.
-        pstar: The wanted probability of correct selection, above 1/k and below 1.
-        n0: The size of the first stage, at least 2.
+    Parameters
+    ----------
+    k : int
+        The number of systems, at least 2.
+    pstar : float
+        The required probability of correct selection, above 1/k and below 1.
+    n0 : int
+        The size of the first stage, at least 2.
 
-    Example:
-        >>> round(rinott_constant(k=4, pstar=0.9, n0=20), 5)
-        2.72015
+    Returns
+    -------
+    float
+
+    References
+    ----------
+    Rinott (1978), Communications in Statistics: Theory and Methods 7, 799-811.
+
+    Examples
+    --------
+    >>> round(rinott_constant(k=4, pstar=0.9, n0=20), 5)
+    2.72015
     """
     return rinott.rinott_constant(
         whole("k", k, 2), between("pstar", pstar, 0, 1), whole("n0", n0, 2)
@@ -219,19 +287,34 @@ def rinott_constant(k: int, pstar: float, n0: int) -> float:
 
 
 def equicoordinate_point(dim: int, pstar: float, df: float | None = None) -> float:
-    """The point that every coordinate of a multivariate t stays below with probability P*.
+    """Return the point that all coordinates of a multivariate t stay below with probability P*.
 
-    All correlations are ½, as among comparisons of `dim` systems with one other. This is
+    All correlations are ½, as they are among comparisons of `dim` systems with one control. This is
     Dunnett's one-sided constant for equal sample sizes.
 
-    Args:
-        dim: The number of coordinates, at least 1.
-        pstar: The probability, between 0 and 1.
-        df: The degrees of freedom, at least 1. None or infinity gives the multivariate normal.
+    Parameters
+    ----------
+    dim : int
+        The number of coordinates, at least 1.
+    pstar : float
+        The probability, between 0 and 1.
+    df : float, optional
+        The degrees of freedom, at least 1. None or infinity gives the multivariate normal.
 
-    Example:
-        >>> round(equicoordinate_point(dim=3, pstar=0.95, df=27), 5)
-        2.15715
+    Returns
+    -------
+    float
+
+    References
+    ----------
+    Bechhofer (1954), Annals of Mathematical Statistics 25, 16-39, for the normal case.
+
+    Nelson and Matejcik (1995), Management Science 41, 1935-1945, for its use with a t.
+
+    Examples
+    --------
+    >>> round(equicoordinate_point(dim=3, pstar=0.95, df=27), 5)
+    2.15715
     """
     is_normal = df is None or (isinstance(df, float) and df == math.inf)
     freedom = None if is_normal else between("df", df, -math.inf)

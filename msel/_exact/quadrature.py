@@ -1,7 +1,7 @@
-"""Quadrature rules for normal and chi variables, and the solver behind every constant.
+"""Quadrature rules for normal and chi variables, and the root finder for the constants.
 
-The rules are trapezoidal: on smooth integrands that die away at both ends, the error falls
-exponentially with the number of nodes, heavy tails included.
+The rules are trapezoidal. On smooth integrands that decay at both ends, even with heavy tails,
+their error falls exponentially with the number of nodes.
 """
 
 import math
@@ -20,19 +20,19 @@ _TINY = 1e-300
 
 
 class Rule(NamedTuple):
-    """Nodes, and weights that sum to 1."""
+    """A quadrature rule: nodes, and weights that sum to 1."""
 
     nodes: Floats
     weights: Floats
 
 
 def normal_step(k: int) -> float:
-    """A step that resolves the distribution of the largest of k standard normals."""
+    """Return a spacing of nodes fine enough for the maximum of k standard normals."""
     return 0.4 / math.sqrt(1 + 2 * math.log(k))
 
 
 def normal_rule(step: float) -> Rule:
-    """For a mean over a standard normal."""
+    """Return a rule for an expectation over a standard normal variable."""
     side = math.ceil(NORMAL_REACH / step)
     nodes = step * np.arange(-side, side + 1, dtype=np.float64)
     density = np.exp(-(nodes**2) / 2)
@@ -40,10 +40,11 @@ def normal_rule(step: float) -> Rule:
 
 
 def deviation_rule(df: float | None, k: int, tail: float) -> Rule:
-    """For a mean over S = √(χ²/df), which is 1 if df is None.
+    """Return a rule for an expectation over S = √(χ²/df), which is 1 if df is None.
 
-    The nodes are even in log S, close enough for an integrand that turns as sharply as an extreme
-    of k normals, and reach far enough for a mean as small as `tail` to keep its relative accuracy.
+    The nodes are evenly spaced in log S. They are dense enough for an integrand as steep as the
+    distribution of the maximum of k normals, and extend far enough for an expectation as small as
+    `tail` to keep its relative accuracy.
     """
     if df is None:
         return Rule(np.ones(1), np.ones(1))
@@ -59,12 +60,15 @@ def deviation_rule(df: float | None, k: int, tail: float) -> Rule:
 def solve(
     log_chances: Callable[[float], Floats], weights: Floats, pstar: float, guess: float
 ) -> float:
-    """The c at which the weighted mean of `exp(log_chances(c))`, which rises with c, is P*."""
+    """Return the c at which the weighted mean of `exp(log_chances(c))` equals P*.
 
-    # The smaller tail is summed directly, and on these scales it is nearly linear even at df = 1.
+    That mean must rise with c.
+    """
+
+    # Sum the smaller tail directly. Its log is nearly linear in asinh(c), even at df = 1.
     @cache
-    def excess(stretched: float) -> float:
-        logs = log_chances(math.sinh(stretched))
+    def excess(asinh_c: float) -> float:
+        logs = log_chances(math.sinh(asinh_c))
         if pstar < 0.5:
             return math.log((weights * np.exp(logs)).sum() / pstar + _TINY)
         return -math.log(-(weights * np.expm1(logs)).sum() / (1 - pstar) + _TINY)

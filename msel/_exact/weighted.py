@@ -14,16 +14,18 @@ _NODES, _WEIGHTS = special.roots_sh_legendre(8)
 
 
 def chance_of_missing(h: float, k: int, df: int, size: int, best: int, width: float) -> float:
-    """That the subset lacks one of the `best`, which lead the rest by h, in units of the t.
+    """Return the probability that the selected subset lacks one of the `best` top systems.
 
-    The subset is the top `size`, less those that trail the top by over `width` times h.
+    Those systems lead the others by h, and each system's score has a t distribution around its
+    mean. The subset holds the `size` highest scores, except any that trail the highest by more than
+    `width` times h.
     """
     rivals, reach = k - best, student_point(1e-19 / best, df)
-    # Panels widen with the distance from each place where the integrand turns: tails are heavy.
+    # The tails are heavy, so the intervals widen with the distance from each bend of the integrand.
     step = 0.6 / math.sqrt(math.log(k) + size)
     side = np.sinh(np.arange(0, math.asinh(2 * reach) + step, step))
-    turns = [0.0, -h, *([-h - h * width] if width < math.inf else [])]
-    edges = np.unique(np.add.outer(turns, np.append(side, -side)).clip(-reach, reach))
+    bends = [0.0, -h, *([-h - h * width] if width < math.inf else [])]
+    edges = np.unique(np.add.outer(bends, np.append(side, -side)).clip(-reach, reach))
     t = edges[:-1, None] + np.diff(edges)[:, None] * _NODES  # the lowest score among the best
     density = np.exp(-(df + 1) / 2 * np.log1p(t * t / df)) * special.stdtr(df, -t) ** (best - 1)
     weights = density * np.diff(edges)[:, None] * _WEIGHTS
@@ -39,13 +41,16 @@ def chance_of_missing(h: float, k: int, df: int, size: int, best: int, width: fl
 def weighted_constant(
     k: int, pstar: float, n0: int, size: int = 1, best: int = 1, width: float = math.inf
 ) -> float:
-    """`width` is in units of delta, and a finite one needs `best` to be 1."""
+    """Return the h at which `chance_of_missing` is 1 − P*.
+
+    `width` is in units of delta. If it is finite, `best` must be 1.
+    """
     require_within("k", k, MAX_K)
     require_resolvable(pstar)
 
     @cache
-    def excess(stretched: float) -> float:
-        missing = chance_of_missing(math.sinh(stretched), k, n0 - 1, size, best, width)
+    def excess(asinh_h: float) -> float:
+        missing = chance_of_missing(math.sinh(asinh_h), k, n0 - 1, size, best, width)
         return math.log((1 - pstar) / (missing + 1e-300))
 
     if excess(0.0) >= -1e-9:

@@ -1,1 +1,1 @@
-"""Compiling, vector lanes and random streams."""
+"""Support for compiled code: Numba's options and cache, SIMD vectors and random streams."""

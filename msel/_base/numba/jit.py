@@ -1,4 +1,4 @@
-"""Numba's options and its cache, in one place."""
+"""The decorators that compile msel's code with Numba, and the disk cache of the machine code."""
 
 import hashlib
 import os
@@ -26,7 +26,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _WARNED = threading.Event()
-_HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
+_COLLECTED_FAULTS: ContextVar[list[str] | None] = ContextVar("collected_faults", default=None)
 
 
 def helper(function: Function) -> Function:
@@ -35,12 +35,15 @@ def helper(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A helper that is small and hot enough to be inlined wherever it is called."""
+    """Compile a small, frequently called helper, and inline it into every caller."""
     return numba.njit(**_HELPER_OPTIONS, forceinline=True)(function)
 
 
 def view(function: Function) -> Function:
-    """A helper that returns part of an array. Without reference counts, it has to be pasted in."""
+    """Compile a helper that returns part of an array.
+
+    Without reference counting, such a function works only if Numba inlines it before compiling.
+    """
     return numba.njit(**_HELPER_OPTIONS, inline="always")(function)
 
 
@@ -78,22 +81,26 @@ class Kernel:
         return self.compiled(*arguments)
 
     def __reduce__(self) -> str:
-        # By name, so that a worker loads its own cached build.
+        # Pickle by name, so that a worker loads its own cached build.
         return self._function.__name__
 
 
 def kernel(signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
+    """Return a decorator that turns a function into a Kernel with this signature."""
     return lambda function: Kernel(function, signature)
 
 
 @cache
 def _source_stamp(file: str) -> str | None:
-    """Numba watches only a kernel's own file, and would serve stale code after a helper changed."""
+    """Return a digest of a kernel's file and of all that it imports, or None if it was edited.
+
+    Numba checks only the kernel's file, and would load stale code after a helper changed.
+    """
     return SOURCES.digest_from(Path(file).resolve())
 
 
 def require_compiler() -> None:
-    """The kernels use vector instructions and pointers, which have no form in plain Python."""
+    """Raise InputError if Numba is disabled: vectors and pointers cannot run as plain Python."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         raise InputError(
             "msel's procedures run only as compiled code, but NUMBA_DISABLE_JIT turns Numba's "
@@ -102,9 +109,9 @@ def require_compiler() -> None:
 
 
 def warn_of_no_cache(cause: str) -> None:
-    """Once in a process, however many kernels are affected."""
-    if (held := _HELD.get()) is not None:
-        held.append(cause)
+    """Warn that compiled code cannot be cached, at most once in a process."""
+    if (faults := _COLLECTED_FAULTS.get()) is not None:
+        faults.append(cause)
     elif not _WARNED.is_set():
         _WARNED.set()
         warnings.warn(
@@ -116,17 +123,18 @@ def warn_of_no_cache(cause: str) -> None:
 
 @contextmanager
 def cache_faults_held() -> Iterator[list[str]]:
-    """Collect the causes instead of warning, so that the driver can speak for all its workers."""
-    held: list[str] = []
-    token = _HELD.set(held)
+    """Collect cache failures instead of warning, so that the driver warns once for all workers."""
+    faults: list[str] = []
+    token = _COLLECTED_FAULTS.set(faults)
     try:
-        yield held
+        yield faults
     finally:
-        _HELD.reset(token)
+        _COLLECTED_FAULTS.reset(token)
 
 
 @cache
 def _cache_folder() -> Path | None:
+    """Return the cache folder for this Numba and processor, or None if it is not writable."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
     try:
         root = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache).expanduser()
@@ -140,6 +148,8 @@ def _cache_folder() -> Path | None:
 
 
 class _Locator(caching.InTreeCacheLocator):
+    """Tells Numba to cache a kernel in msel's folder, under the digest of its sources."""
+
     def get_cache_path(self) -> str:
         return f"{_cache_folder()}/{self.get_source_stamp()}"
 
@@ -151,7 +161,7 @@ class _CacheImpl(caching.CompileResultCacheImpl):
     _locator_classes = [_Locator]  # noqa: RUF012
 
     def reduce(self, compiled: Any) -> tuple[bytes, bytes]:
-        """With a checksum: damaged machine code would load, and then crash or miscount."""
+        """Serialise with a checksum: damaged machine code would load, then crash or miscount."""
         content = serialize.dumps(super().reduce(compiled))
         return hashlib.sha256(content).digest(), content
 
@@ -163,6 +173,8 @@ class _CacheImpl(caching.CompileResultCacheImpl):
 
 
 class _Cache(caching.FunctionCache):
+    """A cache whose failures cause recompilation instead of an error."""
+
     _impl_class = _CacheImpl
 
     def load_overload(self, signature: Any, context: Any) -> Any:

@@ -1,6 +1,7 @@
-"""Names for the items or rows of a plain array, at no cost in compiled code.
+"""Give names to the items or rows of a plain array, at no cost in compiled code.
 
-Every rule gets the same arrays, so that one loop can call them all. Each names its own parts.
+All rules receive the same arrays, so that one loop can call any of them. Each rule names the parts
+that it uses.
 """
 
 from collections import namedtuple
@@ -14,7 +15,7 @@ from numba.np.arrayobj import populate_array
 
 
 def named_items(names: str, dtype: type = np.int64, start: int = 0) -> Callable[..., Any]:
-    """A function from an array to a record of its items from `start` on, to read and to set."""
+    """Return a function that views an array's items from `start` on as a writable record."""
     fields = np.dtype([(name, dtype) for name in names.split()], align=True)
     stop, record = start + len(names.split()), from_dtype(fields)
 
@@ -30,7 +31,7 @@ def named_items(names: str, dtype: type = np.int64, start: int = 0) -> Callable[
 
 
 def named_rows(names: str, start: int = 0) -> Callable[..., Any]:
-    """A function from a matrix to a named tuple of its rows from `start` on."""
+    """Return a function that views a matrix's rows from `start` on as a named tuple."""
     named: Any = namedtuple("Rows", names)  # type: ignore[misc]
     count = len(named._fields)
 
@@ -53,7 +54,8 @@ def named_rows(names: str, start: int = 0) -> Callable[..., Any]:
 
 
 def _compiled_as(function: Any, result_type: Any, lower: Any) -> Callable[..., Any]:
-    # Not an inlined overload: Numba would take writes through the result for dead code.
+    """Make `function` callable in compiled code, where `lower` generates its instructions."""
+    # With an inlined overload, Numba would remove writes through the result as dead code.
     extending.type_callable(function)(lambda context: result_type)
     extending.lower_builtin(function, types.Array)(lower)
     return function

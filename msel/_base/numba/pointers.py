@@ -1,4 +1,4 @@
-"""Calls to compiled functions by address, so that one cached kernel can serve many; and views."""
+"""Call compiled functions by address, so that one cached kernel can serve many, and view arrays."""
 
 from typing import Any
 
@@ -10,14 +10,20 @@ from msel._base.numba.lanes import intrinsic
 
 
 def address_of(dispatcher: Any) -> int:
-    """Of its only signature. It holds in this process, for as long as the dispatcher lives."""
+    """Return the address of a function that is compiled for one signature.
+
+    The address is valid in this process, for as long as the dispatcher exists.
+    """
     (built,) = dispatcher.overloads.values()
     return int(built.library.get_pointer_to_function(built.fndesc.llvm_func_name))
 
 
 @intrinsic
 def call_at(typing: Any, address: Any, arguments: Any) -> Any:
-    """The function must take just these types, and return an int64. What it raises passes on."""
+    """Call the compiled function at `address`, and propagate any exception that it raises.
+
+    The function must take exactly the types of `arguments`, and return an int64.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         convention, shape = context.call_conv, (types.int64, tuple(arguments))
@@ -33,7 +39,7 @@ def call_at(typing: Any, address: Any, arguments: Any) -> Any:
 
 @intrinsic
 def as_matrix(typing: Any, array: Any, rows: Any) -> Any:
-    """A contiguous array in so many rows. Numba's `reshape` calls out to C."""
+    """View a contiguous array as a matrix of `rows` rows, without the C call of `reshape`."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         flat = context.make_array(array)(context, builder, values[0])

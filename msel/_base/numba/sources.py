@@ -14,7 +14,7 @@ def _modules(folder: Path) -> Iterator[Path]:
 
 
 class Sources:
-    """The modules of a package, as they were when this was made."""
+    """A snapshot of a package's source files, taken when the object is created."""
 
     def __init__(self, package: Path) -> None:
         self._package = package
@@ -22,24 +22,24 @@ class Sources:
         self._imported: dict[Path, set[Path]] = {}
 
     def digest(self) -> str:
-        """A digest of the whole package."""
+        """Return a digest of the whole package."""
         return self._digest(self._contents)
 
     def digest_from(self, file: Path) -> str | None:
-        """A digest of a module and of all in the package that it imports, however indirectly.
+        """Return a digest of a module and all that it imports from the package, even indirectly.
 
-        None if the code in memory may differ from the files: one has been edited since the package
-        was read, or is not part of it.
+        Return None if the code in memory may differ from the files, because one of them was edited
+        after the snapshot or is not in it.
         """
         reached = [file]
-        for each in reached:  # grows as it goes
+        for each in reached:  # the list grows during the loop
             if not each.is_file() or each.read_bytes() != self._contents.get(each):
                 return None
             reached += self._imported_by(each).difference(reached)
         return self._digest(reached)
 
     def _digest(self, files: Iterable[Path]) -> str:
-        # With the paths, since cached code refers to modules by name.
+        # Include the paths, since cached code refers to modules by name.
         listed = [(str(f.relative_to(self._package)), self._contents[f]) for f in sorted(files)]
         return hashlib.sha256(repr(listed).encode()).hexdigest()[:16]
 
@@ -50,7 +50,7 @@ class Sources:
         return self._imported[file]
 
     def _module(self, folders: list[Path], parts: list[str]) -> Path | None:
-        """The module that a dotted name is, or is defined in; None if it is another package's."""
+        """Return the file that a dotted name refers to, or None if it is outside the package."""
         name = folders[0].joinpath(*parts)
         if not name.is_relative_to(self._package):
             return None

@@ -1,7 +1,7 @@
-"""Random streams: Doty-Humphrey's SFC64, inlined, giving bit for bit what NumPy's SFC64 gives.
+"""Doty-Humphrey's SFC64 random generator for compiled code, bit for bit the same as NumPy's.
 
-The state travels as a tuple so that it stays in registers: `value, state = draw(state)`.
-Its parts are words, or lanes of words for eight streams at once.
+The state is passed as a tuple so that it stays in registers: `value, state = bits(state)`. Its
+parts are 64-bit words, or vectors of words (see lanes.py) for eight streams at once.
 """
 
 import hashlib
@@ -19,7 +19,7 @@ _WARM_UP_DRAWS = 12
 
 
 def hashed_words(text: str, count: int) -> Words:
-    """Up to eight words that depend on all of `text`: distinct texts seed unrelated streams."""
+    """Hash a text to at most eight words, so that different texts seed unrelated streams."""
     digest = hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=8 * count).digest()
     return np.frombuffer(digest, dtype="<u8").astype(np.uint64)
 
@@ -36,6 +36,7 @@ def save(stream: Words, state: State) -> None:
 
 @inlined
 def bits(state: State) -> tuple[Any, State]:
+    """Return the next 64 random bits, and the new state."""
     a, b, c, counter = state
     value = a + b + counter
     rotated = (c << np.uint64(24)) | (c >> np.uint64(40))
@@ -49,14 +50,14 @@ def bits(state: State) -> tuple[Any, State]:
 
 @inlined
 def uniform(state: State) -> tuple[float, State]:
-    """Uniform on [0, 1), with 53 random bits."""
+    """Return a uniform on [0, 1) with 53 random bits, and the new state."""
     value, state = bits(state)
     return float(np.int64(value >> np.uint64(11))) * 2.0**-53, state
 
 
 @helper
 def seeded(a: Any, b: Any, c: Any) -> State:
-    """The state that three words start, as SFC64's author prescribes."""
+    """Return the state seeded by three words, warmed up as SFC64's author prescribes."""
     state = (a, b, c, (a ^ a) + np.uint64(1))  # a counter of the same type as the words
     for _ in range(_WARM_UP_DRAWS):
         _, state = bits(state)
@@ -65,7 +66,7 @@ def seeded(a: Any, b: Any, c: Any) -> State:
 
 @inlined
 def scramble(word: Any) -> Any:
-    """SplitMix64's output function (Steele, Lea and Flood 2014)."""
+    """Mix a word's bits with SplitMix64's output function (Steele, Lea and Flood 2014)."""
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))

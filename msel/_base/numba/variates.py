@@ -12,7 +12,7 @@ _FEW_TRIALS = 24
 
 @helper
 def normal(state: State) -> tuple[float, State]:
-    """Box and Muller's method."""
+    """Draw a standard normal by the Box-Muller method."""
     u, state = uniform(state)
     v, state = uniform(state)
     return math.sqrt(-2.0 * math.log(1.0 - u)) * math.cos(2.0 * math.pi * v), state
@@ -20,7 +20,7 @@ def normal(state: State) -> tuple[float, State]:
 
 @helper
 def _gamma(shape: float, state: State) -> tuple[float, State]:
-    """Marsaglia and Tsang's method, for a shape of at least 1."""
+    """Draw a gamma variate with a shape of at least 1, by Marsaglia and Tsang's method."""
     d = shape - 1.0 / 3.0
     c = 1.0 / math.sqrt(9.0 * d)
     while True:
@@ -35,7 +35,10 @@ def _gamma(shape: float, state: State) -> tuple[float, State]:
 
 @helper
 def binomial(trials: float, p: float, state: State) -> tuple[float, State]:
-    """Halve the trials at their median uniform, a beta variate (Knuth, TAOCP 3.4.1)."""
+    """Draw a binomial variate (Knuth, TAOCP 3.4.1).
+
+    Each step halves the trials by drawing the median of their uniforms, which is a beta variate.
+    """
     successes = 0.0
     while trials > _FEW_TRIALS:
         rank = 1.0 + np.floor(trials / 2.0)  # math.floor gives an int64, which can overflow
