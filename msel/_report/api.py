@@ -26,6 +26,7 @@ Cube = xr.Dataset | str | os.PathLike[str]
 
 
 def _open(cube: Cube) -> xr.Dataset:
+    """Return a cube in memory, given it or its path."""
     if isinstance(cube, xr.Dataset):
         return cube.compute()
     if not isinstance(cube, str | os.PathLike):
@@ -39,14 +40,14 @@ def _open(cube: Cube) -> xr.Dataset:
 def _with_all_axes(cube: xr.Dataset) -> xr.Dataset:
     """Check a cube or a slice of one, and restore every axis of its sweep as a dimension."""
     if not {"config", "format_version"} <= cube.attrs.keys():
-        raise InputError("this is not a sweep's cube: it lacks the attributes that msel gives one")
+        raise InputError("this is not a sweep's cube: msel's attributes are missing")
     if (version := cube.attrs["format_version"]) > FORMAT_VERSION:
         raise InputError(f"the cube has format version {version}, which needs a later msel")
     # Cubes of earlier releases have no standard errors for their curves.
     curves = [name for name in CURVE_VARIABLES if not name.endswith("_se")]
     tuning = [*TUNED_VARIABLES, *curves] if "en_tuned" in cube else []
     if missing := [name for name in (*FIRST_VARIABLES, *tuning) if name not in cube]:
-        raise InputError(f"the cube lacks {abridged(missing)}: pass it with all its variables")
+        raise InputError(f"the cube has no {abridged(missing)}: pass it with all its variables")
     config = json.loads(cube.attrs["config"])
     labels = [entry["label"] for entry in config["procedures"]]
     axes = {"procedure": labels, **config["grid"]}
@@ -60,7 +61,7 @@ def _with_all_axes(cube: xr.Dataset) -> xr.Dataset:
         if not cube.indexes[name].is_unique:
             raise InputError(f"the cube has the same {name} twice")
     if unlisted := [each for each in cube.procedure.values.tolist() if each not in labels]:
-        raise InputError(f"the cube's config lacks {abridged(unlisted)}: give one sweep at a time")
+        raise InputError(f"the cube's config has no {abridged(unlisted)}: give one sweep at a time")
     if others := [name for name in cube.pcs.dims if name not in axes]:
         raise InputError(
             f"{others[0]} is not an axis of the cube's sweep: give one sweep at a time"

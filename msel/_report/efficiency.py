@@ -66,7 +66,7 @@ def _draw_row(
             figure_layout.write_in_panel(axes, text)
     if has_errors:
         row[0].set_yscale("log")
-        figure_layout.set_log_ticks(row[0].yaxis, pd.Series(row[0].get_ylim()))
+        figure_layout.set_log_ticks(row[0].yaxis)
     else:
         row[0].set_yticks([])
 
@@ -83,7 +83,7 @@ def _format_x_axis(column: Sequence[Axes], is_log: bool) -> None:
         axes.set_xticks([])
     elif is_log:
         axes.set_xscale("log")
-        figure_layout.set_log_ticks(axes.xaxis, pd.Series(axes.get_xlim()))
+        figure_layout.set_log_ticks(axes.xaxis)
     else:
         figure_layout.set_linear_x_ticks(axes)
         axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))

@@ -114,15 +114,21 @@ def _tick_label(value: float, position: int) -> str:
     return np.format_float_scientific(value, 0, trim="-", exp_digits=1).replace("-", "−")
 
 
-def set_log_ticks(axis: Axis, values: pd.Series) -> None:
-    """Put a few ticks with plain numbers on a logarithmic axis that spans `values`."""
-    ratio, limit = values.max() / values.min(), charts.MAX_TICKS
-    in_a_decade: tuple[int, ...] = (1, 2, 5) if ratio < 15 else (1, 3) if ratio < 300 else (1,)
-    if isinstance(axis, XAxis):  # labels that stand side by side need more room
-        limit = _room_for_ticks(axis)
-        if len(in_a_decade) * np.log10(ratio) > limit:
-            in_a_decade = (1, 3) if 2 * np.log10(ratio) <= limit else (1,)
-    axis.set_major_locator(ticker.LogLocator(subs=in_a_decade, numticks=max(limit, 4)))
+def set_log_ticks(axis: Axis) -> None:
+    """Put as many round ticks on a log axis as fit. Call this once the axis has its limits."""
+    low, high = axis.get_view_interval()
+    limit = _room_for_ticks(axis) if isinstance(axis, XAxis) else charts.MAX_TICKS
+    decades = 10.0 ** np.arange(math.floor(math.log10(low)), math.log10(high))
+
+    def count(multiples: tuple[int, ...]) -> int:
+        ticks = np.outer(decades, multiples)
+        return int(((low <= ticks) & (ticks <= high)).sum())
+
+    chosen: tuple[int, ...] = (1,)
+    for denser in ((1, 3), (1, 2, 5)):
+        if count(denser) <= limit or count(chosen) < 2:
+            chosen = denser  # a scale cannot be read from fewer than two ticks
+    axis.set_major_locator(ticker.LogLocator(subs=chosen, numticks=max(limit, 4)))
     axis.set_major_formatter(ticker.FuncFormatter(_tick_label))
     axis.set_minor_locator(ticker.NullLocator())
 

@@ -81,17 +81,18 @@ def _format_x_axis(axes: Axes, levels: list[object]) -> None:
         axes.set_xlim(-0.5, len(levels) - 0.5)
         return
     values = pd.Series(levels).sort_values()
-    if charts.is_geometric(levels):
-        axes.set_xscale("log")
-        figure_layout.set_log_ticks(axes.xaxis, values)
-    else:
-        figure_layout.set_linear_x_ticks(axes, integer=values.dtype.kind == "i")
-    if charts.has_tick_at_each(levels):
-        axes.set_xticks(values, map(phrases.level, values))
+    is_log = charts.is_geometric(levels)
+    axes.set_xscale("log" if is_log else "linear")
     if len(levels) > 1:  # show the whole axis, even where cells have no value
         scale = axes.xaxis.get_transform()
         ends = scale.transform(np.array([values.min(), values.max()], float))
         axes.set_xlim(*scale.inverted().transform(ends + np.ptp(ends) * np.array([-0.07, 0.07])))
+    if is_log:
+        figure_layout.set_log_ticks(axes.xaxis)
+    else:
+        figure_layout.set_linear_x_ticks(axes, integer=values.dtype.kind == "i")
+    if charts.has_tick_at_each(levels):
+        axes.set_xticks(values, map(phrases.level, values))
 
 
 def _format_y_axis(axes: Axes, row: Row, values: pd.Series) -> None:
@@ -101,7 +102,7 @@ def _format_y_axis(axes: Axes, row: Row, values: pd.Series) -> None:
         axes.set_yscale("log")
         # A bar that reaches 0 must not stretch the scale.
         axes.set_ylim(bottom=max(axes.get_ylim()[0], values.min() / 2))
-        figure_layout.set_log_ticks(axes.yaxis, values)
+        figure_layout.set_log_ticks(axes.yaxis)
     else:
         axes.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=TICK_STEPS))
     if row.chart.has_pstar_line:

@@ -29,7 +29,7 @@ _PACKAGES = ("numpy", "scipy", "numba", "xarray", "zarr", "dask", "snakemake", "
 _SCRIPTS = ("cube.js", "charts.js", "curves.js", "map.js", "page.js")
 
 
-def _asset(name: str) -> str:
+def _read_page_file(name: str) -> str:
     return (resources.files("msel._report") / "page" / name).read_text(encoding="utf-8")
 
 
@@ -63,7 +63,7 @@ def html(sweeps: Sequence[Results], published: Path | None) -> str:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     attributes = sweeps[0].attributes
     versions = {"msel": attributes["msel_version"], "Python": platform.python_version()}
-    return environment.from_string(_asset("report.html.jinja")).render(
+    return environment.from_string(_read_page_file("report.html.jinja")).render(
         sweeps=[_sweep_context(results) for results in sweeps],
         published=published and _published_context(published),
         seed=attributes["seed"],
@@ -74,12 +74,12 @@ def html(sweeps: Sequence[Results], published: Path | None) -> str:
         chart_data=report_data.chart_data(),
         tuned_caveat=tuned.CAVEAT,
         lsa_explanation=lsa_check.EXPLANATION,
-        style=_asset("report.css"),
-        scripts=[get_plotlyjs(), *map(_asset, _SCRIPTS)],
+        style=_read_page_file("report.css"),
+        scripts=[get_plotlyjs(), *map(_read_page_file, _SCRIPTS)],
     )
 
 
-def _rounded(text: str, spec: str) -> str:
+def _rounded_text(text: str, spec: str) -> str:
     return phrases.number(float(text), spec) if text else ""
 
 
@@ -103,7 +103,7 @@ def _published_context(path: Path) -> dict[str, Any]:
     """Return what the template shows of the comparison in published.csv."""
     rows = pd.read_csv(path, dtype=str, keep_default_na=False)
     for name, spec in (("computed", ".6g"), ("se", ".2g"), ("z", "z.1f")):
-        rows[name] = [_rounded(text, spec) for text in rows[name]]
+        rows[name] = [_rounded_text(text, spec) for text in rows[name]]
     differing = rows[rows.agrees != "true"]
     groups = list(rows.groupby(["paper", "table"], sort=False))
     sentence = f"{len(rows) - len(differing):,} of {len(rows):,} published values agree with ours."

@@ -24,7 +24,7 @@ def _packed(name: str, column: pd.Series) -> dict[str, list[Any]]:
     return {"values": values, "codes": codes.tolist() if len(values) > 1 else []}
 
 
-def _procedures(results: Results) -> list[dict[str, Any]]:
+def _procedure_data(results: Results) -> list[dict[str, Any]]:
     compared = charts.compared(results)
     return [
         {
@@ -125,7 +125,7 @@ def sweep_data(results: Results, checked: pd.DataFrame | None) -> dict[str, Any]
     ]
     return {
         "name": results.name,
-        "procedures": _procedures(results),
+        "procedures": _procedure_data(results),
         "axes": axes,
         "measures": {name: TITLES[name] for name in results.measures},
         "curves": _curves(results) if results.is_tuned else None,

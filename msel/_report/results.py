@@ -204,7 +204,7 @@ def _add_cost_comparisons(results: Results) -> None:
         cells["as_cheap_tuned"] = marks["as_cheap"].ravel()
 
 
-def _entry(index: int, settings: dict[str, Any]) -> Entry:
+def _entry_from_config(index: int, settings: dict[str, Any]) -> Entry:
     keys = ("label", "name", "output", "guarantee", "own_problem")
     label, name, output, guarantee, changes_problem = (settings[key] for key in keys)
     return Entry(label, name, output, guarantee, changes_problem, settings.get("effort", ""), index)
@@ -225,7 +225,7 @@ def from_cube(name: str, cube: xr.Dataset) -> Results:
         columns, sizes, [each for _, each in present]
     )
     cells = pd.DataFrame(_with_verdicts(columns))
-    entries, curves = [_entry(*each) for each in present], _curves(cube, list(axes))
+    entries, curves = [_entry_from_config(*each) for each in present], _curves(cube, list(axes))
     results = Results(name, dict(cube.attrs), config, entries, axes, cells, curves)
     _add_cost_comparisons(results)
     return results

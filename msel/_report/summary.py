@@ -79,7 +79,7 @@ def _table_columns(
     }
 
 
-def _arrays(columns: Mapping[str, Iterable[str]]) -> dict[str, np.ndarray]:
+def _as_text_arrays(columns: Mapping[str, Iterable[str]]) -> dict[str, np.ndarray]:
     return {name: np.array(list(texts), object) for name, texts in columns.items()}
 
 
@@ -104,9 +104,10 @@ def _tables(results: Results, for_latex: bool) -> Iterator[str | Table]:
     row_axis = max(results.axes, key=lambda name: (len(results.axes[name]), name == "k"))
     others = [name for name in dict.fromkeys([*results.axes, "pstar"]) if name != row_axis]
     heads = {row_axis: map(phrases.level, cells[row_axis]), "procedure": cells.procedure}
-    head = _arrays(heads)
+    head = _as_text_arrays(heads)
     bodies = {
-        suffix: _arrays(body) for suffix, body in _table_columns(results, cells, for_latex).items()
+        suffix: _as_text_arrays(body)
+        for suffix, body in _table_columns(results, cells, for_latex).items()
     }
     groups: dict[tuple[object, ...], list[int]] = {}
     for index, setting in enumerate(cells[others].itertuples(index=False, name=None)):

@@ -1,4 +1,4 @@
-"""Where a guarantee stands in for the simulation, and the alarms."""
+"""Where an exact guarantee decides the verdict, and the warnings."""
 
 import pytest
 

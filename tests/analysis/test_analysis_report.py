@@ -149,14 +149,14 @@ def test_cells_without_a_value_give_their_reason(page):
     assert "no such problem" in page.inner_text("#remarks")
 
 
-def test_a_long_axis_is_abridged_in_the_open(page):
+def test_a_long_axis_is_abridged_and_the_page_says_so(page):
     choose(page, sweep="long")
     assert "12 of the 13 values of theta" in page.inner_text("#abridged")
     assert len(lines(page, "pcs", "bem")[0]["x"]) == 60
     assert page.is_hidden("#coverage")
 
 
-def test_doubts_are_in_sight(page):
+def test_refuted_and_unconfirmed_cells_are_marked(page):
     choose(page, sweep="doubtful")
     assert "guarantee of boast is REFUTED in 1 of the 2" in page.inner_text("dd.refuted")
     assert texts(page, ".badge.refuted") == ["1 refuted"]
@@ -182,6 +182,8 @@ def test_a_tuned_sweep_has_curves_and_a_map_for_each_question(page):
     choose(page, sweep="tuned")
     (wary,) = lines(page, "error_curves", "wary")
     assert (wary["x"], wary["y"]) == ([30, 50, 80, 200], [0.25, 0.125, 0.0625, 0.01])
+    # At the nominal setting, the error is 0.01 with a standard error of 0.001.
+    assert wary["error_y"]["array"][-1] == pytest.approx(0.01 * np.expm1(0.2), rel=1e-3)
     nominal = "(plot) => plot.data.filter((each) => each.mode === 'markers').map((each) => each.x)"
     assert page.eval_on_selector("#error_curves .plot", nominal) == [[200], [101], [None]]
     assert texts(page, "#error_curves .legendtext") == ["wary", "lean", "spender"]

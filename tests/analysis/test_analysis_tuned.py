@@ -19,7 +19,7 @@ def caption(figure):
     return " ".join(figure.texts[0].get_text().split())
 
 
-def test_the_two_questions_are_answered_apart(found):
+def test_the_two_questions_are_answered_separately(found):
     topics = findings.by_topic(found)
     assert topics["Cheapest as published"] == [
         "lean is the cheapest that did not miss P* in 2 of its 2 problems."
@@ -48,7 +48,7 @@ def test_a_procedure_without_a_budget_competes_once_it_is_tuned(found):
     ]
 
 
-def test_tables_show_what_was_turned_and_warn(found):
+def test_tables_show_the_tuned_setting_and_the_caveat(found):
     wary, lean, spender, kept = markdown_rows(summary.markdown(found))[-4:]
     assert list(wary.values())[2:] == ["pstar from 0.9 to 0.6", "0.8750", "80 ± 1", "60%", "", ""]
     assert list(spender.values())[2:] == ["budget = 70", "0.8750", "70 ± 1", "", "cheapest", ""]
@@ -124,8 +124,17 @@ def test_curves_have_bars_of_two_standard_errors():
     assert "2 standard errors" in caption(figure)
 
 
+def test_a_tuned_curve_has_bars_at_the_points_that_tuning_ran_and_at_the_nominal_one():
+    curve = {"curve_setting": [[0.5]], "curve_en": [[30]], "curve_pcs": [[0.8]]}
+    errors = {"curve_pcs_se": [[0.02]], "curve_en_se": [[3]], "en_se": 1}
+    figure = efficiency.draw(sweep("a", en_tuned=40, nominal_setting=0.95, **curve, **errors))
+    vertical, horizontal = (np.array(bars.get_segments()) for bars in figure.axes[0].collections)
+    assert vertical[:, 1, 1] == pytest.approx([0.2 * exp(0.2), 0.01 * exp(0.2)])
+    assert horizontal[:, :, 0].tolist() == [[24, 36], [98, 102]]
+
+
 def test_an_older_cube_has_curves_without_bars():
-    older = tuned_cube().drop_vars(["curve_pcs_se", "curve_en_se"], errors="ignore")
+    older = tuned_cube().drop_vars(["curve_pcs_se", "curve_en_se"])
     figure = msel.plot(older, x="en")
     assert figure.axes[0].lines[1].get_xdata().tolist() == [30, 50, 80, 200]
     assert not any(len(bar) for bars in figure.axes[0].collections for bar in bars.get_segments())
@@ -141,7 +150,7 @@ def test_an_expensive_procedure_leaves_the_others_room(factor):
     assert right - left > axes.bbox.width / 5
 
 
-def test_a_nominal_setting_without_errors_stays_in_sight():
+def test_a_nominal_setting_without_errors_is_still_drawn():
     curve = {"curve_setting": [[0.5]], "curve_en": [[30]], "curve_pcs": [[0.7]]}
     figure = efficiency.draw(sweep("a", pcs=1.0, en_tuned=40, nominal_setting=0.95, **curve))
     mark = figure.axes[0].lines[-1]

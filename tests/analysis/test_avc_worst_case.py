@@ -1,4 +1,4 @@
-"""AVC on unlike shapes: the worst case, the safe size, and their table."""
+"""AVC on differently shaped distributions: the worst case, the safe size, and their table."""
 
 import itertools
 import math

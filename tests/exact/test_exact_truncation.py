@@ -87,7 +87,7 @@ def test_curtailment_keeps_the_pcs_and_saves_vectors(k, theta, n):
         assert vectors == pytest.approx(goes_on.sum(), rel=1e-12)
 
 
-def test_a_dear_recursion_is_refused_every_time():
+def test_an_expensive_recursion_is_refused_every_time():
     for _ in range(2):
         with pytest.raises(UnaffordableError, match="too many states"):
             bg_truncation(50, 0.95, 1.2)

@@ -24,7 +24,7 @@ class Comparison(NamedTuple):
     z: float = math.nan  # NaN where a tolerance decides
 
 
-def _decimals(number: str) -> int:
+def _count_decimals(number: str) -> int:
     return len(number.partition(".")[2])
 
 
@@ -51,13 +51,13 @@ def compare(entry: Entry, ours: Value) -> Comparison:
     if entry.macroreps is None:
         return Comparison(entry, ours, abs(difference) <= _tolerance(entry, published), ours.se)
     se = _se_of_difference(entry.quantity, published, entry.macroreps, ours)
-    beyond_rounding = max(0.0, abs(difference) - 10.0 ** -_decimals(entry.printed) / 2)
+    beyond_rounding = max(0.0, abs(difference) - 10.0 ** -_count_decimals(entry.printed) / 2)
     with np.errstate(all="ignore"):  # a handful of macroreplications can show no spread at all
         z = float(np.sign(difference) * beyond_rounding / se) if beyond_rounding else 0.0
     return Comparison(entry, ours, abs(z) <= MAX_Z, se, z)
 
 
-def _number(value: float) -> str:
+def _format_number(value: float) -> str:
     return "" if math.isnan(value) else f"{value:.8g}"
 
 
@@ -70,9 +70,9 @@ def _csv_row(comparison: Comparison, papers: Mapping[str, Paper]) -> dict[str, o
         **entry.cell._asdict(),
         "quantity": entry.quantity,
         "published": entry.printed,
-        "computed": _number(comparison.computed.value),
-        "se": _number(comparison.se),
-        "z": _number(round(comparison.z, 3)),
+        "computed": _format_number(comparison.computed.value),
+        "se": _format_number(comparison.se),
+        "z": _format_number(round(comparison.z, 3)),
         "agrees": "true" if comparison.agrees else "false",
         "caveat": f"{entry.caveat}: {caveat.summary}" if caveat else "",
     }

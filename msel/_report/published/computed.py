@@ -32,6 +32,8 @@ _MAX_EXAMPLES = 3
 
 
 class Value(NamedTuple):
+    """Our value for an entry, with its standard error if it is simulated."""
+
     value: float
     se: float = math.nan  # NaN for an exact value
     macroreps: int = 0
@@ -97,7 +99,7 @@ def parameter(distribution: str, k: int, theta: float) -> float:
     return calibration.advantage(distributions.BUILT_IN[distribution], k, theta)
 
 
-def _exact(quantity: str, given: Mapping[str, Any]) -> float:
+def _exact_value(quantity: str, given: Mapping[str, Any]) -> float:
     k, theta = given["k"], given["theta"]
     if quantity == "parameter":
         return parameter(given["distribution"], k, theta)
@@ -111,4 +113,4 @@ def value_of(entry: Entry, estimates: Estimates) -> Value:
     """Return our value for an entry of a paper's table."""
     if entry.is_simulated:
         return estimates.get(entry.swept_cell, entry.quantity)
-    return Value(_exact(entry.quantity, entry.cell.given()))
+    return Value(_exact_value(entry.quantity, entry.cell.given()))

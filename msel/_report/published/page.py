@@ -58,7 +58,7 @@ def _headline(comparisons: list[Comparison]) -> str:
     return text
 
 
-def _gains(estimates: Estimates) -> Iterator[str]:
+def _gains_section(estimates: Estimates) -> Iterator[str]:
     yield "### Table 1. The gain in PCS of AVC over BEM"
     rows = []
     for gain in gains.GAINS:
@@ -69,7 +69,7 @@ def _gains(estimates: Estimates) -> Iterator[str]:
     yield _GAINS_EXPLANATION
 
 
-def _figures() -> Iterator[str]:
+def _figures_section() -> Iterator[str]:
     for number, plot in figures.PLOTS.items():
         yield f"### Figure {number}. {plot.title}"
         yield f"![Figure {number}]({FIGURE_STEM.format(number)}.png)"
@@ -90,7 +90,7 @@ class Page:
             blocks += [f"## {paper.name}", paper.citation]
             tables = [block for table in paper.tables for block in self._table(paper, table)]
             if key == printed.MILLER:
-                tables = [*_gains(self.estimates), *tables, *_figures()]
+                tables = [*_gains_section(self.estimates), *tables, *_figures_section()]
             blocks += tables
         return "\n\n".join(blocks) + "\n"
 

@@ -116,7 +116,7 @@ class Paper(NamedTuple):
     tables: list[Table]
 
 
-def _entry(paper: str, table: int | str, given: Mapping[str, Any], word: str) -> Entry | None:
+def _parse_entry(paper: str, table: int | str, given: Mapping[str, Any], word: str) -> Entry | None:
     if word == _NOTHING:
         return None
     cell = Cell(**{name: given.get(name) for name in Cell._fields})
@@ -137,7 +137,7 @@ def _words_by_stub(table: Mapping[str, Any]) -> dict[tuple[str, ...], list[str]]
     return lines | {tuple(words[:width]): words[width:] for words in body}
 
 
-def _lines(
+def _parse_lines(
     paper: str, number: int | str, table: Mapping[str, Any], common: dict[str, Any]
 ) -> Iterator[Line]:
     for stub, words in _words_by_stub(table).items():
@@ -146,15 +146,18 @@ def _lines(
         columns_and_words = zip(table["columns"].values(), words, strict=True)
         yield Line(
             stub,
-            [_entry(paper, number, given | column, word) for column, word in columns_and_words],
+            [
+                _parse_entry(paper, number, given | column, word)
+                for column, word in columns_and_words
+            ],
         )
 
 
-def _paper(key: str, text: str) -> Paper:
+def _parse_paper(key: str, text: str) -> Paper:
     raw = yaml.safe_load(text)
     tables = []
     for number, table in raw["tables"].items():
-        lines = list(_lines(key, number, table, raw.get("common", {})))
+        lines = list(_parse_lines(key, number, table, raw.get("common", {})))
         columns, note = list(table["columns"]), table.get("note", "")
         tables.append(Table(number, table["title"], table["stub"], columns, lines, note))
     caveats = {letter: Caveat(**caveat) for letter, caveat in raw.get("caveats", {}).items()}
@@ -166,7 +169,9 @@ def papers(collection: str = CLASSICAL) -> dict[str, Paper]:
     """Return a collection's papers by file name, in order of the year that ends the name."""
     files = (resources.files(__package__) / collection).iterdir()
     texts = {file.name.removesuffix(".yaml"): file.read_text(encoding="utf-8") for file in files}
-    return {key: _paper(key, texts[key]) for key in sorted(texts, key=lambda key: (key[-4:], key))}
+    return {
+        key: _parse_paper(key, texts[key]) for key in sorted(texts, key=lambda key: (key[-4:], key))
+    }
 
 
 def entries(collection: str = CLASSICAL) -> list[Entry]:
