@@ -14,7 +14,7 @@ from msel._inputs.table import SAMPLE_ROWS, Table, quoted
 _ROLES = words.SYSTEM | words.REPLICATION | words.STATISTIC
 _MEASURES = words.VALUE | words.COUNT
 _INDEXES = words.REPLICATION | words.OCCASION | words.INDEX | words.ROW_NUMBER
-_UNIT = re.compile(r"\(.*\)|\[.*\]|units?|[-–%]")
+_UNIT = re.compile(rf"\(.*\)|\[.*\]|units?|[-–%{numerals.CURRENCIES}]")
 _SAMPLE_COLUMNS = 100
 _PREAMBLE_ROWS = 30
 # A first row may hold names if it lies this many ranges outside the rows below it.

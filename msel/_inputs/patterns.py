@@ -144,8 +144,9 @@ def unlike_measures(values: Floats) -> tuple[int, int] | None:
         if is_whole[small]:
             differs = ~is_whole
         else:
-            has_own_noise = (spread > 3 * spread[small]) & (len(kept) > 2)
-            is_scattered = has_own_noise & (wider > 0.5) & (wider > 10 * narrower)
+            # An output that is mostly 0, such as a wait, has a small mean and spread by chance.
+            is_noisier = (spread > 3 * spread[small]) & (x.min() != 0 and len(kept) > 2)
+            is_scattered = is_noisier & (wider > 0.5) & (wider > 10 * narrower)
             # Rounding would not leave three digits of one column and four of another.
             is_precise = np.mean([float(f"{value:.3g}") != value for value in x[:20]]) > 0.5
             is_short = size < (1000 if is_precise else 100)

@@ -9,6 +9,7 @@ import pytest
 
 import msel
 from msel._decide.advice import candidates
+from msel._inputs.patterns import unlike_measures
 from msel._inputs.read import read_files
 from tests.inputs.conftest import CASES
 from tests.procedures.cells import assert_chance, cell
@@ -281,6 +282,16 @@ def test_a_pilot_file_in_a_config_is_divided_and_averaged(write):
     content = "system,rep,n,y\nA,1,2,2\nA,1,4,12\nA,2,1,5\nB,1,2,8\nB,2,20,10\nB,2,20,30\n"
     problem = {"file": write(content), "average": True, "per": "n"}
     assert_chance(cell("equal", problem=problem, budget=2), 3 / 4)
+
+
+def test_outputs_that_are_mostly_zero_are_one_measure():
+    waits = np.maximum(np.random.default_rng(5).normal(-0.7, 1, (300, 10, 10)), 0)
+    assert not any(map(unlike_measures, waits))
+
+
+def test_a_row_of_units_may_hold_a_currency(write):
+    found = read_files([write("system,rep,cost\n,-,$\na,1,2.5\na,2,3.5\nb,1,4.5\nb,2,6.5\n")])
+    assert "values from 'cost'" in found.summary
 
 
 def test_a_format_is_known_by_its_structure(write):
