@@ -17,7 +17,7 @@ if _TYPE_CHECKING:
     from msel._decide.select import select
     from msel._exact.public import equicoordinate_point, exact_pcs, rinott_constant, sample_size
     from msel._report.api import plot, report, summary
-    from msel._rules.decorators import allocation, distribution, procedure
+    from msel._rules.decorators import allocation, distribution, procedure, rule
     from msel._sweep.api import sweep
 
 __all__ = [
@@ -36,6 +36,7 @@ __all__ = [
     "procedure",
     "report",
     "rinott_constant",
+    "rule",
     "run",
     "sample_size",
     "select",
@@ -48,7 +49,7 @@ _HOMES = {
     "_decide.advice.result": ("Advice",),
     "_report.api": ("plot", "report", "summary"),
     "_exact.public": ("equicoordinate_point", "exact_pcs", "rinott_constant", "sample_size"),
-    "_rules.decorators": ("allocation", "distribution", "procedure"),
+    "_rules.decorators": ("allocation", "distribution", "procedure", "rule"),
     "_decide.result": ("Selection",),
     "_decide.run.api": ("SimulatorError", "run"),
     "_decide.select": ("select",),

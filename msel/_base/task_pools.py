@@ -1,8 +1,9 @@
 """Pools that run tasks for sweeps and for `run`: local threads, or the workers of a Dask client."""
 
 import asyncio
+import threading
 from collections.abc import Awaitable, Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, Protocol, TypeVar
@@ -11,6 +12,14 @@ from msel._base.errors import RunError
 
 T = TypeVar("T")
 _ATTEMPTS = 3  # of a request to the scheduler, if its connection drops
+
+_this_thread = threading.local()  # a ThreadPool's threads hold its event `closed`
+
+
+def raise_if_cancelled() -> None:
+    """End a task whose ThreadPool has been closed. Code that may loop for ever calls this."""
+    if (closed := getattr(_this_thread, "closed", None)) and closed.is_set():
+        raise CancelledError
 
 
 class TaskPool(Protocol):
@@ -25,7 +34,10 @@ class TaskPool(Protocol):
 
 class ThreadPool:
     def __init__(self, size: int) -> None:
-        self._size, self._executor = size, ThreadPoolExecutor(size, "msel")
+        self._size, self._closed = size, threading.Event()
+        self._executor = ThreadPoolExecutor(
+            size, "msel", setattr, (_this_thread, "closed", self._closed)
+        )
 
     def submit(self, task: Callable[[], T]) -> Future[T]:
         return self._executor.submit(task)
@@ -34,6 +46,7 @@ class ThreadPool:
         return self._size
 
     def close(self) -> None:
+        self._closed.set()
         self._executor.shutdown(cancel_futures=True)
 
 

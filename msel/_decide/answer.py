@@ -27,7 +27,8 @@ def _win_probabilities(runner: RuleRunner) -> Floats | None:
     if runner.is_open and runner.plan.whole and runner.request.procedure.goal == "wins":
         return _win_probabilities(runner.provisional()) if runner.have.all() else None
     scores = runner.state.score
-    is_scored = runner.request.procedure.goal == "wins" and scores.sum() > 0
+    procedure = runner.request.procedure
+    is_scored = procedure.goal == "wins" and not procedure.is_plugin and scores.sum() > 0
     return scores / scores.sum() if is_scored else None
 
 

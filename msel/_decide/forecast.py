@@ -20,7 +20,8 @@ _MOST_VALUES, _MOST_IF_ALLOCATED = 2**20, 2**15
 def applies(runner: RuleRunner) -> bool:
     """To a sequential rule, once it has some rows."""
     plan, rows = runner.plan, runner.have[runner.state.alive]
-    is_plain = runner.outcome == MORE and not (runner.twins or runner.losers)
+    has_stalled = bool(runner.twins or runner.losers)
+    is_plain = runner.outcome == MORE and runner.reports_eliminations and not has_stalled
     return bool(runner.is_sequential and is_plain and rows.min() >= _FEWEST_ROWS * plan.batch)
 
 

@@ -13,7 +13,9 @@ from msel._decide import stalls
 from msel._decide.request import SelectionRequest
 from msel._decide.system_names import SystemNames
 from msel._rules.declaration import Plan, Settings
+from msel._rules.drawing import DrawingRule, Fetch
 from msel._rules.protocol import DEVIATIONS, MORE, STALLED, UNLIMITED, UNRESOLVED, RuleState
+from msel._rules.rule_plugin import PluginRule
 
 
 def _each_sigma(sigma: Any, systems: SystemNames) -> tuple[float, ...]:
@@ -56,10 +58,22 @@ def extend_to_all_rows(
 
 
 class RuleRunner:
-    def __init__(self, request: SelectionRequest, systems: SystemNames, settings: Settings) -> None:
+    """Holds the observations so far, and the state of the rule that reads them.
+
+    With `compiled=False` a plug-in runs as plain Python, so `print` and `breakpoint()` work in it.
+    """
+
+    def __init__(
+        self,
+        request: SelectionRequest,
+        systems: SystemNames,
+        settings: Settings,
+        compiled: bool = True,
+    ) -> None:
         self.request, self.systems, self.settings = request, systems, settings
         self.plan: Plan = request.procedure.plan(settings)
         self.plan.require_room(settings.k, 0)
+        self._rule: Any = self.plan.rule if compiled else self.plan.uncompiled or self.plan.rule
         self._keys = systems.keys(request.seed)
         self.state = self.fresh_state()
         self.have: Ints = np.zeros(settings.k, np.int64)
@@ -85,6 +99,11 @@ class RuleRunner:
     def is_sequential(self) -> bool:
         """Whether it asks for a little at a time, with no budget to say when that ends."""
         return bool(self.plan.lookahead or (self.plan.uneven and not self.plan.budget))
+
+    @property
+    def reports_eliminations(self) -> bool:
+        """Whether `state.alive` is kept up to date. An `@msel.rule` keeps its survivors private."""
+        return not isinstance(self.plan.rule, PluginRule)
 
     @property
     def lacking(self) -> Ints:
@@ -122,34 +141,73 @@ class RuleRunner:
             self.x = np.pad(self.x, ((0, 0), (0, max(lack, self.x.shape[1]))))
         for system in np.flatnonzero(ends > self.have).tolist():
             self.x[system, self.have[system] : ends[system]] = self._turned(np.array(new[system]))
-        self.have = ends
+        self.have[:] = ends  # in place, since a waiting rule reads this array
 
     def add_counts(self, wins: Floats) -> None:
         """Counts stand for replications that the rule has already scored."""
         self.state.score[:] = wins
         self.state.used[:] = self.have[:] = wins.sum()
 
-    def decide(self) -> None:
-        # Rules may look at the first observations before they know that there are any.
-        x = self.x if self.x.size else np.zeros((len(self.have), 1))
-        if self._restarted:
-            self.outcome = self._decide_among(*self._restarted)
+    def decide(self, fetch: Fetch = lambda: False) -> None:
+        """Run the rule until it decides, or needs observations that `fetch` cannot get.
+
+        `fetch` should `add` some of those that are `lacking`, and return whether it did.
+        """
+
+        def fetch_if_possible() -> bool:
+            self._require_finite_targets()
+            return fetch()
+
+        if isinstance(self.plan.rule, DrawingRule):
+            self._run_from_start(fetch_if_possible)
         else:
-            self.outcome = self.plan.rule(x, np.zeros_like(self.have), self.have, self.state)
-        self.is_stuck = False
-        if self.outcome != STALLED:
-            self.twins = [each for each in self.twins if each.is_certain]
-        elif self._resolve_stall():
-            self.decide()
-        if self.outcome == UNRESOLVED:
-            assert self.request.procedure.settle is not None
-            samples = [row[:used] for row, used in zip(x, self.state.used, strict=True)]
-            self.outcome = self.request.procedure.settle(samples, self.state)
+            self._resume_kernel()
+            while self.is_open and fetch_if_possible():
+                self._resume_kernel()
+        self._require_finite_targets()
+
+    def _require_finite_targets(self) -> None:
         if self.state.target.max() >= UNLIMITED:
             raise InputError(
                 f"delta = {self.settings.delta:g} is too small beside the spread of the data: "
                 f"a system would need over {UNLIMITED:.0e} observations"
             )
+
+    @property
+    def _window(self) -> tuple[Floats, Ints, Ints]:
+        # Rules may look at the first observations before they know that there are any.
+        x = self.x if self.x.size else np.zeros((len(self.have), 1))
+        return x, np.zeros_like(self.have), self.have
+
+    def _run_from_start(self, fetch: Fetch) -> None:
+        """Run a rule that waits for its observations.
+
+        It must start again whenever `x` is reallocated. Since `x` doubles, the time stays linear.
+        """
+        x, self.outcome = None, MORE
+
+        def fetch_in_place() -> bool:
+            return fetch() and self.x is x
+
+        while self.x is not x:
+            x = self.x
+            self.outcome = self._rule(*self._window, self.state, fetch_in_place)
+
+    def _resume_kernel(self) -> None:
+        """Let a rule that returns for more observations go on from its state."""
+        if self._restarted:
+            self.outcome = self._decide_among(*self._restarted)
+        else:
+            self.outcome = self._rule(*self._window, self.state)
+        self.is_stuck = False
+        if self.outcome != STALLED:
+            self.twins = [each for each in self.twins if each.is_certain]
+        elif self._resolve_stall():
+            self._resume_kernel()
+        if self.outcome == UNRESOLVED:
+            assert self.request.procedure.settle is not None
+            samples = [row[:used] for row, used in zip(self.x, self.state.used, strict=True)]
+            self.outcome = self.request.procedure.settle(samples, self.state)
 
     def _resolve_stall(self) -> bool:
         """Remove twins and clear losers, so that the rule can go on. Says whether any went."""

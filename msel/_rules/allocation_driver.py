@@ -4,15 +4,14 @@ It gives each its first stage, batches, budget or stopping rule, final choice an
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from msel._base.arrays import Floats, Ints
-from msel._base.numba.jit import Kernel, helper, inlined
+from msel._base.numba.jit import helper, inlined
 from msel._base.numba.lanes import WIDTH
 from msel._base.numba.names import named_items
-from msel._base.numba.pointers import address_of, as_matrix, call_at
+from msel._base.numba.pointers import IndirectKernel, as_matrix, call_at
 from msel._rules import beliefs, sample_means
 from msel._rules.protocol import EPSILON, MORE, RuleState, Scratch, notices, rule
 from msel._rules.ranking import shuffle
@@ -187,19 +186,7 @@ def drive(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
     return MORE
 
 
-class AllocationKernel(Kernel):
-    """The driver, as the rule of one `choose`. As a plan's constant, it is that one's address."""
+class AllocationKernel(IndirectKernel):
+    """The driver with one chooser, as a rule. List it last in its plan's constants."""
 
-    def __init__(self, choose: Any) -> None:
-        self._choose = choose
-
-    @property
-    def compiled(self) -> Any:
-        _ = self._choose.compiled
-        return drive.compiled
-
-    def __float__(self) -> float:
-        return float(address_of(self._choose.compiled))
-
-    def __reduce__(self) -> Any:
-        return AllocationKernel, (self._choose,)
+    driver = drive

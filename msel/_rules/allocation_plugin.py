@@ -1,11 +1,6 @@
-"""Users' own allocation rules, which Numba compiles for the built-in rules' driver."""
+"""`@msel.allocation`: a user's allocation rule, which Numba compiles for the built-in driver."""
 
 import inspect
-import linecache
-import random
-import re
-import threading
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,14 +12,16 @@ from numba import types
 from numba.core import cgutils
 from numba.core.imputils import impl_ret_borrowed
 
-from msel._base.arrays import Floats
+from msel._base.arrays import Floats, Ints
 from msel._base.errors import InputError
 from msel._base.fingerprint import value_digest, version
-from msel._base.numba.jit import require_compiler
 from msel._base.numba.lanes import intrinsic
-from msel._rules import allocation, plugin
-from msel._rules.allocation_driver import AllocationKernel
+from msel._base.numba.pointers import address_of
+from msel._rules import allocation, plugin, plugin_compiler
+from msel._rules.allocation_driver import AllocationKernel, drive
 from msel._rules.declaration import Option, Plan, Procedure, Settings
+from msel._rules.plugin_compiler import NO_WRAPPERS, seed_global_generators
+from msel._rules.protocol import RuleState
 from msel._rules.standings import CHOOSE_SIGNATURE, Turn, standings
 
 _SUPPLIED = {
@@ -33,26 +30,28 @@ _SUPPLIED = {
     "variance": types.Array(types.float64, 1, "C", readonly=True),
     "remaining": types.int64,
 }
-_TAKEN = (*allocation.OPTIONS, "budget", "n0", "pstar", "minimize", "crn", "rng", "name", "label")
-_HINTS = {
-    r"Untyped global name '(\w+)'": r"It cannot use \1. A function that the rule calls needs "
-    "@numba.njit, and SciPy's are out of reach",
-    r"setitem\(readonly|Cannot modify readonly": "Its arrays are read-only, so change a .copy()",
-    r">>> (.*)": r"It does not support \1",
-}
-_BUILT: dict[str, Any] = {}  # never emptied, since plans hold addresses of its machine code
-_BUILDING = threading.Lock()
+_RESERVED = (
+    *allocation.OPTIONS,
+    "budget",
+    "n0",
+    "pstar",
+    "minimize",
+    "crn",
+    "rng",
+    "name",
+    "label",
+)
 
 
-def _in_order(places: tuple[int, ...]) -> Any:
-    """Compiled code that takes these items of a tuple, whatever their types."""
+def _in_order(positions: tuple[int, ...]) -> Any:
+    """Return compiled code that picks these items of a tuple, whatever their types."""
 
     def arranged(typing: Any, given: Any) -> Any:
-        result = types.Tuple([given[place] for place in places])
+        result = types.Tuple([given[position] for position in positions])
 
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             items = cgutils.unpack_tuple(builder, values[0])
-            made = context.make_tuple(builder, result, [items[place] for place in places])
+            made = context.make_tuple(builder, result, [items[position] for position in positions])
             return impl_ret_borrowed(context, builder, result, made)
 
         return result(given), lower
@@ -60,135 +59,122 @@ def _in_order(places: tuple[int, ...]) -> Any:
     return intrinsic(arranged)
 
 
-def _refusal(name: str, function: Any, error: Exception) -> InputError:
-    """Numba's own message runs to pages. This keeps its cause, and the user's line."""
-    text, code = re.sub(r"\x1b\[[\d;]*m", "", str(error)), function.__code__
-    lines = [line for line in text.splitlines() if line.strip() and "mode pipeline" not in line]
-    hints = (found.expand(hint) for key, hint in _HINTS.items() if (found := re.search(key, text)))
-    cause = next(hints, lines[0].strip()[:200] if lines else type(error).__name__)
-    own = re.search(rf"{re.escape(code.co_filename)} \((\d+)\)", text)
-    shown = re.search(r'File "[^"]*", line (\d+)', text) if code.co_filename in text else None
-    found = own or shown or re.search(r"[Ll]ine:? (\d+)", text)
-    number = int(found[1]) if found else code.co_firstlineno
-    source = linecache.getline(code.co_filename, number).strip()
-    return InputError(
-        f"{code.co_filename}, line {number}: Numba cannot compile {name!r}. {cause.rstrip('.:')}."
-        + (f"\n    {source}" if source else "")
-    )
-
-
-def _compiled_function(name: str, function: Any, given: tuple[Any, ...]) -> Any:
-    compiled = numba.njit(error_model="numpy", boundscheck=True)(function)
-    try:
-        compiled.compile(given)
-    except Exception as error:  # not all of Numba's are NumbaErrors
-        raise _refusal(name, function, error) from None
-    compiled.disable_compile()
-    if not isinstance(result := compiled.nopython_signatures[0].return_type, types.Integer):
-        code = function.__code__
-        raise InputError(
-            f"{code.co_filename}, line {code.co_firstlineno}: {name!r} must return a system's "
-            f"index, a whole number, on every path. It returns {result}."
-        )
-    return compiled
-
-
-def _chooser(name: str, compiled: Any, places: tuple[int, ...], values: tuple[Any, ...]) -> Any:
-    arranged, code = _in_order(places), compiled.inspect_llvm(compiled.signatures[0])
-    draws = "_random_state" in code
+def _chooser(name: str, choose_from: Any, needs_seed: bool) -> Any:
+    """Compile a chooser that passes the values of `_SUPPLIED`, as a tuple, to `choose_from`."""
     fault = f"the allocation rule {name!r} returned an index outside 0 to k - 1"
 
     def choose(table: Floats, turn: Turn) -> int:
         now = standings(table)
-        if draws and turn.seed:  # Numba's own generators, of which each thread has a pair
-            np.random.seed(turn.seed >> 1 & 0xFFFFFFFF)
-            random.seed((turn.seed >> 1) + 1 & 0xFFFFFFFF)
+        if needs_seed and turn.seed:
+            seed_global_generators(turn.seed >> 1)
         count = now.tally.view(np.int64)
         supplied = (count[: turn.k], now.mean[: turn.k], now.variance[: turn.k], turn.remaining)
-        place = np.int64(compiled(*arranged(supplied + values)))
-        if not 0 <= place < turn.k:
+        position = np.int64(choose_from(supplied, turn.seed))
+        if not 0 <= position < turn.k:
             raise InputError(fault)
-        return place  # type: ignore[return-value]
+        return position  # type: ignore[return-value]
 
-    unwrapped: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(CHOOSE_SIGNATURE, **unwrapped)(choose)
-
-
-def _typed(name: str, option: str, value: Any) -> tuple[Any, Any]:
-    """An option's value as compiled code takes it, and its type there."""
-    try:
-        value = np.array(value) if isinstance(value, list) else value
-        kind = numba.typeof(value)
-    except (ValueError, TypeError, numba.NumbaError):
-        kind = None
-    if isinstance(kind, types.Array) and not value.dtype.hasobject:
-        return np.ascontiguousarray(value), kind.copy(readonly=True, layout="C")
-    plain = (types.Number, types.Boolean, types.UnicodeType, types.NoneType, types.BaseTuple)
-    if not isinstance(kind, plain):
-        raise InputError(
-            f"the option {option} of {name!r} must be a number, a text, a list of numbers, true or "
-            f"false, not {value!r}"
-        )
-    return value, kind
+    return numba.njit(CHOOSE_SIGNATURE, **NO_WRAPPERS)(choose)
 
 
 @dataclass(frozen=True)
-class _Choice:
+class _BoundFunction:
     """A user's function with its options, compiled once in each process that it reaches."""
 
     name: str
     function: Any
     options: dict[str, Any]
-    digest: str  # of the function, and all that it reads
+    digest: str  # of the function and all that it reads
+
+    @property
+    def _key(self) -> str:
+        return f"{self.digest} {self.name} {value_digest(self.options)}"
+
+    @property
+    def _typed_options(self) -> dict[str, tuple[Any, Any]]:
+        typed = plugin_compiler.typed_option
+        return {key: typed(self.name, key, value) for key, value in self.options.items()}
 
     @property
     def compiled(self) -> Any:
-        key = f"{self.digest} {self.name} {value_digest(self.options)}"
-        with _BUILDING:
-            if key not in _BUILT:
-                with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
-                    _BUILT[key] = self._build()
-        return _BUILT[key]
+        return plugin_compiler.built_once(self._key, self._build)
+
+    def _compile_function(self, argument_types: tuple[Any, ...]) -> Any:
+        compiled = plugin_compiler.compile_function(self.name, self.function, argument_types)
+        if not isinstance(result := compiled.nopython_signatures[0].return_type, types.Integer):
+            raise plugin_compiler.wrong_result_type(self.name, self.function, result)
+        return compiled
 
     def _build(self) -> Any:
-        require_compiler()
-        typed = {key: _typed(self.name, key, value) for key, value in self.options.items()}
+        typed, parameters = self._typed_options, list(inspect.signature(self.function).parameters)
         kinds = _SUPPLIED | {key: kind for key, (_, kind) in typed.items()}
-        wanted = list(inspect.signature(self.function).parameters)
-        given = tuple(kinds[each] for each in wanted)
-        if (key := f"{self.digest} {given}") not in _BUILT:
-            _BUILT[key] = _compiled_function(self.name, self.function, given)
-        places = tuple(map(list(kinds).index, wanted))
-        return _chooser(self.name, _BUILT[key], places, tuple(value for value, _ in typed.values()))
+        argument_types = tuple(kinds[each] for each in parameters)
+        compiled = plugin_compiler.built_once(
+            f"{self.digest} {argument_types}", partial(self._compile_function, argument_types)
+        )
+        arranged = _in_order(tuple(map(list(kinds).index, parameters)))
+        values = tuple(value for value, _ in typed.values())
+
+        @numba.njit(**NO_WRAPPERS, forceinline=True)
+        def choose_from(supplied: tuple[Any, ...], seed: int) -> int:
+            return compiled(*arranged(supplied + values))
+
+        return _chooser(self.name, choose_from, plugin_compiler.uses_global_generators(compiled))
+
+    def _build_uncompiled(self) -> Any:
+        """Compile a chooser that calls the user's function in Python."""
+        options = {key: value for key, (value, _) in self._typed_options.items()}
+        parameters = inspect.signature(self.function).parameters
+
+        def call(supplied: tuple[Any, ...], seed: int) -> int:
+            if seed:
+                seed_global_generators.py_func(seed >> 1)  # type: ignore[attr-defined]
+            arguments = dict(zip(_SUPPLIED, supplied, strict=True)) | options
+            return int(self.function(**{key: arguments[key] for key in parameters}))
+
+        @numba.njit(**NO_WRAPPERS)
+        def choose_from(supplied: tuple[Any, ...], seed: int) -> int:
+            copies = (supplied[0].copy(), supplied[1].copy(), supplied[2].copy(), supplied[3])
+            with numba.objmode(position="int64"):
+                position = call(copies, seed)
+            return position  # noqa: RET504 (an objmode block cannot return)
+
+        return _chooser(self.name, choose_from, False)
+
+    def run_uncompiled(self, x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
+        """Run the rule with the function in Python, so that `print` and `breakpoint()` work."""
+        chooser = plugin_compiler.built_once(f"uncompiled {self._key}", self._build_uncompiled)
+        state.constants[-1] = address_of(chooser)
+        with plugin_compiler.global_generators_restored():
+            return drive(x, first, have, state)
 
 
 def _plan(name: str, function: Any, settings: Settings) -> Plan:
     given = plugin.option_values(settings)
-    own = {key: value for key, value in given.items() if key not in allocation.OPTIONS}
-    choice = _Choice(name, function, own, value_digest(function))
-    planned = allocation.plan(AllocationKernel(choice), settings)
-    _ = choice.compiled  # here, where the file has its name, and before any work is handed out
-    looks_at_budget = "remaining" in inspect.signature(function).parameters
-    return replace(planned, anytime=False) if looks_at_budget else planned
+    options = {key: value for key, value in given.items() if key not in allocation.OPTIONS}
+    bound = _BoundFunction(name, function, options, value_digest(function))
+    planned = allocation.plan(AllocationKernel(bound), settings)
+    _ = bound.compiled  # here, where the file has its name, and before any work is handed out
+    ignores_budget = "remaining" not in inspect.signature(function).parameters
+    anytime = planned.anytime and ignores_budget
+    return replace(planned, anytime=anytime, uncompiled=bound.run_uncompiled)
 
 
-def _variant(name: str, wanted: list[str], options: dict[str, Any]) -> dict[str, Any] | None:
+def _variant(name: str, parameters: list[str], options: dict[str, Any]) -> dict[str, Any] | None:
     changes = allocation.variant(options)
-    if changes and "remaining" in wanted:
+    if changes and "remaining" in parameters:
         raise InputError(f"{name} takes remaining, so it needs a budget, not a stop")
-    if changes and "delta" in wanted and "delta" in changes["needs"]:
+    if changes and "delta" in parameters and "delta" in changes["needs"]:
         raise InputError(f"stop pgs needs delta, which is also an option of {name}: rename that")
     return changes
 
 
 def declare(function: Callable[..., Any], name: str | None, citation: str) -> Procedure:
-    function = getattr(function, "py_func", function)  # already under numba.njit
     name, options = plugin.name_of(function, name), {}
-    if not inspect.isfunction(function):
-        raise InputError(f"an allocation rule must be a plain function, not {function!r}")
+    function = plugin_compiler.plain_function(function, "an allocation rule")
     parameters = inspect.signature(function).parameters
     for key, parameter in parameters.items():
-        if key in _TAKEN:
+        if key in _RESERVED:
             raise InputError(f"allocation rule {name!r} takes {key!r}, a name that msel uses")
         if key in _SUPPLIED:
             continue

@@ -163,6 +163,7 @@ class Plan:
     # Its first constant is the budget, and a run that has ended goes on alike if that is raised.
     anytime: bool = False
     batch: int = 1  # so many observations in a row count as one nearly independent value
+    uncompiled: Rule | None = None  # for a compiled plug-in: the same rule, with it run by Python
 
     @property
     def is_fixed(self) -> bool:

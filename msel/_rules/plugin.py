@@ -1,4 +1,4 @@
-"""Users' own procedures, written as plain functions."""
+"""`@msel.procedure`: a user's procedure in plain Python. `@msel.rule` shares its parameters."""
 
 import inspect
 from collections.abc import Callable
@@ -31,7 +31,7 @@ _SETTINGS = ("theta", "delta", "odds_ratio", "sigma", "n0", "n", "crn", "budget"
 _SUPPLIED = (*_SETTINGS, "k", "pstar", "rng")
 _EFFORTS = ("budget", "n", "pstar")
 counters = named_items("calls")
-_AIMS: dict[str, tuple[Goal, str]] = {
+_GOALS: dict[str, tuple[Goal, str]] = {
     "delta": ("mean", SELECTS_BY_DELTA),
     "theta": ("wins", SELECTS_BY_THETA),
     "odds_ratio": ("success", SELECTS_BY_ODDS),
@@ -40,7 +40,7 @@ _AIMS: dict[str, tuple[Goal, str]] = {
 
 @dataclass(frozen=True)
 class PythonRule:
-    """A user's function as a rule. Its window always starts at the first replication."""
+    """A user's function as a rule. Its window must start at the first replication."""
 
     name: str
     function: Callable[..., Any]
@@ -49,17 +49,18 @@ class PythonRule:
     def __call__(self, x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
         data = x.view()
         data.flags.writeable = False
-        # Shuffled: a textbook problem's best is the first, which `argmax` would favour in a tie.
+        # The systems are shuffled: a textbook problem's best is the first, which `argmax` would
+        # favour in a tie.
         order = np.argsort(state.keys)
-        counted = counters(state.counters)
+        counter = counters(state.counters)
         while (state.target <= have).all():
             state.used[:] = state.target
             samples = [data[i, : state.used[i]] for i in order]
-            # Seeded by the stage, so that more rows never change an earlier answer.
+            # `rng` is seeded by the stage, so that more rows never change an earlier answer.
             seeds = [*state.keys.tolist(), int(state.used.sum())]
             extra = {"rng": np.random.default_rng(seeds)} if self.takes_rng else {}
             answer = self._checked(self.function(samples, **extra), len(have))
-            counted.calls += 1
+            counter.calls += 1
             if answer.ndim == 0:
                 return int(order[answer])
             state.target[order] += answer
@@ -78,36 +79,56 @@ class PythonRule:
 
 
 def option_values(settings: Settings) -> dict[str, Any]:
+    """Return the options as the user gave them."""
     return {
         key: each.value if isinstance(each, OpaqueOption) else each
         for key, each in settings.options
     }
 
 
-def _plan(name: str, function: Callable[..., Any], wanted: list[str], settings: Settings) -> Plan:
-    told = {key: getattr(settings, key) for key in wanted if key in _SUPPLIED and key != "rng"}
-    if "n" in told and not settings.n:
-        default = inspect.signature(function).parameters["n"].default
-        if default is inspect.Parameter.empty:
+def parameters_of(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """Return the named parameters of a plug-in, after the first."""
+    parameters = list(inspect.signature(function).parameters.values())[1:]
+    return {p.name: p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+
+
+def _takes_grid_budget(function: Callable[..., Any], settings: Settings) -> bool:
+    """Return whether the plug-in gets the grid's budget, which only a changed option outranks."""
+    if "budget" not in (parameters := parameters_of(function)) or not settings.budget:
+        return False
+    default = parameters["budget"].default
+    return value_digest(option_values(settings).get("budget", default)) == value_digest(default)
+
+
+def arguments_of(name: str, function: Callable[..., Any], settings: Settings) -> dict[str, Any]:
+    """Return the values of all the plug-in's parameters, other than the first and `rng`."""
+    parameters, options = parameters_of(function), option_values(settings)
+    supplied = [key for key in parameters if key in _SUPPLIED and key != "rng"]
+    arguments = {key: getattr(settings, key) for key in supplied} | options
+    if "n" in arguments and not settings.n:
+        if parameters["n"].default is inspect.Parameter.empty:
             raise UndefinedError(f"{name} needs n: put it in the grid, or give it a default")
-        told["n"] = default
-    options = option_values(settings)
-    if "budget" in told:
-        default = inspect.signature(function).parameters["budget"].default
-        if "budget" not in options and not settings.budget:
-            raise UndefinedError(f"{name} needs budget: put it in the grid, or give it a default")
-        # An option that was set outranks the grid, which outranks the default.
-        if settings.budget and value_digest(options.get("budget", default)) == value_digest(
-            default
-        ):
-            options.pop("budget", None)
-        else:
-            del told["budget"]
-    bound = partial(function, **told, **options)
-    rough_size = (10 / settings.delta**2, 2) if "delta" in told else (100.0, 0)
-    if "budget" in told:
-        rough_size = (settings.budget / settings.k, 0)
-    return Plan(PythonRule(name, bound, "rng" in wanted), (), first_stage=0, rough_size=rough_size)
+        arguments["n"] = parameters["n"].default
+    if _takes_grid_budget(function, settings):
+        arguments["budget"] = settings.budget
+    elif "budget" in parameters and "budget" not in options:
+        raise UndefinedError(f"{name} needs budget: put it in the grid, or give it a default")
+    return arguments
+
+
+def rough_size(
+    function: Callable[..., Any], settings: Settings, otherwise: float
+) -> tuple[float, int]:
+    """Guess `Plan.rough_size` from the parameters that the plug-in takes."""
+    if _takes_grid_budget(function, settings):
+        return settings.budget / settings.k, 0
+    return (10 / settings.delta**2, 2) if "delta" in parameters_of(function) else (otherwise, 0)
+
+
+def plan(name: str, function: Callable[..., Any], settings: Settings) -> Plan:
+    bound = partial(function, **arguments_of(name, function, settings))
+    rule = PythonRule(name, bound, "rng" in parameters_of(function))
+    return Plan(rule, (), first_stage=0, rough_size=rough_size(function, settings, 100.0))
 
 
 def _inside_partials(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -117,17 +138,20 @@ def _inside_partials(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def name_of(function: Callable[..., Any], given: str | None) -> str:
-    """A partial goes by its function's name, and a callable object by that of its class."""
+    """Return a plug-in's name: that of a partial's function, or of a callable object's class."""
     if not callable(function) or isinstance(function, Procedure):
         raise InputError(f"a plug-in must be a function, not {function!r}; give a name as name=")
     inner = _inside_partials(function)
     return given or getattr(inner, "__name__", type(inner).__name__).replace("_", "-")
 
 
-def _require_effort(name: str, effort: str, wanted: list[str], options: dict[str, Option]) -> None:
+def _require_effort(
+    name: str, effort: str, parameters: list[str], options: dict[str, Option]
+) -> None:
+    """Raise InputError unless `effort` names a parameter that tuning can vary."""
     defaults = {key: option.default for key, option in options.items()}
     numeric = [k for k, v in defaults.items() if isinstance(v, Real) and not isinstance(v, bool)]
-    choices = [key for key in wanted if key in _EFFORTS or key in numeric]
+    choices = [key for key in parameters if key in _EFFORTS or key in numeric]
     if effort and effort not in choices:
         raise InputError(
             f"the effort of {name!r} must be a parameter of it that has a number as its default, "
@@ -137,15 +161,19 @@ def _require_effort(name: str, effort: str, wanted: list[str], options: dict[str
 
 
 def declare(
-    function: Callable[..., Any], name: str | None, guarantee: Guarantee, citation: str, effort: str
+    function: Callable[..., Any],
+    plan_of: Callable[[str, Any, Settings], Plan],
+    name: str | None,
+    guarantee: Guarantee,
+    citation: str,
+    effort: str,
 ) -> Procedure:
+    """Declare an `@msel.procedure` or an `@msel.rule`, which differ only in `plan_of`."""
     name = name_of(function, name)
     if guarantee not in get_args(Guarantee):
         raise unknown("guarantee", guarantee, get_args(Guarantee))
-    parameters = list(inspect.signature(function).parameters.values())[1:]
-    parameters = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
-    options = {}
-    for parameter in parameters:
+    parameters, options = parameters_of(function), {}
+    for parameter in parameters.values():
         has_default = parameter.default is not parameter.empty
         if parameter.name in _SUPPLIED and not (parameter.name == "budget" and has_default):
             continue
@@ -155,10 +183,9 @@ def declare(
                 f"msel supplies only: {', '.join(_SUPPLIED)}"
             )
         options[parameter.name] = Option(parameter.default, parameter.name)
-    wanted = [parameter.name for parameter in parameters]
-    _require_effort(name, effort, wanted, options)
+    _require_effort(name, effort, list(parameters), options)
     unstated = ("mean", "The best mean is selected with probability at least {pstar:g}")
-    goal, promise = next((aim for key, aim in _AIMS.items() if key in wanted), unstated)
+    goal, promise = next((goal for key, goal in _GOALS.items() if key in parameters), unstated)
     claim = f"{promise}, by its author's claim of an {guarantee} guarantee"
     return Procedure(
         name=name,
@@ -168,8 +195,8 @@ def declare(
         guarantee=guarantee,
         promise="" if guarantee == "none" else claim,
         citation=citation,
-        needs=tuple(key for key in _SETTINGS if key in wanted),
-        plan=partial(_plan, name, function, wanted),
+        needs=tuple(key for key in _SETTINGS if key in parameters),
+        plan=partial(plan_of, name, function),
         options=options,
         function=function,
         effort=effort,

@@ -1,11 +1,16 @@
-"""What a rule is. The sweep, `select` and `run` all drive rules through this one protocol.
+"""The protocol through which sweeps, `select` and `run` all drive a rule.
 
-`rule(x, first, have, state)` reads a window: row i of `x` holds `have[i]` observations of system i,
-from its replication `first[i]` on. It consumes what it can, counts that in `state.used`, and
-returns the selected system or one of the outcomes below. It keeps all that it remembers in `state`.
+`rule(x, first, have, state)` reads a window of observations: row i of `x` holds `have[i]`
+observations of system i, from its replication `first[i]` on. The rule counts those that it consumes
+in `state.used`, and returns the selected system or one of the outcomes below.
 
-Most rules move in step: the systems that want more all stand at one replication, so `first` is the
-same for all. Any other rule says `uneven` in its plan, and must use up a row to get the next.
+A rule that needs more observations says how many in `state.target`. Then it does one of two things:
+
+- It waits for them, if it is a plain function of `sim` (drawing.py).
+- It returns MORE and is called again, if it is a vector kernel. Its memory is then all in `state`.
+
+Many kernels move in step: the systems that need more are all at the same replication, so `first` is
+the same for all. Any other rule sets `uneven` in its plan, and must use up a row to get the next.
 """
 
 from typing import NamedTuple
@@ -20,34 +25,44 @@ from msel._base.numba.lanes import aligned_zeros
 from msel._base.numba.names import named_items, named_rows
 
 MORE = -1  # system i must reach `state.target[i]` observations
-STALLED = -2  # the same, because some variance is still zero
+STALLED = -2  # like MORE, but because some sample variance is still zero
 SUBSET = -3  # `state.alive` is the answer
 INTERVALS = -4  # `state.intervals` is the answer
 UNRESOLVED = -5  # rounding hides the answer, which the procedure's `settle` finds exactly
 
-BEST_OTHER = -1  # an interval's `versus`: the best of the other live systems
+BEST_OTHER = -1  # as an interval's `versus`: the best of the other live systems
 UNLIMITED = 2**62
 EPSILON = float(np.finfo(float).eps)
-_COUNTERS = 12
 
-# From the rule to its caller: how many intervals it has found, and 1 + the only system that an
-# uneven rule waits for. Naming that one spares the caller a look at all k.
-notices = named_items("intervals waits_for", start=_COUNTERS - 2)
-# From the caller, for rules that may be told them. They can change from one run to the next.
+# What a rule and its caller tell each other, in the last items of `state.counters`.
+_NOTICES = (
+    "intervals",  # how many intervals the rule has found
+    "waits_for",  # 1 + the one system that an uneven rule needs, which saves a scan of all k
+    "source",  # the address of a compiled function that extends the window, or 0
+    "context",  # its argument; without a source, the address of a Python function, or 0
+    "stopped",  # whether the source had no more observations for a waiting rule
+    "failed_line",  # the line of a plug-in's file at which it raised an exception
+    "bad_index",  # the index out of range that a plug-in drew or returned
+)
+_RULE_COUNTERS = 9
+notices = named_items(" ".join(_NOTICES), start=_RULE_COUNTERS)
+# The true parameters, for rules that may know them. They can change from one run to the next.
 known = named_rows("means deviations")
-DEVIATIONS = 1  # that row, for code that is not compiled
+DEVIATIONS = 1  # the index of that row, for code that is not compiled
 
 
 class RuleState(NamedTuple):
+    """The arrays that a rule works on. All rules get the same types, so one loop calls them all."""
+
     constants: Floats  # from the plan
-    keys: Words  # a random word for each system, from which ties are broken
+    keys: Words  # a random word for each system, with which ties are broken
     first_stage: Ints
     target: Ints
     used: Ints
     alive: Mask
     score: Floats  # what the systems are ranked by
     known: Floats  # see `known`
-    counters: Ints  # the rule's own, zero at the start; the last two are `notices`
+    counters: Ints  # zero at the start of a run; the rule's counters, then the `notices`
     intervals: Floats  # rows of system, versus, low, high
     vectors: Floats  # scratch rows of k values, which a rule names with `named_rows`
     floats: Floats
@@ -67,7 +82,7 @@ class Scratch(NamedTuple):
 
 
 def new_state(constants: Floats, first_stage: Ints, scratch: Scratch) -> RuleState:
-    """A state that is ready for its first run, once the keys are set."""
+    """Return a state that is ready for its first run, once the keys are set."""
     k = len(first_stage)
     return RuleState(
         constants=constants,
@@ -78,7 +93,7 @@ def new_state(constants: Floats, first_stage: Ints, scratch: Scratch) -> RuleSta
         alive=np.ones(k, np.bool_),
         score=np.zeros(k),
         known=np.full((2, k), np.nan),
-        counters=np.zeros(_COUNTERS, np.int64),
+        counters=np.zeros(_RULE_COUNTERS + len(_NOTICES), np.int64),
         intervals=np.zeros((scratch.intervals, 4)),
         vectors=np.zeros((scratch.vectors, k)),
         floats=aligned_zeros(scratch.floats, np.float64),
@@ -88,6 +103,7 @@ def new_state(constants: Floats, first_stage: Ints, scratch: Scratch) -> RuleSta
 
 @inlined
 def restart(state: RuleState) -> None:
+    """Reset the state for a new run. Scratch space is left for the rule to reset."""
     for i in range(len(state.used)):
         state.target[i], state.used[i] = state.first_stage[i], 0
         state.alive[i], state.score[i] = True, 0.0
@@ -97,6 +113,7 @@ def restart(state: RuleState) -> None:
 
 @inlined
 def add_interval(state: RuleState, system: int, versus: int, low: float, high: float) -> None:
+    """Record a confidence interval for the mean of `system` minus that of `versus`."""
     row = state.intervals[notices(state.counters).intervals]
     row[0], row[1], row[2], row[3] = system, versus, low, high
     notices(state.counters).intervals += 1
@@ -104,7 +121,7 @@ def add_interval(state: RuleState, system: int, versus: int, low: float, high: f
 
 @inlined
 def last_complete(first: Ints, have: Ints, state: RuleState) -> int:
-    """How many replications every live system has."""
+    """Return how many replications every live system has."""
     fewest = UNLIMITED
     for i in range(len(have)):
         if state.alive[i]:
@@ -114,7 +131,7 @@ def last_complete(first: Ints, have: Ints, state: RuleState) -> int:
 
 @inlined
 def advance(state: RuleState, used: int, target: int) -> None:
-    """Record that all live systems have consumed `used` observations, and want `target`."""
+    """Record that all live systems have consumed `used` observations, and need `target`."""
     for i in range(len(state.used)):
         if state.alive[i]:
             state.used[i], state.target[i] = used, target

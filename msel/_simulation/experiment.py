@@ -20,6 +20,7 @@ from msel._problems.sampling import Model, fill
 from msel._problems.solved_problem import SolvedProblem
 from msel._rules.declaration import Assumption, Plan, Procedure, Settings
 from msel._rules.protocol import DEVIATIONS, MORE, STALLED, RuleState
+from msel._rules.rule_plugin import PluginRule
 from msel._simulation import runs, tally
 from msel._simulation.in_step import PAIRED_MARGIN, run_in_step, run_paired
 from msel._simulation.interpreted import begin_paired, run_in_python, run_paired_in_python
@@ -233,7 +234,7 @@ class Experiment:
         model, parts = self.truth.model(), []
         for some in self._batches(blocks, size):
             job, truth = self._new_job(seed, some, size, len(budgets))
-            self._run(model, self.plan.state(self.settings.k), job, budgets)
+            self._run_naming_failures(model, job, budgets, some.start, size)
             by_budget = np.split(job.facts, len(budgets), axis=1)
             parts.append([tally.of(self._scored(each, job, truth), size) for each in by_budget])
         return np.concatenate(parts, axis=1)
@@ -244,7 +245,7 @@ class Experiment:
         for some in self._batches(blocks, size):
             job, truth = self._new_job(seed, some, size)
             job = job._replace(counts=np.zeros((len(some) * size, k), np.int64))
-            self._run(model, self.plan.state(k), job, [self.settings.budget])
+            self._run_naming_failures(model, job, [self.settings.budget], some.start, size)
             scored = self._scored(job.facts, job, truth)
             selected = np.where(scored.ended & (scored.output == "selection"), scored.leader, -1)
             parts.append((is_correct(scored), selected, scored.observations, job.counts))
@@ -337,6 +338,24 @@ class Experiment:
         wins = np.atleast_2d(truth.wins)
         top = wins.max(axis=1, keepdims=True)
         return (wins == top) | (wins > top / (self.zone * _JUST_INSIDE))
+
+    def _run_naming_failures(
+        self, model: Model, job: runs.Job, budgets: Sequence[int], first_block: int, size: int
+    ) -> None:
+        """Like `_run`, but an exception gets a note with the number of its macroreplication."""
+        rule, state = self.plan.rule, self.plan.state(self.settings.k)
+        self.compile()
+        try:
+            self._run(model, state, job, budgets)
+        except Exception as error:
+            blocks, run = divmod(int(runs.progress(job.progress).run), size)
+            note = f"in macroreplication {(first_block + blocks) * self.block_size + run}"
+            if not isinstance(rule, PluginRule):
+                error.add_note(note)
+                raise
+            explained = rule.explain(error, state)
+            explained.add_note(note)
+            raise explained from error
 
     def _run(self, model: Model, state: RuleState, job: runs.Job, budgets: Sequence[int]) -> None:
         """Simulate the job's runs with the loop that suits the rule."""

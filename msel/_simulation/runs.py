@@ -19,7 +19,8 @@ from msel._rules.ties import leader, top_two
 FINISHED, BROKEN = -1, -2  # what a loop returns, unless it is the number of an unresolved run
 FACTS = 6
 facts = named_rows("outcome leader observations kept kept_best covered")  # a column for each run
-progress = named_items("run")  # the run that began last, so that a failure can name it
+# The current run: its number, so that a failure can name it, and what the uneven loop tracks.
+progress = named_items("run seed supplied is_near_cap")
 
 
 class Instances(NamedTuple):
@@ -66,7 +67,7 @@ def new_job(seeds: Words, size: int, cap: int, instances: Instances, checkpoints
         facts=np.zeros((FACTS, checkpoints * len(seeds) * size), np.int64),
         counts=np.zeros((0, k), np.int64),
         trace=np.zeros((k, 0)),
-        progress=np.zeros(1, np.int64),
+        progress=np.zeros(4, np.int64),
         pool=pool.new_pool(),
         tie_stream=np.zeros(4, np.uint64),
     )

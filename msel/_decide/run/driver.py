@@ -161,8 +161,7 @@ class _Run:
                 try:
                     self._warm_up(warmed_up)
                     self._take(available)
-                    while (counts := self._next_counts()).any():
-                        self._take(counts)
+                    self._runner.decide(self._take_next)
                     break
                 except FailedCallError as failed:
                     available = self._drop(failed)
@@ -234,8 +233,14 @@ class _Run:
             self._warner.of_idle_workers(runner, counts, self._workers.size)
         return counts
 
+    def _take_next(self) -> bool:
+        """Get the observations that the rule needs next. Return False if the run must end."""
+        if is_affordable := bool((counts := self._next_counts()).any()):
+            self._take(counts)
+        return is_affordable
+
     def _take(self, counts: Ints) -> None:
-        """Get these further observations, and let the rule look at them.
+        """Get these further observations, and add them to the rule's.
 
         The rule sees only what it has asked for, so its course never depends on the workers.
         """
@@ -245,7 +250,6 @@ class _Run:
         for call, value in zip(calls, values, strict=True):
             new[call.system].append(value)
         runner.add(new if len(new) == len(counts) else [new[i] for i in self._indices])
-        runner.decide()
 
     def _calls_ahead(self, counts: Ints) -> Iterator[Call]:
         """Yield the calls that the rule will probably need next, for idle workers.
@@ -260,6 +264,7 @@ class _Run:
             and self._options.budget is None
         ):
             first, is_in = runner.have + counts, runner.state.alive & (runner.state.target > 0)
+            is_in = is_in if runner.reports_eliminations else counts > 0
             each = _TASKS_AHEAD * min(self._workers.task_size, _CALLS_IN_A_TASK_AHEAD)
             depth = each * self._workers.size // max(1, int(is_in.sum()))
             room = np.clip((runner.plan.size or self._budget) - first, 0, depth)

@@ -6,6 +6,8 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from msel._base.errors import InputError
+from msel._rules.rule_plugin import PluginRule
 from msel._simulation.experiment import Experiment
 from msel._sweep.store.ledger import Result, Span
 
@@ -52,7 +54,10 @@ def describe_failure(experiment: Experiment, error: BaseException) -> str:
     # A plug-in loses its file's name on the way to a worker.
     file = "" if frame.filename.startswith("<") else f" of {frame.filename}"
     cause = f"{type(error).__name__}: {error} (in {frame.name}, line {frame.lineno}{file})"
-    return f"the cell {experiment.describe()} failed: {cause}"
+    if isinstance(experiment.plan.rule, PluginRule) and isinstance(error, InputError):
+        cause = str(error)  # which names the line of the compiled rule
+    where = "".join(f" {note}" for note in getattr(error, "__notes__", [])[-1:])
+    return f"the cell {experiment.describe()} failed{where}: {cause}"
 
 
 def run_items(seed: int, items: list[WorkItem]) -> Outcome:
