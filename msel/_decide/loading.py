@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from msel._base.errors import InputError
-from msel._decide import samples
+from msel._decide import samples, unequal_rows
 from msel._decide.log import logged_run
 from msel._decide.log.file_format import NOTE_COLUMN
 from msel._decide.log.logged_run import LoggedRun
@@ -86,9 +86,12 @@ class DataSource:
         """Read a pilot. The run's metric is ignored if the pilot has one unnamed measure."""
         others = {name: value for name, value in options.items() if name != "metric"}
         try:
-            return self.load(request, options if self.is_table else others, **form)
+            pilot = self.load(request, options if self.is_table else others, **form)
         except NoMetricError:
-            return self.load(request, others, **form)
+            pilot = self.load(request, others, **form)
+        if self.logs or request.paired or request.procedure.is_for_long_runs:
+            return pilot
+        return unequal_rows.checked(pilot, minimize=request.minimize, sets_own_sizes=False)
 
     def _load_mapping(self, request: SelectionRequest, options: ReaderOptions) -> Samples:
         if not hasattr(self.data, "items"):

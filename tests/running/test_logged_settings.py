@@ -56,6 +56,31 @@ def test_the_direction_holds_where_the_log_is_read_as_a_table(ran, log, command)
     assert command("select", log)["selected"] == "cheap"
 
 
+@pytest.mark.parametrize("form", ["title", "utf-16", "xlsx"])
+def test_the_direction_holds_in_a_log_that_another_program_saved(form, ran, log, command):
+    saved = log.with_suffix(".xlsx" if form == "xlsx" else ".txt")
+    if form == "xlsx":
+        pd.read_csv(log).to_excel(saved, index=False)
+    elif form == "utf-16":
+        pd.read_csv(log).to_csv(saved, index=False, sep="\t", encoding="utf-16")
+    else:
+        saved.write_text(f"Runs of last night\n\n{log.read_text()}")
+    assert command("select", saved, "--procedure=kn", "--delta=2")["selected"] == "cheap"
+
+
+def test_a_log_resumes_although_its_pilot_is_now_found_flawed(log, monkeypatch):
+    instances = np.arange(1.0, 13) ** 2
+    noise = np.random.default_rng(1).normal(size=(3, 12))
+    pilot = {"a": instances + noise[0], "b": instances + noise[1], "c": (instances + noise[2])[:6]}
+    given = {"procedure": "subset", "n0": 13, "start": pilot, "log": log, "rng": 1}
+    with monkeypatch.context() as patch:
+        patch.setattr("msel._decide.unequal_rows.flaw", lambda *_, **__: None)
+        msel.run(noisy, MEANS, **given)
+    assert "flaws" not in log.read_text()
+    resumed = msel.run(Counted(fails_at=0), MEANS, **given)
+    assert "--crn" in resumed.guarantee
+
+
 def test_a_log_in_a_data_frame_gives_its_direction(ran, log):
     result = msel.select(pd.read_csv(log), "kn", delta=2, n0=6)
     assert result.selected == "cheap"

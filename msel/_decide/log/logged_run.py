@@ -1,8 +1,10 @@
 """A run's log as input to `select`, `advise` or a later run: its observations and its settings."""
 
 import csv
+import html
 import json
 import re
+import zipfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -11,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from msel._base import text
 from msel._base.errors import InputError
 from msel._base.prose import abridged, counted, listing
 from msel._decide.log import file_format
-from msel._decide.log.file_format import NOTE_COLUMN, VERSION_KEY, Contents, Key
+from msel._decide.log.file_format import PILOT_FLAWS, VERSION_KEY, Contents, Key
 from msel._decide.log.history import RESEEDED, History
 from msel._decide.request import OPTION, PARAMETERS, arguments_of
 from msel._decide.samples import Samples
@@ -22,7 +25,7 @@ from msel._rules.declaration import Procedure
 
 _FOR_ANY_PROCEDURE = ("procedure", "pstar", "minimize", "crn", "seed", "warmup", "metric")
 _FOR_ONE_METRIC = ("minimize", "delta", "sigma", "standard_mean", "option tolerance")
-_QUOTED_NOTE = re.compile(r'"(\{""msel log""(?:[^"]|"")*)"')
+_NOTE = re.compile(r'\{"msel log".*\}')
 _STANDS_FOR_AN_OBJECT = re.compile(r".* [0-9a-f]{16}")  # as an option's value
 
 
@@ -83,7 +86,7 @@ class LoggedRun:
         return self._with_pilot(samples), summary
 
     def _with_pilot(self, samples: Samples) -> Samples:
-        flaws = [*samples.flaws, *self.settings.get("flaws of the pilot", ())]
+        flaws = [*samples.flaws, *self.settings.get(PILOT_FLAWS, ())]
         return replace(
             samples, flaws=flaws, has_pilot=samples.has_pilot or "pilot" in self.settings
         )
@@ -130,13 +133,25 @@ def from_file(path: Path) -> LoggedRun | None:
     with suppress(InputError, OSError, csv.Error):
         if path.is_file() and (contents := file_format.read(path)).rows:
             return LoggedRun(str(path), contents.head, contents)
-    with suppress(OSError):
-        if path.is_file():
-            with path.open(encoding="utf-8", errors="replace") as file:
-                if NOTE_COLUMN in file.readline(2**16):
-                    notes = _QUOTED_NOTE.findall(file.read())
-                    return from_notes(str(path), (note.replace('""', '"') for note in notes))
+    with suppress(InputError, OSError, zipfile.BadZipFile):
+        return from_notes(str(path), _NOTE.findall(_text_of_rewritten_log(path)))
     return None
+
+
+def _text_of_rewritten_log(path: Path) -> str:
+    """Return the text of a log that another program has saved, or "" if the file is no log."""
+    if not path.is_file():
+        return ""
+    if zipfile.is_zipfile(path):  # a workbook, whose texts are in its XML files
+        with zipfile.ZipFile(path) as book:
+            names = [name for name in book.namelist() if name.endswith(".xml")]
+            text.check_size(sum(book.getinfo(name).file_size for name in names), f"{path} holds")
+            parts = [part for part in map(book.read, names) if VERSION_KEY.encode() in part]
+        return html.unescape(b"".join(parts).decode(errors="replace").replace("<", "\n"))
+    with path.open("rb") as file:
+        if VERSION_KEY.encode() not in file.read(2**16).replace(b"\0", b""):  # in any encoding
+            return ""
+    return text.read_text(path)[0].replace('""', '"')
 
 
 @dataclass(frozen=True)

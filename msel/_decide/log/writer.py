@@ -41,7 +41,7 @@ def differences(logged: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator
 
     for name in {**logged, **given}:
         old, new = (shown(name, each.get(name)) for each in (logged, given))
-        if old != new:
+        if old != new and name != file_format.PILOT_FLAWS:
             yield f"{name} was {old} and is now {new}"
 
 
@@ -117,8 +117,10 @@ class Log:
         self.entropy, self._version = int(head["entropy"]), head[file_format.VERSION_KEY]
         new = sorted(set(self._settings["systems"]) - set(head["settings"]["systems"]))
         unchecked = [s for s in self._digests if s not in (*head.get("digests", ()), *new)]
+        flaws = file_format.PILOT_FLAWS
         self.added, self._measures = [*head.get("added", ()), *new], contents.measures
-        self._next_note = self._description() if new or unchecked else {}
+        has_changed = new or unchecked or head["settings"].get(flaws) != self._settings.get(flaws)
+        self._next_note = self._description() if has_changed else {}
         message = f"Carrying on from the {counted(count, 'observation')} in {self.path}."
         if contents.is_cut_short:
             message += " Its last line was cut short, and is dropped."

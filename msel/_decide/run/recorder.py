@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from msel._decide.log.file_format import Key
+from msel._decide.log.file_format import PILOT_FLAWS, Key
 from msel._decide.log.history import History
 from msel._decide.log.writer import Log
 from msel._decide.request import SelectionRequest
@@ -52,7 +52,7 @@ class Recorder:
             "metric": self._options.metric,
             "warmup": self._options.warmup or None,
             "pilot": data_digest(pilot) if pilot else None,
-            "flaws of the pilot": self._options.pilot_flaws or None,
+            PILOT_FLAWS: self._options.pilot_flaws or None,
             **self._simulator.identity(indices),
         }
         if "standard" in request.parameters:
