@@ -16,6 +16,7 @@ if _TYPE_CHECKING:
     from msel._decide.run.api import SimulatorError, run
     from msel._decide.select import select
     from msel._exact.public import equicoordinate_point, exact_pcs, rinott_constant, sample_size
+    from msel._problems.models.api import model
     from msel._report.api import plot, report, summary
     from msel._rules.decorators import allocation, distribution, procedure, rule
     from msel._sweep.api import sweep
@@ -32,6 +33,7 @@ __all__ = [
     "distribution",
     "equicoordinate_point",
     "exact_pcs",
+    "model",
     "plot",
     "procedure",
     "report",
@@ -47,6 +49,7 @@ __all__ = [
 _HOMES = {
     "_decide.advice.api": ("advise",),
     "_decide.advice.result": ("Advice",),
+    "_problems.models.api": ("model",),
     "_report.api": ("plot", "report", "summary"),
     "_exact.public": ("equicoordinate_point", "exact_pcs", "rinott_constant", "sample_size"),
     "_rules.decorators": ("allocation", "distribution", "procedure", "rule"),
