@@ -9,8 +9,9 @@ from msel._base.prose import columns
 from msel._cli import workflow_hooks
 from msel._cli.exits import say
 from msel._cli.sweep_command import find_config
-from msel._sweep import time_estimate
+from msel._sweep import pool_simulation, time_estimate
 from msel._sweep.cluster.tasks import WorkItem
+from msel._sweep.replication_pools import ReplicationPools, SimulatorStock
 from msel._sweep.store import block_store
 from msel._sweep.survey import survey
 
@@ -42,9 +43,19 @@ def _reliability(estimate: time_estimate.Estimate) -> str:
     )
 
 
+def _pool_line(stock: SimulatorStock) -> str:
+    """Return a sentence on the replications that a pool lacks."""
+    seconds = pool_simulation.estimate_seconds(stock)
+    work = "no estimate, since a trial call failed or was slow"
+    if seconds is not None:
+        work = f"about {format_time(seconds)} on one core"
+    return f"{stock.title}: {pool_simulation.count_missing(stock):,} replications left; {work}."
+
+
 def main(arguments: argparse.Namespace) -> int:
     config = workflow_hooks.read([find_config(arguments.config)], {}).config
-    state = survey(config)
+    pools = ReplicationPools(config.sweeps.values(), config.seed, config.layout.pools)
+    state = survey(pools.fill_in_config(config))
     if state.damaged_lines:
         say(block_store.describe_damage(config.layout.store, state.damaged_lines))
     by_sweep = {name: state.work_left([name]) for name in config.sweeps}
@@ -56,8 +67,11 @@ def main(arguments: argparse.Namespace) -> int:
     for name, each in by_sweep.items():
         counts = (each.cells, each.done, each.unfinished, each.without_value, each.missing_runs)
         work = format_time(estimate.seconds(each.items)) if each.items else "none"
+        work = "after the pool" if each.unfinished and not each.items else work
         rows.append([name, *(f"{count:,}" for count in counts), work])
     print(columns(rows))
+    if lines := [_pool_line(stock) for stock in pools.stocks if stock.missing()]:
+        print("", *lines, "Cells that wait for a pool count as left, with no estimate.", sep="\n")
     if not items:
         return 0
     print(f"\n{_reliability(estimate)}")

@@ -10,6 +10,7 @@ import numpy as np
 from msel._base.arrays import Floats, Ints, Mask
 from msel._base.errors import InputError
 from msel._base.prose import brief
+from msel._base.simulator_calls import as_number
 from msel._decide.request import LARGEST, SelectionRequest
 from msel._exact.checks import whole
 from msel._rules.declaration import Procedure
@@ -88,16 +89,6 @@ def _observations(name: Hashable, given: Any) -> Floats:
                 f"{_default_location(name, index)}: {brief(value)} is not a number"
             ) from None
     return np.array(numbers, float)
-
-
-def as_number(value: Any) -> float:
-    """Convert one real number to a float. Anything else, text included, raises TypeError."""
-    if isinstance(value, str | bytes | complex) or getattr(value, "ndim", 0) > 0:
-        raise TypeError
-    try:
-        return float(value)
-    except (ValueError, OverflowError):
-        raise TypeError from None
 
 
 def plain_items(mapping: Any) -> list[tuple[Hashable, Any]]:

@@ -1,6 +1,5 @@
 """The names of the systems, sorted so that no result depends on the order they were given in."""
 
-import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -10,12 +9,12 @@ import numpy as np
 from msel._base.arrays import Words
 from msel._base.errors import InputError, unknown
 from msel._base.numba.streams import hashed_words
+from msel._base.simulator_calls import system_label
 from msel._decide.request import SelectionRequest
 from msel._exact.checks import require_informative, require_within
 from msel._problems.problem import MAX_K
 
 KNOWN_STANDARD = "standard"  # the name of a standard that is only a mean
-_ADDRESS = re.compile(r" at 0x[0-9a-f]+")
 
 
 @dataclass(frozen=True)
@@ -40,11 +39,6 @@ class SystemNames:
             [self.labels[i] for i in kept],
             sum(i < self.standard for i in kept),
         )
-
-
-def _label(name: Hashable, position: int) -> str:
-    """Return a name as text. A memory address, which differs between runs, becomes the position."""
-    return str(name) if isinstance(name, str) else _ADDRESS.sub(f" {position}", str(name))
 
 
 def _with_standard(
@@ -73,7 +67,7 @@ def name_systems(given: Sequence[Hashable], request: SelectionRequest) -> System
         raise InputError(f"a selection needs two or more systems, not {len(listed)}")
     require_within("k", len(listed), MAX_K)
     require_informative(len(listed), request.pstar)
-    labels = [_label(name, position) for position, name in enumerate(listed)]
+    labels = [system_label(name, position) for position, name in enumerate(listed)]
     for each in (listed, labels):
         name, count = Counter(each).most_common(1)[0]
         if count > 1:

@@ -1,1 +1,1 @@
-"""The problems that a sweep simulates: distributions, calibration, correlation, streams."""
+"""The problems that a sweep simulates: distributions, simulation models and samplers."""

@@ -1,4 +1,4 @@
-"""From theta to a distribution's parameter."""
+"""Find the shift, scale or success probability at which the best wins theta times as often."""
 
 import math
 from collections.abc import Callable
@@ -25,7 +25,7 @@ _SMOOTH_CDFS: dict[Distribution, Callable[[Floats], Floats]] = {
 
 @lru_cache(maxsize=256)
 def _quadrature(distribution: Distribution) -> tuple[Floats, Floats, Callable[[Floats], Floats]]:
-    """Nodes and weights for a mean over the standard form, and its distribution function."""
+    """Return nodes and weights for an expectation over the standard distribution, and its CDF."""
     values = distributions.table(distribution)
     if distribution in _SMOOTH_CDFS:
         weights = KNOT_WEIGHTS[::_SMOOTH_STEP]
@@ -33,17 +33,17 @@ def _quadrature(distribution: Distribution) -> tuple[Floats, Floats, Callable[[F
     if distribution.data is None:
         return values, KNOT_WEIGHTS, lambda x: special.ndtr(np.interp(x, values, KNOTS))
     jitter = RESAMPLING_JITTER * (values[-1] - values[0])
-    each = -(-_RESAMPLING_NODES // len(values))
-    u = (np.arange(len(values) * each) + 0.5) / (len(values) * each)
+    repeats = -(-_RESAMPLING_NODES // len(values))
+    u = (np.arange(len(values) * repeats) + 0.5) / (len(values) * repeats)
     edges = np.repeat(np.linspace(0, 1, len(values) + 1), 2)[1:-1]
     corners = np.repeat(values, 2) + jitter * edges
-    nodes = np.repeat(values, each) + jitter * u
+    nodes = np.repeat(values, repeats) + jitter * u
     return nodes, np.full(len(u), 1 / len(u)), lambda x: np.interp(x, corners, edges)
 
 
 @lru_cache(maxsize=2**18)
 def advantage(distribution: Distribution, k: int, theta: float) -> float:
-    """The shift, or ratio of scales, that makes system 0 win theta times as often as another."""
+    """Return the shift, or scale ratio, at which system 0 wins theta times as often as another."""
     if distribution == distributions.UNIFORM:
         return (theta + k - 1) / k
     nodes, weights, cdf = _quadrature(distribution)
@@ -51,6 +51,7 @@ def advantage(distribution: Distribution, k: int, theta: float) -> float:
     by_scale = distribution.calibrate == "scale"
 
     def excess(step: float) -> float:
+        """Return system 0's win probability when it is `step` ahead, less the target."""
         best = nodes * (1 + step) if by_scale else nodes + step
         return float((weights * cdf(best) ** (k - 1)).sum()) - target
 
@@ -70,10 +71,11 @@ def advantage(distribution: Distribution, k: int, theta: float) -> float:
 
 @lru_cache(maxsize=2**18)
 def bernoulli_other(k: int, theta: float, p_best: float) -> float:
-    """The success probability of the other systems at which system 0's ratio is theta."""
+    """Return the others' success probability at which system 0 wins theta times as often."""
     target = theta / (theta + k - 1)
 
     def excess(q: float) -> float:
+        """Return system 0's win probability, with ties shared, less the target."""
         share = -math.expm1(k * math.log1p(-q)) / (k * q) if q > 0 else 1.0
         return p_best * share + (1 - p_best) * (1 - q) ** (k - 1) / k - target
 

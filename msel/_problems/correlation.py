@@ -1,4 +1,7 @@
-"""The latent normal correlations that give a wanted correlation of outputs (NORTA)."""
+"""Find the correlation of latent normals that gives the outputs a requested correlation.
+
+Each output is an increasing function of one latent normal: the NORTA method, or Gaussian copula.
+"""
 
 import math
 from collections.abc import Callable
@@ -17,11 +20,14 @@ _NODES, _WEIGHTS = special.roots_sh_legendre(96)
 # A dense factor costs k operations for each observation.
 MAX_DENSE_K = 1000
 
-Structure = tuple[Floats, Floats]  # Model.loadings and Model.factor
+# The latent normals' loadings on one common normal, and a triangular factor of their correlation
+# matrix. At most one of the two is in use, and the other is empty.
+Structure = tuple[Floats, Floats]
 INDEPENDENT: Structure = (np.empty(0), np.empty((0, 0)))
 
 
 def _solve(correlation: Callable[[float], float], rho: float, what: str) -> float:
+    """Return the latent correlation at which the outputs' `correlation` is rho."""
     low, high = correlation(-1.0), correlation(1.0)
     if not low < rho < high:
         raise UndefinedError(
@@ -32,7 +38,7 @@ def _solve(correlation: Callable[[float], float], rho: float, what: str) -> floa
 
 @lru_cache(maxsize=256)
 def _hermite(distribution: Distribution) -> tuple[Floats, Floats]:
-    """The standard form, scaled to variance 1: at each knot, and as Hermite coefficients."""
+    """Return the standardised output at each knot, and its coefficients in Hermite polynomials."""
     values = distributions.latent_values(distribution)
     if math.isnan(distributions.moments(distribution)[1]) or values[0] == values[-1]:
         variance = "zero" if values[0] == values[-1] else "infinite"
@@ -51,10 +57,10 @@ def _hermite(distribution: Distribution) -> tuple[Floats, Floats]:
 
 
 def _mehler_series(first: Distribution, second: Distribution) -> Floats:
-    """Output correlation as a power series in the latent one."""
-    (values, own), (other_values, other) = _hermite(first), _hermite(second)
-    series, weighted = own * other, KNOT_WEIGHTS * values
-    # The rest goes to one odd and one even power, so that both ends of the range are right.
+    """Return the outputs' correlation as a power series in the latent correlation."""
+    (values, terms), (other_values, other_terms) = _hermite(first), _hermite(second)
+    series, weighted = terms * other_terms, KNOT_WEIGHTS * values
+    # The remainder goes to one odd and one even power, which makes the series exact at -1 and 1.
     rest = (1 if first == second else weighted @ other_values) - series.sum()
     even_less_odd = weighted @ other_values[::-1] - (series[::2].sum() - series[1::2].sum())
     series[-2:] = (rest - even_less_odd) / 2, (rest + even_less_odd) / 2
@@ -63,7 +69,7 @@ def _mehler_series(first: Distribution, second: Distribution) -> Floats:
 
 @lru_cache(maxsize=2**16)
 def pair_latent(first: Distribution, second: Distribution, rho: float) -> float:
-    """Whatever the two systems' locations and scales."""
+    """Return the latent correlation for two distributions, at any locations and scales."""
     if first == second == distributions.NORMAL:
         return rho
     series = _mehler_series(first, second)
@@ -73,7 +79,7 @@ def pair_latent(first: Distribution, second: Distribution, rho: float) -> float:
 
 @lru_cache(maxsize=2**18)
 def bernoulli_latent(p: float, q: float, rho: float) -> float:
-    """By Sheppard's formula for the covariance of two normals' indicator functions."""
+    """Return the latent correlation for two success probabilities, by Sheppard's formula."""
     what = f"Bernoulli data with p = {p:.4g} and {q:.4g}"
     if min(p, q) == 0 or max(p, q) == 1:
         raise UndefinedError(f"{what} cannot reach rho = {rho:g}: one output is constant")
@@ -92,7 +98,10 @@ def bernoulli_latent(p: float, q: float, rho: float) -> float:
 
 
 def structure(laws: tuple[Distribution, ...], location: Floats, rho: float) -> Structure:
-    """For one law that all systems share, or one for each."""
+    """Return the structure that correlates every two systems by rho.
+
+    `laws` holds one distribution for all systems, or one for each.
+    """
     k = len(location)
     if rho == 0:
         return INDEPENDENT
@@ -107,6 +116,8 @@ def structure(laws: tuple[Distribution, ...], location: Floats, rho: float) -> S
 
 
 def _bernoulli_structure(p: Floats, rho: float) -> Structure:
+    """Use one common normal if that can reach rho, and otherwise a dense factor."""
+
     def latent(i: int, j: int) -> float:
         return bernoulli_latent(float(p[j]), float(p[i]), rho)
 
@@ -120,9 +131,10 @@ def _bernoulli_structure(p: Floats, rho: float) -> Structure:
 
 
 def _dense(k: int, latent: Callable[[int, int], float], rho: float) -> Structure:
+    """Return the Cholesky factor of the matrix whose entry (i, j) is `latent(i, j)`."""
     if k > MAX_DENSE_K:
         raise UndefinedError(f"this pattern of correlation is limited to k = {MAX_DENSE_K}")
-    # The nudge lets through a matrix that is singular but possible, as at rho = -1/(k - 1).
+    # A slightly larger diagonal admits a matrix that is singular but valid, as at rho = -1/(k - 1).
     matrix = np.eye(k) * (1 + 1e-12)
     for i in range(k):
         matrix[i, :i] = matrix[:i, i] = [latent(i, j) for j in range(i)]

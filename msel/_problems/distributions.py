@@ -1,4 +1,7 @@
-"""Output distributions in standard form: the five built in, and the kinds that users add."""
+"""Output distributions, before any shift or scaling: five built in, and those that users add.
+
+A continuous distribution is held as a table of its quantiles at Φ(z), for a grid of knots z.
+"""
 
 import hashlib
 from collections.abc import Callable, Mapping
@@ -21,8 +24,10 @@ KNOT_WEIGHTS = np.exp(-(KNOTS**2) / 2) / np.exp(-(KNOTS**2) / 2).sum()
 GAMMA_SHAPE = 3.0
 # A quantile function may fail beyond this many latent standard deviations (a mass of 2e-9).
 _TRUSTED_REACH = 6.0
+# A discrete SciPy family is tabulated this far from its median, without negligible probabilities.
 _DISCRETE_REACH, _NEGLIGIBLE = 100_000, 1e-20
-_FAR_FROM_ZERO = 1000  # ranges; much further out, rounding swallows the spread of resampled values
+# Data that lie this many ranges from 0 are shifted, or rounding would erase the resampling jitter.
+_FAR_FROM_ZERO = 1000
 
 
 @dataclass(frozen=True)
@@ -33,18 +38,19 @@ class Distribution(Declaration):
 
     name: str = field(compare=False)
     identity: str  # all that the draws depend on; part of every stream and store key
-    form: int = field(compare=False)
-    calibrate: Calibration = "location"
+    form: int = field(compare=False)  # how the compiled samplers draw it
+    calibrate: Calibration = "location"  # whether the best gets its lead by a shift or a scale
+    # Maps standard normal values z to the quantiles at Φ(z).
     from_latent: Callable[[Floats], Floats] | None = field(default=None, compare=False, repr=False)
     data: Floats | None = field(default=None, compare=False, repr=False)  # sorted
-    weights: Floats | None = field(default=None, compare=False, repr=False)  # else all alike
+    weights: Floats | None = field(default=None, compare=False, repr=False)  # None if equal
 
     def defining_values(self) -> tuple[Any, ...]:
         return self.identity, self.calibrate
 
     @property
-    def chances(self) -> Floats:
-        """Of each value in `data`."""
+    def probabilities(self) -> Floats:
+        """The probability of each value in `data`."""
         assert self.data is not None
         return np.full(len(self.data), 1 / len(self.data)) if self.weights is None else self.weights
 
@@ -72,7 +78,7 @@ def version_of(distribution: Distribution) -> list[str]:
 def _both_tails(
     lower: Callable[[Floats], Floats], upper: Callable[[Floats], Floats], z: Floats
 ) -> Floats:
-    """Quantiles at Φ(z) for ascending z, the upper ones from the survival function."""
+    """Return the quantiles at Φ(z) for ascending z. The upper ones use the survival function."""
     return np.concatenate([lower(special.ndtr(z[z <= 0])), upper(special.ndtr(-z[z > 0]))])
 
 
@@ -97,11 +103,16 @@ UNIFORM = _built_in("uniform", sampling.UNIFORM, "scale", special.ndtr)
 NORMAL = _built_in("normal", sampling.NORMAL, "location", np.array)
 BERNOULLI = _built_in("bernoulli", sampling.BERNOULLI, "location", None)
 BUILT_IN = {each.name: each for each in (EXPONENTIAL, GAMMA, UNIFORM, NORMAL, BERNOULLI)}
+# Stands for the output of a simulation model, whose distribution has no table.
+SIMULATED = _built_in("simulated", -1, "location", None)
 
 
 @lru_cache(maxsize=256)
 def table(distribution: Distribution) -> Floats:
-    """What the sampler reads: the quantiles at Φ(KNOTS), or the sorted data to resample."""
+    """Return what the sampler reads: the quantiles at Φ(KNOTS), or the sorted data to resample.
+
+    Weighted data are followed by the latent normal value at which each but the last one ends.
+    """
     if distribution.data is not None and distribution.weights is not None:
         ends = special.ndtri(np.minimum(distribution.weights.cumsum()[:-1], 1.0))
         return np.concatenate([distribution.data, ends])
@@ -113,6 +124,7 @@ def table(distribution: Distribution) -> Floats:
 
 
 def _tabulate(name: str, from_latent: Callable[[Floats], Floats]) -> Floats:
+    """Return the quantiles at the knots, checked, with any failures in the far tails repaired."""
     with np.errstate(all="ignore"):
         values = np.array(from_latent(KNOTS.copy()), dtype=float)
     if values.shape != KNOTS.shape:
@@ -133,6 +145,7 @@ def _tabulate(name: str, from_latent: Callable[[Floats], Floats]) -> Floats:
 
 
 def _calibration(name: str, requested: object, lowest: float, default: Calibration) -> Calibration:
+    """Check the user's `calibrate`, or choose one. Only non-negative outputs can be scaled."""
     if requested is None:
         return default if lowest >= 0 else "location"
     if requested == "location":
@@ -147,7 +160,7 @@ def _calibration(name: str, requested: object, lowest: float, default: Calibrati
 def _from_quantiles(
     name: str, version: str, from_latent: Callable[[Floats], Floats], calibrate: object
 ) -> Distribution:
-    """A continuous distribution given by its quantiles at Φ(z)."""
+    """Return the continuous distribution with these quantiles at Φ(z)."""
     identity = f"{name} {version}"
     lowest = table(Distribution(name, identity, sampling.TABULATED, from_latent=from_latent))[0]
     calibration = _calibration(name, calibrate, lowest, "scale")
@@ -161,7 +174,10 @@ def _at_latent(quantile: Callable[[Floats], Floats], z: Floats) -> Floats:
 def from_function(
     name: str, digest: str, quantile: Callable[[Floats], Floats], calibrate: object
 ) -> Distribution:
-    """A user's quantile function. Its values join its file's digest, as it may have no file."""
+    """Return the distribution of a user's quantile function.
+
+    Its identity includes some of its values as well as its file's digest, as it may have no file.
+    """
     from_latent = partial(_at_latent, quantile)
     probes = " ".join(f"{value:.8g}" for value in _tabulate(name, from_latent)[2048:-2048:256])
     version = hashlib.sha256(f"{digest} {probes}".encode()).hexdigest()[:16]
@@ -169,6 +185,7 @@ def from_function(
 
 
 def scipy_families(kind: str = "rv_continuous") -> list[str]:
+    """Return the names of the continuous, or the discrete, families in scipy.stats."""
     from scipy import stats  # slow to import, and rarely needed
 
     return [name for name in dir(stats) if isinstance(getattr(stats, name), getattr(stats, kind))]
@@ -182,6 +199,7 @@ def _scipy_from_latent(family: str, parameters: Mapping[str, float], z: Floats) 
 
 
 def _checked_name(family: str, parameters: Mapping[str, float]) -> str:
+    """Check a SciPy family's parameters, and return a name that shows them."""
     from scipy import stats
 
     shapes = (getattr(stats, family).shapes or "").replace(",", " ").split()
@@ -201,25 +219,26 @@ def _checked_name(family: str, parameters: Mapping[str, float]) -> str:
 
 
 def from_scipy(family: str, parameters: Mapping[str, float], calibrate: object) -> Distribution:
-    """A continuous family of scipy.stats, with its shape parameters by name."""
+    """Return a continuous family of scipy.stats, with its shape parameters by name."""
     from_latent = partial(_scipy_from_latent, family, parameters)
     return _from_quantiles(_checked_name(family, parameters), "scipy", from_latent, calibrate)
 
 
 def from_scipy_discrete(family: str, parameters: Mapping[str, float]) -> Distribution:
+    """Return a discrete family of scipy.stats, as a table of values and probabilities."""
     from scipy import stats
 
     name, frozen = _checked_name(family, parameters), getattr(stats, family)(**parameters)
     middle = frozen.median()
     values = np.arange(middle - _DISCRETE_REACH, middle + _DISCRETE_REACH + 1)
-    chances = frozen.pmf(values)
-    if max(chances[0], chances[-1]) > _NEGLIGIBLE or abs(chances.sum() - 1) > 1e-6:
+    masses = frozen.pmf(values)
+    if max(masses[0], masses[-1]) > _NEGLIGIBLE or abs(masses.sum() - 1) > 1e-6:
         raise InputError(f"{name} has values over {_DISCRETE_REACH:,} from its median: too many")
-    return discrete(values, chances * (chances > _NEGLIGIBLE))
+    return discrete(values, masses * (masses > _NEGLIGIBLE))
 
 
 def from_data(name: str, values: Floats, calibrate: object) -> Distribution:
-    """Resampling, with replacement, from `values`."""
+    """Return the distribution that resamples `values`, with a tiny jitter that breaks ties."""
     data = np.sort(values) + 0.0  # adding 0 turns -0.0 into 0.0, for the digest
     if len(data) < 2 or not np.isfinite(data).all() or data[0] == data[-1]:
         raise InputError(f"resampling {name!r} needs finite numbers that are not all the same")
@@ -231,21 +250,22 @@ def from_data(name: str, values: Floats, calibrate: object) -> Distribution:
 
 
 def discrete(values: Floats, weights: Floats | None = None) -> Distribution:
-    """Just these values, ties and all. Without weights, each entry is as likely as any other."""
+    """Return the distribution on exactly these values. Without weights, all are equally likely."""
     weights = np.ones(len(values)) if weights is None else weights
     data, inverse = np.unique(values[weights > 0] + 0.0, return_inverse=True)
-    chances = np.bincount(inverse, weights[weights > 0]) / weights.sum()
-    identity = f"discrete {digest_of(np.concatenate([data, chances]))}"
-    return Distribution("discrete", identity, sampling.DISCRETE, data=data, weights=chances)
+    masses = np.bincount(inverse, weights[weights > 0]) / weights.sum()
+    identity = f"discrete {digest_of(np.concatenate([data, masses]))}"
+    return Distribution("discrete", identity, sampling.DISCRETE, data=data, weights=masses)
 
 
 def digest_of(values: Floats) -> str:
+    """Return a digest of the numbers, which is the same on every machine."""
     return hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()
 
 
 @lru_cache(maxsize=256)
 def latent_values(distribution: Distribution) -> Floats:
-    """The standard form's value at each of KNOTS."""
+    """Return the output that the latent normal gives at each of KNOTS."""
     if distribution.data is None:
         return table(distribution)
     count = len(distribution.data)
@@ -256,7 +276,7 @@ def latent_values(distribution: Distribution) -> Floats:
 
 @lru_cache(maxsize=256)
 def moments(distribution: Distribution) -> tuple[float, float]:
-    """The standard form's mean and standard deviation; NaN where the tails are too heavy."""
+    """Return the mean and the standard deviation. Each is NaN if the tails are too heavy."""
     if distribution == NORMAL:
         return 0.0, 1.0
     if distribution.data is not None and distribution.weights is not None:
@@ -271,7 +291,7 @@ def moments(distribution: Distribution) -> tuple[float, float]:
 
 
 def _converged_mean(values: Floats) -> float:
-    """NaN if the table's last standard deviation still holds a thousandth of the integral."""
+    """Return the mean of values at the knots, or NaN if the outermost knots hold 0.1% of it."""
     terms = KNOT_WEIGHTS * values
     far = np.abs(KNOTS) > sampling.TABLE_REACH - 1
     return float(terms.sum()) if np.abs(terms[far]).sum() < 1e-3 * np.abs(terms).sum() else np.nan

@@ -17,17 +17,18 @@ from msel._problems.problem import Problem
 from msel._problems.processes import Process
 from msel._problems.solved_problem import SolvedProblem
 
-# How many deltas a system can lie below the best.
+# For each pattern of means, the most deltas by which a system lies below the best.
 MEANS = {"slippage": 1, "runner-up": 2, "monotone": math.inf}
-# The power of (1 + delta * i) that is system i's variance.
+# For each pattern of variances, the power of (1 + delta * i) that is system i's variance.
 VARIANCES = {"equal": 0, "increasing": 1, "decreasing": -1}
 DEFAULT_P_BEST = 0.5
 MAX_THETA = 1e12
+_POSITIONAL = ("k", "distribution", "theta", "delta", "means", "variances", "p_best", "rho", "tied")
 
 
 @dataclass(frozen=True)
 class Family(Problem):
-    """Canonical values: a key that does not apply is None. `tied` gives all system 0's mean."""
+    """A textbook problem. A field that does not apply is None, so equal problems compare equal."""
 
     k: int = stored("k")
     distribution: Distribution = stored("distribution")
@@ -36,16 +37,16 @@ class Family(Problem):
     means: str = stored("means", "slippage")
     variances: str = stored("variances", "equal")
     p_best: float | None = stored("p_best", None)
-    tied: bool = stored("tied", False)
+    tied: bool = stored("tied", False)  # gives every system the mean of system 0
     gap: float = stored("gap", 1.0)  # the true lead, as a multiple of delta or a power of theta
-    leaders: int = stored("leaders", 1)  # how many systems share system 0's place
+    leaders: int = stored("leaders", 1)  # how many systems, from 0 on, tie for best
 
     @cached_property
     def identity(self) -> str:
-        """Stored keys hold the first release's fields by position. Later ones follow by name."""
+        """Store keys hold the first release's fields by position, and then later ones by name."""
         law = f"{self.distribution.identity} by {self.distribution.calibrate}"
         first = self._positional() | {"distribution": law}
-        later = [(name, value) for name, value in self._changed().items() if name not in first]
+        later = [item for item in self._non_default_fields().items() if item[0] not in first]
         return repr((*first.values(), *sorted(later)))
 
     def _positional(self) -> dict[str, Any]:
@@ -57,7 +58,7 @@ class Family(Problem):
         return replace(self, rho=0.0, gap=1.0) if self.rho or self.gap != 1 else self
 
     def with_leaders(self, count: int) -> Self:
-        """Slippage would tie all but one of them with the rest, so they slip ahead together."""
+        """In slippage, move all `count` ahead. Otherwise all but one would tie with the rest."""
         return replace(self, leaders=count) if count > 1 and self.means == "slippage" else self
 
     @property
@@ -74,7 +75,7 @@ class Family(Problem):
         if isinstance(self.distribution, Process):
             if self.distribution.form == sampling.MM1:
                 _require_plain_queue(self)
-            return self.distribution.truth(replace(self, distribution=NORMAL).solve())
+            return self.distribution.solve_like(replace(self, distribution=NORMAL).solve())
         wins = None
         if self.theta is not None:
             if self.gap * math.log(self.theta) > math.log(MAX_THETA):
@@ -92,15 +93,13 @@ class Family(Problem):
             location, scale = _by_delta(self, self.delta)
         if self.tied:
             location, scale = _with_tied_means(self, location, scale)
-        truth = self.truth_of(self.laws, location, scale)
+        truth = self.solve_with(self.laws, location, scale)
         best: Any = "mean" if wins is None and truth.has_means else "wins"
         return replace(truth, best=best, stated=stated, stated_wins=wins)
 
 
-_POSITIONAL = ("k", "distribution", "theta", "delta", "means", "variances", "p_best", "rho", "tied")
-
-
 def _require_plain_queue(problem: Family) -> None:
+    """Raise UndefinedError for the settings that M/M/1 queues cannot have."""
     if problem.delta is None:
         raise UndefinedError("mm1 needs a grid by delta, the gap between mean waits")
     if problem.rho:
@@ -110,6 +109,7 @@ def _require_plain_queue(problem: Family) -> None:
 
 
 def _by_theta(problem: Family, theta: float) -> tuple[Floats, Floats]:
+    """Return the locations and scales at which system 0 wins theta times as often as another."""
     location, scale = np.zeros(problem.k), np.ones(problem.k)
     if theta == 1:
         return location + (problem.p_best or 0.0), scale
@@ -128,11 +128,12 @@ def _by_theta(problem: Family, theta: float) -> tuple[Floats, Floats]:
 
 
 def _by_delta(problem: Family, delta: float) -> tuple[Floats, Floats]:
+    """Return the locations and scales for the problem's patterns of means and variances."""
     ranks = np.arange(problem.k, dtype=float)
     location = -delta * problem.gap * np.clip(ranks - problem.leaders + 1, 0, MEANS[problem.means])
     if problem.p_best is None:
         scale = (1 + delta * ranks) ** (VARIANCES[problem.variances] / 2)
-        # Spread about the mean, so that variances leave the means alone.
+        # Scale about the mean, so that unequal variances do not move the means.
         centre = np.nan_to_num(distributions.moments(problem.distribution)[0])
         return (location + centre * (1 - scale) if centre else location), scale
     if problem.variances != "equal":
@@ -147,6 +148,7 @@ def _by_delta(problem: Family, delta: float) -> tuple[Floats, Floats]:
 
 
 def _with_tied_means(problem: Family, location: Floats, scale: Floats) -> tuple[Floats, Floats]:
+    """Return locations and scales that give every system the mean of system 0."""
     if problem.delta is not None:
         return _by_delta(replace(problem, gap=0.0), problem.delta)
     if problem.distribution.calibrate == "scale":

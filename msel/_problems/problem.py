@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any, ClassVar, Protocol, Self
 
@@ -14,7 +14,7 @@ from msel._base.errors import InputError
 from msel._base.stored_fields import stored, stored_fields
 from msel._exact.checks import between, whole
 from msel._problems import correlation
-from msel._problems.distributions import BERNOULLI, NORMAL, Distribution, version_of
+from msel._problems.distributions import BERNOULLI, NORMAL, Distribution, digest_of, version_of
 from msel._problems.solved_problem import Criterion, SolvedProblem
 
 MAX_K = 100_000
@@ -36,46 +36,63 @@ class Problem:
     best: Criterion = stored("best", "mean")
 
     def solve(self) -> SolvedProblem:
-        """Or raise UndefinedError, with the reason why no such systems exist."""
+        """Work out the systems, or raise UndefinedError with the reason why none exist."""
         raise NotImplementedError
 
     @property
     def nominal(self) -> Self:
-        """The problem whose gap procedures are told, where the grid gives none."""
+        """The problem whose lead is passed to procedures, if the grid gives no delta or theta."""
         return replace(self, rho=0.0) if self.rho else self
 
     def with_leaders(self, count: int) -> Self:
-        """What stands for it where the `count` best are sought."""
+        """Return the version of this problem for procedures that seek the `count` best systems."""
         return self
 
     @property
     def laws(self) -> Sequence[Distribution]:
-        """Those that may come from plug-ins."""
+        """The distributions that the config names, which may come from plug-ins."""
         return ()
+
+    @property
+    def correlation_range(self) -> tuple[float, float]:
+        """The smallest and largest correlation that the problem states for a pair of systems."""
+        return self.rho, self.rho
+
+    def is_spherical(self, truth: SolvedProblem) -> bool:
+        """Return whether the difference of every two systems is known to have the same variance."""
+        return truth.equal_variances and (truth.is_independent or self.rho != 0)
+
+    def sampling_note(self, criterion: Criterion, zone: float) -> str:
+        """Return a warning, if sampling error in the problem's data could mislead, or else "".
+
+        `zone` is the delta or theta that the grid gives, or 0 if it gives none.
+        """
+        return ""
 
     @cached_property
     def identity(self) -> str:
-        """Names the problem in streams and in the store. A field at its default plays no part."""
-        given = {name: _plain(value) for name, value in self._changed().items()}
+        """The text that names the problem in streams and store keys. It leaves out defaults."""
+        given = {name: _identity_of(value) for name, value in self._non_default_fields().items()}
         digest = hashlib.sha256(repr(sorted(given.items())).encode(errors="surrogatepass"))
         return f"{self.stored_as} {digest.hexdigest()[:32]}"
 
     @property
     def versions(self) -> list[str]:
-        """What a stored key must add to the identity."""
+        """The versions of its plug-ins, which a store key must add to the identity."""
         return [version for law in self.laws for version in version_of(law)]
 
     def describe(self) -> dict[str, Any]:
+        """Return the values by which a message identifies the problem."""
         return {"problem": self.name, "rho": self.rho}
 
-    def _changed(self) -> dict[str, Any]:
-        """The fields that are not at their defaults, by their stored names."""
+    def _non_default_fields(self) -> dict[str, Any]:
+        """Return the fields that are not at their defaults, by their stored names."""
         return {name: value for name, value, default in stored_fields(self) if value != default}
 
-    def truth_of(
+    def solve_with(
         self, laws: Sequence[Distribution], location: Any, scale: Any = 1.0
     ) -> SolvedProblem:
-        """Systems with these laws, turned round if smaller is better, and correlated by `rho`."""
+        """Return systems with these distributions, negated under `minimize`, correlated by rho."""
         laws = tuple(laws) if len(set(laws)) > 1 else (laws[0],)
         location = np.array(location, float)
         truth = SolvedProblem(laws, location, np.zeros(len(location)) + scale, best=self.best)
@@ -86,25 +103,46 @@ class Problem:
         return replace(truth, structure=correlation.structure(laws, truth.location, self.rho))
 
 
-def _plain(value: Any) -> object:
+@dataclass(frozen=True)
+class HashedArray:
+    """An array that can be a field of a problem. It is compared and stored by its digest."""
+
+    identity: str
+    data: Floats = field(compare=False, repr=False)
+
+    @classmethod
+    def of(cls, data: Floats) -> Self:
+        """The digest of a matrix includes its shape."""
+        return cls(digest_of(data) + (f" {data.shape}" if data.ndim > 1 else ""), data)
+
+
+def _identity_of(value: Any) -> object:
+    """Return a field's value as plain data, in which each object is replaced by its identity."""
     if isinstance(value, tuple):
-        return tuple(map(_plain, value))
+        return tuple(map(_identity_of, value))
     return value if isinstance(value, int | float | str | None) else value.identity
 
 
 @lru_cache(maxsize=2**14)
 def solve(problem: Problem) -> SolvedProblem:
+    """Return `problem.solve()`, which is computed only once."""
     return problem.solve()
 
 
 class Sources(Protocol):
-    """What a problem in a config can refer to."""
+    """Loads what an entry in a config can refer to."""
 
-    def distribution(self, entry: object) -> Distribution: ...
+    def distribution(self, entry: object) -> Distribution:
+        """Return a built-in distribution, a SciPy family or a plug-in's distribution."""
 
-    def sample(self, given: dict[str, Any]) -> Floats: ...
+    def sample(self, given: dict[str, Any]) -> Floats:
+        """Return numbers that are typed in the entry, or are one column of a file."""
 
-    def observations(self, given: Mapping[str, Any], paired: bool) -> list[Floats]: ...
+    def observations(self, given: Mapping[str, Any], paired: bool) -> list[Floats]:
+        """Return each system's observations, from result files."""
+
+    def function(self, reference: str) -> tuple[Callable[..., Any], str]:
+        """Return the function that "FILE.py:NAME" refers to, and a digest of its version."""
 
 
 @dataclass(frozen=True)
@@ -116,8 +154,8 @@ class Kind:
     other_keys: tuple[str, ...] = ()
 
 
-def _spelled_out(item: object) -> list[float]:
-    """A number, or `count` evenly spaced ones, so that many systems take few words."""
+def _expand_item(item: object) -> list[float]:
+    """Return a list's item as numbers: one number, or `count` evenly spaced ones for a range."""
     if not isinstance(item, Mapping):
         return [between("each", values.number(item), -np.inf)]
     run = values.mapping(item, ("from", "to", "count"))
@@ -128,11 +166,11 @@ def _spelled_out(item: object) -> list[float]:
 
 
 def numbers(name: str, given: object, low: float = -LARGEST, high: float = LARGEST) -> Floats:
-    """A config's list of numbers, from `low` to `high`, both included."""
+    """Read a config's list of numbers, each from `low` to `high`, both included."""
     if not isinstance(given, list | tuple | range | Mapping) and np.ndim(given) != 1:  # type: ignore[arg-type]
         raise InputError(f"{name} must be a list of numbers, not {given!r}")
     with values.inside(name):
-        listed = [each for item in values.listed(given) for each in _spelled_out(item)]
+        listed = [each for item in values.listed(given) for each in _expand_item(item)]
         if wrong := [each for each in listed if not low <= each <= high]:
             side = f"below {low:g}" if wrong[0] < low else f"above {high:g}"
             raise InputError(f"{wrong[0]:g} is {side}")
@@ -140,13 +178,15 @@ def numbers(name: str, given: object, low: float = -LARGEST, high: float = LARGE
 
 
 def probabilities(name: str, given: object) -> Floats:
-    chances = numbers(name, given, 0, 1)
-    if abs(chances.sum() - 1) > 1e-6:
-        raise InputError(f"{name} must sum to 1, not {chances.sum():.8g}")
-    return chances / chances.sum()
+    """Read a config's list of probabilities, which must sum to 1."""
+    listed = numbers(name, given, 0, 1)
+    if abs(listed.sum() - 1) > 1e-6:
+        raise InputError(f"{name} must sum to 1, not {listed.sum():.8g}")
+    return listed / listed.sum()
 
 
 def for_each_system(name: str, listed: Any) -> tuple[Any, ...]:
+    """Return a list with an item for each system as a tuple, once its length is checked."""
     if not 2 <= len(listed) <= MAX_K:
         raise InputError(f"{name} must give from 2 to {MAX_K:,} systems, not {len(listed):,}")
     return tuple(values.listed(listed))

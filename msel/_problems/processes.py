@@ -1,4 +1,4 @@
-"""Stationary processes, whose observations depend on those before: AR(1), MA(1) and a queue."""
+"""Stationary processes, whose observations depend on earlier ones: AR(1), MA(1) and a queue."""
 
 import math
 from collections.abc import Mapping
@@ -18,11 +18,13 @@ from msel._problems.solved_problem import SolvedProblem
 
 @dataclass(frozen=True, kw_only=True)
 class Process(Distribution):
-    parameter: str
-    value: float | None = None  # None while an axis of the grid is to give it
+    """A process with one parameter, which a grid lists among its distributions."""
+
+    parameter: str  # its name
+    value: float | None = None  # None if an axis of the grid will give it
 
     def at(self, given: object) -> Self:
-        """With its parameter set."""
+        """Return the process with its parameter checked and set."""
         value = between(self.parameter, given, -math.inf) + 0.0  # adding 0 turns -0.0 into 0.0
         if self.form == sampling.MM1 and not 0 < value < 1:
             cause = "at 1 or more the queue grows without end, and has no steady state"
@@ -36,8 +38,8 @@ class Process(Distribution):
         name = f"{self.identity}({self.parameter}={value:.15g})"
         return replace(self, name=name, identity=f"{self.identity} {value!r}", value=value)
 
-    def truth(self, normal: SolvedProblem) -> SolvedProblem:
-        """With the gaps and the correlation of these normal systems."""
+    def solve_like(self, normal: SolvedProblem) -> SolvedProblem:
+        """Return systems of this process with the gaps and correlation of these normal systems."""
         assert self.value is not None
         parts = {each.name: getattr(normal, each.name) for each in fields(normal)}
         if self.form != sampling.MM1:
@@ -60,7 +62,7 @@ PARAMETERS = tuple(dict.fromkeys(each.parameter for each in BUILT_IN.values()))
 
 
 def at_point(law: Distribution, point: Mapping[str, Any]) -> Distribution:
-    """A grid's distribution, with the parameter that it takes from an axis."""
+    """Return a grid's distribution at a point, where a process gets its parameter from an axis."""
     return law.at(point[law.parameter]) if isinstance(law, Process) and law.value is None else law
 
 
@@ -81,8 +83,8 @@ class _Linear(SolvedProblem):
         return self.deviations * (1 + self.phi) / math.sqrt(divisor)
 
     def model(self) -> sampling.Model:
-        own = {"table": np.array([self.phi]), "memory": sampling.new_memory(len(self.location))}
-        return super().model()._replace(form=self.form, **own)
+        process = {"table": np.array([self.phi]), "memory": sampling.new_memory(len(self.location))}
+        return super().model()._replace(form=self.form, **process)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -101,7 +103,7 @@ class _Queue(SolvedProblem):
 
     @cached_property
     def _busy(self) -> Floats:
-        """The chance of having to wait. A wait is then exponential."""
+        """The probability of having to wait. A positive wait is exponential."""
         return self.load / self._service_rates
 
     @cached_property
@@ -114,15 +116,15 @@ class _Queue(SolvedProblem):
 
     @property
     def long_run_deviations(self) -> Floats:
-        """Daley's formula, with the mean wait for its powers of 1 - u, which would cancel."""
+        """Daley's formula, written with the mean wait, since 1 - u would lose precision."""
         u = self._busy
         return self.location**2 * self._service_rates * np.sqrt((2 + u * (5 - u * (4 - u))) / u**3)
 
     @cached_property
     def wins(self) -> Floats:
-        """Those with no wait tie. If all wait, each is first in proportion to its rate."""
+        """Queues with no wait tie. If all have a wait, each wins in proportion to its rate."""
         rates = self._busy / -self.location
-        by_idleness = wins.of((BERNOULLI,), 1 - self._busy, self.scale)
+        by_idleness = wins.probabilities((BERNOULLI,), 1 - self._busy, self.scale)
         return by_idleness + self._busy.prod() * (rates / rates.sum() - 1 / len(rates))
 
     def model(self) -> sampling.Model:

@@ -80,15 +80,13 @@ def _odds_ratio(truth: SolvedProblem, request: CellRequest) -> float:
 def _sigma(truth: SolvedProblem) -> float:
     if truth.is_random:
         raise UndefinedError("each instance has its own sigma, so none is known")
-    if math.isnan(truth.sigma):
-        raise UndefinedError("the outputs have no finite sigma")
+    truth.require_deviations()
     return truth.sigma
 
 
 def _require_sigmas(truth: SolvedProblem) -> tuple[()]:
     """The rule gets them with each run, so they are no setting."""
-    if not truth.is_random and not np.isfinite(truth.deviations).all():
-        raise UndefinedError("the outputs have no finite sigma")
+    truth.require_deviations()
     return ()
 
 
@@ -152,7 +150,7 @@ def _require_same_best(procedure: Procedure, problem: Problem, truth: SolvedProb
     best, rivals = int(truth.is_best.argmax()), truth.best_by(procedure.criterion) & ~truth.is_best
     how = "wins more often" if procedure.criterion == "wins" else "has a larger mean"
     by_wins = "wins" in (procedure.criterion, truth.best)
-    if by_wins and problem.rho and not truth.stated and not rivals.any():
+    if by_wins and any(problem.correlation_range) and not truth.stated and not rivals.any():
         counts = _correlated_wins(truth)
         top = counts[truth.is_best].max()
         rivals, how = counts - top > _PLAIN * np.sqrt(counts + top), "wins more often at this rho"
@@ -200,7 +198,9 @@ def design(
     if hurry and procedure.is_slow_to_plan(settings):
         raise UndefinedError("too large to work out quickly")
     plan = _plan(procedure, settings)
-    seen = simulated.long_run_deviations if procedure.is_for_long_runs else simulated.deviations
+    seen = (
+        simulated.long_run_deviations if procedure.is_for_long_runs else simulated.rough_deviations
+    )
     observations = _rough_observations(plan, float(seen.max()), settings)
     magnitude = math.log10(_CAP_FACTOR * min(observations, MAX_OBSERVATIONS))
     own_cap = max(_LEAST_CAP, 10 ** math.ceil(magnitude))
@@ -217,7 +217,7 @@ def design(
         observations=observations,
         cap=UNLIMITED if plan.is_fixed or plan.budget else request.cap or own_cap,
         soft_cap=not (request.cap or isinstance(plan.rule, Kernel)),
-        paired=request.paired,
+        paired=request.paired or simulated.resolves_stalls,
     )
 
 

@@ -14,7 +14,7 @@ from msel._base.errors import UndefinedError
 from msel._base.numba import pool
 from msel._base.numba.jit import Kernel
 from msel._base.numba.streams import GOLDEN_GAMMA, hashed_words, scramble
-from msel._problems.counter_rng import STEP, fill_one
+from msel._problems.counter_rng import STEP
 from msel._problems.problem import Problem
 from msel._problems.sampling import Model, fill
 from msel._problems.solved_problem import SolvedProblem
@@ -82,7 +82,7 @@ class Experiment:
     def block_size(self) -> int:
         k = self.settings.k
         observations = _ANYTIME_OBSERVATIONS * k if self.plan.anytime else self.observations
-        most = _BLOCK_OBSERVATIONS / (observations * self.slowness)
+        most = _BLOCK_OBSERVATIONS / (observations * self.cost)
         return next((size for size in _BLOCK_SIZES if size <= most), 1)
 
     def blocks(self, runs: int) -> list[tuple[range, int]]:
@@ -95,6 +95,11 @@ class Experiment:
     def slowness(self) -> float:
         """The rough cost of an observation, relative to that in a compiled rule."""
         return 1.0 if isinstance(self.plan.rule, Kernel) else _PYTHON_SLOWNESS
+
+    @property
+    def cost(self) -> float:
+        """The same, including any extra cost of simulating the observation."""
+        return self.slowness + self.truth.observation_cost - 1
 
     @property
     def window(self) -> int:
@@ -167,17 +172,21 @@ class Experiment:
             "waits for it to vary stalls until the cap, however high that is"
         )
 
+    def sampling_note(self) -> str:
+        """Return a warning if chance in a pilot or a pool could mislead here, or else ""."""
+        zone = self.zone if self.zone_is_told and not math.isnan(self.zone) else 0.0
+        return self.problem.sampling_note(self.procedure.criterion, zone)
+
     def broken_assumptions(self) -> list[str]:
-        truth, rho = self.truth, self.problem.rho
+        truth, (lowest, highest) = self.truth, self.problem.correlation_range
         holds = {
             Assumption.NORMAL: truth.is_normal,
             Assumption.NORMAL_OR_BINARY: truth.is_normal or truth.is_bernoulli,
             Assumption.INDEPENDENT: truth.is_independent,
-            Assumption.NOT_OPPOSED: truth.is_independent or rho > 0,
+            Assumption.NOT_OPPOSED: truth.is_independent or (lowest >= 0 and highest > 0),
             Assumption.STATIONARY: True,
             Assumption.EQUAL_VARIANCES: truth.equal_variances,
-            Assumption.SPHERICITY: self.settings.k == 2
-            or (truth.equal_variances and (truth.is_independent or rho != 0)),
+            Assumption.SPHERICITY: self.settings.k == 2 or self.problem.is_spherical(truth),
         }
         broken = [each.value for each in self.procedure.assumptions if not holds[each]]
         # A constant is a normal with a standard deviation of 0, which the proofs leave out.
@@ -200,15 +209,20 @@ class Experiment:
         # Correlation can lower the true ratio of wins below the theta that was promised: if it is
         # negative, if systems are unlike, or by further ties among three or more Bernoulli ones.
         is_unlike = "theta" not in truth.stated and not (truth.is_normal and truth.equal_variances)
+        is_unlike |= lowest != highest
         dilutes = self.settings.k > 2 if truth.is_bernoulli else is_unlike
-        if self.procedure.goal == "wins" and (rho < 0 or (rho > 0 and dilutes)) and not broken:
+        if (
+            self.procedure.goal == "wins"
+            and (lowest < 0 or (highest > 0 and dilutes))
+            and not broken
+        ):
             return ["theta under correlation"]
         return broken
 
     @property
     def _sampler(self) -> Kernel:
         """The kernel that draws observations: by system and index, or else from one stream."""
-        return fill_one if self.paired or self.plan.uneven else fill
+        return self.truth.sampler if self.paired or self.plan.uneven else fill
 
     @property
     def _loop(self) -> Kernel:

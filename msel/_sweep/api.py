@@ -6,12 +6,13 @@ from typing import Any
 
 import xarray as xr
 
-from msel._sweep import cells, completion, cube
+from msel._sweep import cells, completion, cube, pool_simulation
 from msel._sweep.cluster import pools
 from msel._sweep.cluster.progress import Progress
 from msel._sweep.config import spec
 from msel._sweep.config.config import DEFAULT_SEED, check_seed
 from msel._sweep.config.extensions import Extensions
+from msel._sweep.replication_pools import ReplicationPools
 from msel._sweep.store.ledger import Ledger
 from msel._sweep.tuning.search import plan_tunings, searches_in
 
@@ -79,6 +80,9 @@ def sweep(
     given |= {"target_se": target_se, "max_observations": max_observations, "tune": tune}
     with pools.from_arguments(cores, client) as pool:
         parsed, seed = spec.parse(given, Extensions(Path())), check_seed(seed)
+        replications = ReplicationPools([parsed], seed, None)
+        pool_simulation.simulate_missing(replications.stocks, pool)
+        parsed = replications.fill_in(parsed)
         all_cells, ledger = cells.expand(parsed, seed), Ledger()
         tunings = plan_tunings(parsed, seed, all_cells)
         defined, searches = cells.with_values(all_cells), searches_in(tunings)

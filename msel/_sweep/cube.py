@@ -54,6 +54,7 @@ def _cell_values(cell: Cell, ledger: Ledger) -> dict[str, Any]:
         and not estimates.keys() & {"pgs", "eoc"}
     )
     stall = experiment.stall_note() if estimates["truncated"] else ""
+    notes = (plan.note, stall, experiment.sampling_note(), _NOT_RECORDED if is_unrecorded else "")
     if plan.is_single_stage:
         estimates["en_se"] = 0.0
     return estimates | {
@@ -64,7 +65,7 @@ def _cell_values(cell: Cell, ledger: Ledger) -> dict[str, Any]:
         "precise": precise,
         "sample_size": plan.size or math.nan,
         "outside_assumptions": ", ".join(experiment.broken_assumptions()),
-        "note": "; ".join(filter(None, (plan.note, stall, _NOT_RECORDED if is_unrecorded else ""))),
+        "note": "; ".join(filter(None, notes)),
     }
 
 

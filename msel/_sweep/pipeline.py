@@ -2,14 +2,18 @@
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
+from functools import cache
 
 from msel._base import locks
 from msel._base.prose import counted
-from msel._sweep import build_record, completion, cube
+from msel._sweep import build_record, completion, cube, pool_simulation
 from msel._sweep.cells import with_values
 from msel._sweep.cluster import clusters
+from msel._sweep.cluster.pools import Pool
 from msel._sweep.cluster.progress import Progress
 from msel._sweep.config.config import Config
+from msel._sweep.replication_pools import ReplicationPools
 from msel._sweep.store import block_store, cube_files
 from msel._sweep.store.ledger import Result
 from msel._sweep.survey import Survey, survey
@@ -17,8 +21,19 @@ from msel._sweep.survey import Survey, survey
 Say = Callable[[str], None]
 
 
+def _with_pools(config: Config, connect: Callable[[], Pool], say: Say, lock: locks.Lock) -> Config:
+    """Simulate what the config's pools of replications lack, and put them into its problems."""
+    pools = ReplicationPools(config.sweeps.values(), config.seed, config.layout.pools)
+    for stock in pools.stocks:
+        if stock.path and stock.damaged_lines:
+            say(block_store.describe_damage(stock.path, stock.damaged_lines))
+    if any(stock.missing() for stock in pools.stocks):
+        pool_simulation.simulate_missing(pools.stocks, connect(), say, lock.require_held)
+    return pools.fill_in_config(config)
+
+
 def _run_missing_blocks(
-    config: Config, state: Survey, cores: int, say: Say, lock: locks.Lock
+    config: Config, state: Survey, connect: Callable[[], Pool], say: Say, lock: locks.Lock
 ) -> None:
     def save(results: list[Result]) -> None:
         lock.require_held()
@@ -26,10 +41,9 @@ def _run_missing_blocks(
 
     started, cells = time.monotonic(), with_values(state.all_cells)
     searches = state.searches(config.sweeps)
-    with clusters.connect(config.cluster, cores, config.layout, say) as pool:
-        busy = completion.complete(
-            cells, searches, state.ledger, config.seed, pool, Progress(say), save
-        )
+    busy = completion.complete(
+        cells, searches, state.ledger, config.seed, connect(), Progress(say), save
+    )
     say(f"Simulated in {time.monotonic() - started:.1f} s; workers were busy for {busy:.1f} s")
 
 
@@ -57,10 +71,16 @@ def _build_cubes(config: Config, state: Survey, say: Say) -> None:
 def simulate(config: Config, cores: int, say: Say) -> None:
     """Complete the store and write cubes to `layout.new_cubes`. Existing cubes are not touched."""
     layout = config.layout
-    with locks.acquire(layout.store_lock, say) as lock:
+    with locks.acquire(layout.store_lock, say) as lock, ExitStack() as cluster:
+
+        @cache
+        def connect() -> Pool:
+            return cluster.enter_context(clusters.connect(config.cluster, cores, layout, say))
+
         for name in config.sweeps:
             cube_files.require_readable(layout.cube(name))
-        state = survey(config)
+        filled = _with_pools(config, connect, say, lock)
+        state = survey(filled)
         if state.damaged_lines:
             say(block_store.describe_damage(layout.store, state.damaged_lines))
             block_store.move_damaged_lines(layout.store)
@@ -73,7 +93,8 @@ def simulate(config: Config, cores: int, say: Say) -> None:
         if work_left.searches:
             say(f"{work_left.searches:,} searches for a tuned effort will add runs as they go.")
         if work_left.items:
-            _run_missing_blocks(config, state, cores, say, lock)
+            _run_missing_blocks(config, state, connect, say, lock)
+        cluster.close()
         lock.require_held()
-        _build_cubes(config, state, say)
+        _build_cubes(filled, state, say)
         build_record.write(config)

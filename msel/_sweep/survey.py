@@ -9,6 +9,7 @@ from msel._sweep.cells import Cell, expand, observed_nothing, with_values
 from msel._sweep.cluster.tasks import WorkItem
 from msel._sweep.completion import missing_items
 from msel._sweep.config.config import Config
+from msel._sweep.replication_pools import waiting_cells
 from msel._sweep.store import block_store
 from msel._sweep.store.ledger import Ledger
 from msel._sweep.tuning.search import Search, Tuning, next_probes, plan_tunings, searches_in
@@ -42,6 +43,7 @@ class Survey:
     tunings: dict[str, list[Tuning]]
     ledger: Ledger
     damaged_lines: list[int]
+    waiting: dict[str, int]  # by sweep, the cells whose pool of replications is incomplete
 
     @property
     def all_cells(self) -> list[Cell | str]:
@@ -66,10 +68,11 @@ class Survey:
                 unfinished.append(cell)
             elif not needed[0, OBSERVATIONS]:
                 unobserved += observed_nothing(needed)
+        waiting = sum(self.waiting[name] for name in names)
         return WorkLeft(
             cells=len(cells),
-            without_value=len(cells) - len(defined) + unobserved,
-            unfinished=len(unfinished),
+            without_value=len(cells) - len(defined) + unobserved - waiting,
+            unfinished=len(unfinished) + waiting,
             searches=sum(search.result is None for search in searches),
             stored_runs=sum(stored.values()),
             items=missing_items(unfinished + probes, self.ledger),
@@ -94,4 +97,5 @@ def survey(config: Config) -> Survey:
     keys = None if any(tunings.values()) else experiments.keys() | hard_capped.keys()
     ledger, damaged = block_store.load(config.layout.store, keys)
     ledger.reuse_uncapped_blocks(hard_capped)
-    return Survey(cells, tunings, ledger, damaged)
+    waiting = {name: waiting_cells(sweep) for name, sweep in config.sweeps.items()}
+    return Survey(cells, tunings, ledger, damaged, waiting)

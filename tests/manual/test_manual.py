@@ -45,6 +45,7 @@ def follow(page, folder):
         "docs/plugins.md",
         pytest.param("docs/budget.md", marks=pytest.mark.slow),
         pytest.param("docs/new-rule.md", marks=pytest.mark.slow),
+        pytest.param("docs/models.md", marks=pytest.mark.slow),
         pytest.param("docs/problems.md", marks=pytest.mark.slow),
         pytest.param("docs/confidence.md", marks=pytest.mark.slow),
         pytest.param("docs/steady.md", marks=pytest.mark.slow),

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 from msel._base.errors import InputError, unknown
 from msel._base.prose import counted
-from msel._decide.samples import as_number
+from msel._base.simulator_calls import as_number
 
 VERSION, VERSION_KEY = 2, "msel log"
 FIRST_COLUMNS, NOTE_COLUMN = ("system", "replication", "seed"), "note (msel)"

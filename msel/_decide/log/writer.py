@@ -13,9 +13,9 @@ from msel._base import locks
 from msel._base.errors import InputError
 from msel._base.files import sync, writing
 from msel._base.prose import counted, listing
+from msel._base.simulator_calls import CallError
 from msel._decide.log import file_format
 from msel._decide.log.file_format import FIRST_COLUMNS, NOTE_COLUMN, Contents, Key, cell, heading
-from msel._decide.run.simulator import CallError
 
 _LONE_MEASURE = "value"
 _LONGEST_CELL = 10_000

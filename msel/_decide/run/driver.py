@@ -11,6 +11,7 @@ from tqdm import tqdm
 from msel._base.arrays import Floats, Ints
 from msel._base.errors import InputError, RunError
 from msel._base.prose import listing
+from msel._base.simulator_calls import CallError
 from msel._decide import warm_up
 from msel._decide.answer import answer
 from msel._decide.request import SelectionRequest
@@ -20,7 +21,7 @@ from msel._decide.run import outlook, pilots
 from msel._decide.run.fetching import FailedCallError, Fetcher
 from msel._decide.run.options import RunOptions
 from msel._decide.run.recorder import Recorder
-from msel._decide.run.simulator import Call, CallError, LostCallError
+from msel._decide.run.simulator import Call, LostCallError
 from msel._decide.run.workers import Workers
 from msel._decide.samples import Samples
 from msel._decide.system_names import SystemNames

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 import numpy as np
 
 from msel._base.prose import brief
-from msel._decide.run.simulator import Call, CallError, measured
+from msel._base.simulator_calls import CallError, measured
+from msel._decide.run.simulator import Call
 from msel._decide.run.workers import Finished, Workers
 from msel._decide.samples import invalid_values
 from msel._rules.declaration import Procedure

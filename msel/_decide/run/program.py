@@ -18,7 +18,8 @@ from typing import IO, Any
 
 from msel._base.errors import InputError
 from msel._base.numba.streams import hashed_words
-from msel._decide.run.simulator import Call, CallError, Simulator
+from msel._base.simulator_calls import CallError
+from msel._decide.run.simulator import Call, Simulator
 
 _PLACEHOLDER = re.compile(r"\{(system|seed|replication)\}")
 _SEEDS = 2**31

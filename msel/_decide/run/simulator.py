@@ -8,13 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from msel._base.errors import InputError
-from msel._base.numba.streams import hashed_words
-from msel._base.prose import brief
+from msel._base.simulator_calls import CallError, CallSeed, measured, stream_number
 from msel._decide.run import identity
-from msel._decide.samples import as_number
 from msel._decide.system_names import SystemNames
-
-_POOL_WORDS = 4  # NumPy pads shorter entropy to this many 32-bit words before it adds a spawn key
 
 
 class Call(NamedTuple):
@@ -30,35 +26,8 @@ class Call(NamedTuple):
         return Call(self.system, self.replication) if self.reseeds else self
 
 
-class CallError(Exception):
-    """A call has failed. The message completes the sentence "the simulator ..."."""
-
-    def __init__(self, message: str, details: str = "") -> None:
-        super().__init__(message)
-        self.details = details  # further lines, such as a program's error output
-
-
 class LostCallError(CallError):
     """A call's worker died, which may be no fault of its system."""
-
-
-def measured(returned: object, metric: str | None) -> float:
-    """Pick the number to compare from what a call returned, or raise CallError."""
-    value = returned
-    if isinstance(returned, Mapping):
-        by_name = {str(name): each for name, each in returned.items()}
-        if metric not in by_name and (metric is not None or len(by_name) != 1):
-            names = ", ".join(by_name) or "none"
-            advice = (
-                "pick one with metric (--metric)" if metric is None else f"{metric!r} is missing"
-            )
-            raise CallError(f"returned these measures: {names}. So {advice}")
-        value = by_name[metric] if metric is not None else by_name.popitem()[1]
-    try:
-        return as_number(value)
-    except TypeError:
-        within = "" if value is returned else f" as {metric or next(iter(returned))!r}"  # type: ignore[call-overload]
-        raise CallError(f"returned {brief(value)}{within}, which is not a number") from None
 
 
 class Simulator(ABC):
@@ -116,7 +85,7 @@ class Function(Simulator):
             raise InputError(f"the simulator is a generator, {refuse_generators}")
         self._function, self._refusal = function, refuse_generators
         self._systems = [by_name.get(name) for name in systems.names]
-        self._streams = [0 if crn else int(hashed_words(each, 1)[0]) for each in systems.labels]
+        self._streams = [stream_number(each, crn) for each in systems.labels]
         self._runs: dict[int, Iterator[object]] = {}
         self._logged: Mapping[Call, float] = {}
         self._metric: str | None = None
@@ -130,20 +99,18 @@ class Function(Simulator):
         self._digests[system] = identity.object_digest(self._systems[system])
         return self._digests[system]
 
-    def _spawn_key(self, call: Call) -> tuple[int, ...]:
+    def _seed(self, call: Call) -> CallSeed:
         # Counted down, since rng.spawn counts up from 0 in the same position.
         reseeds = (2**32 - call.reseeds,) if call.reseeds else ()
-        return (self._streams[call.system], call.replication, *reseeds)
+        return CallSeed(self.entropy, (self._streams[call.system], call.replication, *reseeds))
 
     def seed(self, call: Call) -> str:
         """Return the whole numbers from which `default_rng` makes this call's generator."""
-        padding = [0] * (_POOL_WORDS - max(1, -(-self.entropy.bit_length() // 32)))
-        key = self._spawn_key(Call(call.system, 0) if call.system in self._runs else call)
-        return " ".join(map(str, [self.entropy, *padding, *key]))
+        seed = self._seed(Call(call.system, 0) if call.system in self._runs else call)
+        return " ".join(map(str, seed.numbers()))
 
     def _call_function(self, call: Call) -> object:
-        seeds = np.random.SeedSequence(self.entropy, spawn_key=self._spawn_key(call))
-        return self._function(self._systems[call.system], np.random.default_rng(seeds))
+        return self._function(self._systems[call.system], self._seed(call).generator())
 
     def observe(self, call: Call) -> object:
         if call.system not in self._runs:

@@ -1,7 +1,7 @@
-"""A pilot's observations, resampled: system by system, or by whole rows."""
+"""The observations in a pilot file, resampled: system by system, or by whole rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -10,11 +10,12 @@ import numpy as np
 
 from msel._base import values
 from msel._base.arrays import Floats
-from msel._base.errors import InputError, UndefinedError
+from msel._base.errors import InputError
 from msel._base.stored_fields import stored
 from msel._problems import distributions, sampling
-from msel._problems.problem import LARGEST, Kind, Problem, Sources, for_each_system
-from msel._problems.solved_problem import ROUNDING, SolvedProblem, joined
+from msel._problems.problem import LARGEST, HashedArray, Kind, Problem, Sources, for_each_system
+from msel._problems.resampling import ResampledProblem, row_wins
+from msel._problems.solved_problem import ROUNDING, SolvedProblem, join_tables
 
 READING_KEYS = (
     *("metric", "system", "replication", "where", "ignore", "systems_in", "average", "per"),
@@ -22,20 +23,14 @@ READING_KEYS = (
 )
 
 
-@dataclass(frozen=True)
-class _Sample:
-    identity: str
-    data: Floats = field(compare=False, repr=False)
-
-
 @dataclass(frozen=True, eq=False)
 class _Resampled(SolvedProblem):
-    samples: Sequence[Floats] = ()  # turned so that larger is better
+    samples: Sequence[Floats] = ()  # negated if necessary, so that larger is better
     by_rows: bool = False
 
     def model(self) -> sampling.Model:
         form = sampling.ROWS if self.by_rows else sampling.PICKED
-        table, parts = joined(list(self.samples), [form] * len(self.samples))
+        table, parts = join_tables(list(self.samples), [form] * len(self.samples))
         return sampling.Model(form, self.location, self.scale, *self.structure, table, parts)
 
     @property
@@ -55,33 +50,33 @@ class _Resampled(SolvedProblem):
 
     @cached_property
     def wins(self) -> Floats:
-        if not self.by_rows:
-            return super().wins
-        is_top = self.samples == np.max(self.samples, axis=0)
-        return (is_top / is_top.sum(axis=0)).mean(axis=1)
+        return row_wins(self.samples) if self.by_rows else super().wins
 
 
 @dataclass(frozen=True)
-class Pilot(Problem):
+class Pilot(ResampledProblem):
     stored_as = "Pilot"
+    noun = "pilot"
 
-    samples: tuple[_Sample, ...] = stored("samples")
-    crn: bool = stored("crn", False)
+    samples: tuple[HashedArray, ...] = stored("samples")
+
+    @property
+    def observations(self) -> list[Floats]:
+        return [sample.data for sample in self.samples]
 
     def solve(self) -> SolvedProblem:
-        if self.crn and self.rho:
-            raise UndefinedError("rho does not apply under crn: whole rows bring their own")
-        laws = [distributions.discrete(sample.data) for sample in self.samples]
-        truth = self.truth_of(laws, np.zeros(len(laws)))
+        self.require_one_source_of_correlation()
+        laws = [distributions.discrete(sample) for sample in self.observations]
+        truth = self.solve_with(laws, np.zeros(len(laws)))
         if self.rho:
             return truth
-        turned = [truth.location[0] + truth.scale[0] * sample.data for sample in self.samples]
+        oriented = [truth.location[0] + truth.scale[0] * sample for sample in self.observations]
         parts = (truth.laws, truth.location, truth.scale)
-        return _Resampled(*parts, best=self.best, samples=turned, by_rows=self.crn)
+        return _Resampled(*parts, best=self.best, samples=oriented, by_rows=self.crn)
 
 
 def of_samples(samples: Sequence[Floats], crn: bool) -> Pilot:
-    """Rows are cut to no common length: under `crn`, all systems must have every one."""
+    """Return the pilot of these samples. Under `crn`, all systems must have the same rows."""
     sizes = sorted({len(sample) for sample in for_each_system("the pilot", list(samples))})
     if sizes[0] < 2:
         raise InputError("a pilot needs at least two observations of every system")
@@ -92,7 +87,7 @@ def of_samples(samples: Sequence[Floats], crn: bool) -> Pilot:
     if not all((abs(sample) <= LARGEST).all() for sample in samples):
         raise InputError(f"observations must be finite numbers within ±{LARGEST:g}")
     kept = [(sample if crn else np.sort(sample)) + 0.0 for sample in samples]
-    return Pilot(tuple(_Sample(distributions.digest_of(each), each) for each in kept), crn)
+    return Pilot(tuple(map(HashedArray.of, kept)), crn=crn)
 
 
 def _parse(given: dict[str, Any], sources: Sources) -> Problem:

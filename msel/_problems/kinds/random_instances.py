@@ -1,7 +1,7 @@
 """A new problem in each macroreplication: RPI1 of Branke, Chick and Schmidt (2007).
 
-Each variance is (a - 1) over a gamma variate of shape a, and each mean is normal about 0, with
-that variance over eta.
+Each system's variance is (a - 1) divided by a gamma variate of shape a. Its mean is normal about 0,
+with that variance divided by eta.
 """
 
 import math
@@ -25,13 +25,13 @@ _ETA, _SHAPE = 1.0, 100.0
 
 @lru_cache(maxsize=16)
 def _deviations(shape: float) -> Floats:
-    """At each of KNOTS. NumPy's own gamma variates may change from one release to the next."""
+    """Tabulate a system's deviation at the knots, as NumPy's gamma variates may change."""
     return np.sqrt((shape - 1) / special.gammaincinv(shape, special.ndtr(KNOTS)))
 
 
 @dataclass(frozen=True, eq=False)
-class _Drawn(SolvedProblem):
-    """Its own arrays are only typical values, for estimates of cost."""
+class _RandomInstances(SolvedProblem):
+    """A source of instances. Its `location` and `scale` are typical values, to estimate costs."""
 
     eta: float = _ETA
     shape: float = _SHAPE
@@ -61,9 +61,9 @@ class Rpi1(Problem):
     shape: float = stored("shape", _SHAPE)
 
     def solve(self) -> SolvedProblem:
-        """The instances are symmetric about 0, so `minimize` has nothing to turn round."""
-        typical = self.truth_of([NORMAL], np.zeros(self.k))
-        return _Drawn(**{**vars(typical), "eta": self.eta, "shape": self.shape})
+        """The instances are symmetric about 0, so `minimize` changes nothing."""
+        typical = self.solve_with([NORMAL], np.zeros(self.k))
+        return _RandomInstances(**{**vars(typical), "eta": self.eta, "shape": self.shape})
 
 
 def _parse(given: dict[str, Any], sources: Sources) -> Problem:

@@ -1,7 +1,7 @@
-"""Typed win probabilities, as in a poll.
+"""Systems that are given only by their win probabilities, as in a poll.
 
-They are drawn as a race of exponential times with those rates, which the first arrival wins. Only
-AVC, which compares across replications, depends on that choice.
+Outputs are drawn as a race of exponential times with those rates, which the shortest wins. Only
+AVC, which compares across replications, depends on that choice of distribution.
 """
 
 from dataclasses import dataclass, replace
@@ -18,6 +18,8 @@ from msel._problems.solved_problem import SolvedProblem
 
 
 class _Race(SolvedProblem):
+    """Negated exponential times. Their means are not part of the problem, so they are hidden."""
+
     @property
     def means(self) -> Floats:
         return np.full(len(self.location), np.nan)

@@ -1,4 +1,4 @@
-"""Systems whose output is 0 or 1, with typed success probabilities."""
+"""Systems whose output is 0 or 1, with given success probabilities."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +16,7 @@ class Successes(Problem):
     success: tuple[float, ...] = stored("success")
 
     def solve(self) -> SolvedProblem:
-        return self.truth_of([BERNOULLI], self.success)
+        return self.solve_with([BERNOULLI], self.success)
 
 
 def _parse(given: dict[str, Any], sources: Sources) -> Problem:

@@ -1,4 +1,4 @@
-"""A distribution of its own for each system."""
+"""Systems that each have their own distribution."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -35,10 +35,11 @@ class Systems(Problem):
         return [law for law, _, _ in self.systems]
 
     def solve(self) -> SolvedProblem:
-        return self.truth_of(*zip(*self.systems, strict=True))
+        return self.solve_with(*zip(*self.systems, strict=True))
 
 
 def _discrete(given: dict[str, Any]) -> Distribution:
+    """Read a distribution that is given as `values`, with optional `weights`."""
     listed = numbers("values", values.mapping(given, ("values", "weights"))["values"])
     if not len(listed):
         raise InputError("values is empty")
@@ -48,7 +49,8 @@ def _discrete(given: dict[str, Any]) -> Distribution:
     return distributions.discrete(listed, weights)
 
 
-def _law(given: dict[str, Any], sources: Sources) -> Distribution:
+def _distribution(given: dict[str, Any], sources: Sources) -> Distribution:
+    """Read one system's distribution, from an entry without its `loc` and `scale`."""
     if "name" not in given and "values" in given:
         return _discrete(given)
     name = values.required(given, "name")
@@ -67,7 +69,7 @@ def _system(entry: object, sources: Sources) -> System:
     given = values.mapping(entry) if isinstance(entry, Mapping) else {"name": entry}
     location = between("loc", values.number(given.pop("loc", 0)), -LARGEST, LARGEST) + 0.0
     scale = between("scale", values.number(given.pop("scale", 1)), 0, LARGEST)
-    return _law(given, sources), location, scale
+    return _distribution(given, sources), location, scale
 
 
 def _parse(given: dict[str, Any], sources: Sources) -> Problem:

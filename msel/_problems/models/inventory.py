@@ -78,7 +78,7 @@ def _average_moments(
     count = len(following)
     moves = (np.arange(count)[:, None] * count + following).ravel()
 
-    def by_move(weights: Floats) -> Floats:
+    def by_move(weights: Floats) -> np.ndarray:
         return np.bincount(moves, weights.ravel(), count**2).reshape(count, count)
 
     transition = by_move(np.broadcast_to(probabilities, amounts.shape))

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from msel._base.arrays import Floats, Ints
 from msel._base.errors import UndefinedError
 from msel._base.numba.jit import helper
@@ -72,8 +70,7 @@ def _require_shares(truth: SolvedProblem, options: Options) -> None:
         return
     if math.isnan(truth.lead("mean")):
         raise UndefinedError("the best is tied, so no shares are optimal")
-    if not np.isfinite(truth.deviations).all():
-        raise UndefinedError("the outputs have no finite sigma")
+    truth.require_deviations()
 
 
 STATIC_OPTIMAL = allocation.declare_planned(

@@ -12,9 +12,9 @@ _LINE_INTERVAL = 10.0
 
 
 class Progress:
-    def __init__(self, write_line: Callable[[str], None] | None) -> None:
+    def __init__(self, write_line: Callable[[str], None] | None, title: str = "Simulating") -> None:
         """Without `write_line`, nothing is shown unless there is a terminal."""
-        self._write_line = write_line
+        self._write_line, self._title = write_line, title
         self._total = self._done = self._measured = 0.0
         self._last_line = time.monotonic()
         self._bar = tqdm(
@@ -22,7 +22,7 @@ class Progress:
             disable=None,
             delay=1.0,
             miniters=0,
-            bar_format="Simulating {percentage:3.0f}% |{bar}| {desc}",
+            bar_format=title + " {percentage:3.0f}% |{bar}| {desc}",
             file=sys.stderr,
         )
 
@@ -41,7 +41,7 @@ class Progress:
             self._bar.set_description_str(state, refresh=False)
             self._bar.update(share - self._bar.n)
         elif self._write_line and (is_first or now > self._last_line + _LINE_INTERVAL):
-            self._write_line(f"Simulating: {share:.0%} done, {state}")
+            self._write_line(f"{self._title}: {share:.0%} done, {state}")
             self._last_line = now
 
     def _state(self, share: float, threads: int) -> str:

@@ -29,7 +29,7 @@ class WorkItem(NamedTuple):
 
     @property
     def seconds_per_run(self) -> float:
-        return _PER_RUN + _PER_OBSERVATION * self.experiment.observations * self.experiment.slowness
+        return _PER_RUN + _PER_OBSERVATION * self.experiment.observations * self.experiment.cost
 
     @property
     def seconds(self) -> float:

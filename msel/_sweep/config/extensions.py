@@ -1,7 +1,9 @@
 """Resolve what a config names besides built-ins: plug-in files, SciPy families and data files."""
 
+import inspect
 import traceback
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -9,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from msel._base import values
+from msel._base import fingerprint, values
 from msel._base.arrays import Floats
 from msel._base.errors import InputError, unknown
 from msel._exact.checks import between
@@ -40,6 +42,7 @@ class Extensions:
     _importers: dict[Path, FolderImporter] = field(default_factory=dict)
     _loaded: dict[int, object] = field(default_factory=dict)  # declarations from files, by id
     _versioned: dict[int, Any] = field(default_factory=dict)  # objects with fresh versions, by id
+    _functions: dict[str, tuple[Callable[..., Any], str]] = field(default_factory=dict)
 
     def locate(self, name: str) -> Path:
         """Find a file, first relative to the working folder and then to the config's folder."""
@@ -50,25 +53,41 @@ class Extensions:
                 return path.resolve()
         raise InputError(f"the file {name} does not exist")
 
-    def load(self, name: str) -> None:
-        """Run a plug-in file, and register the plug-ins that it declares at its top level."""
+    @contextmanager
+    def _running(self, name: str) -> Iterator[tuple[Path, dict[str, Any]]]:
+        """Run a user's file, and yield its path and globals. Any error becomes an InputError."""
         path = self.locate(name)
         importer = self._importers.setdefault(path.parent, FolderImporter(path.parent))
         try:
             with importer.running(path) as namespace:
-                kinds = Procedure | PluginDistribution
-                declared = {
-                    id(each): each for each in namespace.values() if isinstance(each, kinds)
-                }
-                # Two files may import the same declaration from a shared module.
-                new = [
-                    with_version(v, path) for key, v in declared.items() if key not in self._loaded
-                ]
+                yield path, namespace
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
             lines = [frame.lineno for frame in frames if frame.filename == str(path)]
             location = f"{name}, line {lines[-1]}" if lines else name
             raise InputError(f"{location}: {type(error).__name__}: {error}") from None
+
+    def function(self, reference: str) -> tuple[Callable[..., Any], str]:
+        """Return the function that "FILE.py:NAME" refers to, and a digest of its version."""
+        file, _, name = reference.rpartition(":")
+        if not file or not name.isidentifier():
+            raise InputError(f"name a simulator as FILE.py:FUNCTION, not as {reference!r}")
+        if reference not in self._functions:
+            with self._running(file) as (path, namespace):
+                if callable(function := namespace.get(name)):
+                    self._functions[reference] = function, fingerprint.version(function, path)
+            if not callable(function):
+                defined = [key for key, value in namespace.items() if inspect.isfunction(value)]
+                raise unknown(f"function in {file}:", name, defined)
+        return self._functions[reference]
+
+    def load(self, name: str) -> None:
+        """Run a plug-in file, and register the plug-ins that it declares at its top level."""
+        with self._running(name) as (path, namespace):
+            kinds = Procedure | PluginDistribution
+            declared = {id(each): each for each in namespace.values() if isinstance(each, kinds)}
+            # Two files may import the same declaration from a shared module.
+            new = [with_version(v, path) for key, v in declared.items() if key not in self._loaded]
         if not declared:
             raise InputError(
                 f"{name} declares no @msel.procedure and no @msel.distribution or @msel.allocation"

@@ -30,7 +30,8 @@ def parse(entry: object, sources: Sources, default_label: str) -> Problem:
     values.required(given, kind.key)
     shared: dict[str, Any] = {
         "name": values.text("label", given.pop("label", default_label)),
-        "minimize": values.flag("minimize", given.pop("minimize", False)),
         "best": values.choice("best", given.pop("best", "mean"), ("mean", "wins")),
     }
+    if "minimize" in given:  # otherwise the kind decides, as a model has its own direction
+        shared["minimize"] = values.flag("minimize", given.pop("minimize"))
     return replace(kind.parse(given, sources), **shared)

@@ -10,7 +10,7 @@ import json
 import math
 import os
 import zlib
-from collections.abc import Container
+from collections.abc import Container, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -37,14 +37,18 @@ def require_known_format(found: int, known: int, path: Path) -> None:
         )
 
 
-def _encode(span: Span, tallies: np.ndarray) -> bytes:
+def _encode(span: Span, tallies: np.ndarray) -> dict[str, Any]:
     sums = {
         name: [int(value) if value.is_integer() else value for value in column]
         for name, column in zip(COLUMNS, tallies.T.tolist(), strict=True)
         if not math.isnan(column[0])
     }
     record = {"format": FORMAT_VERSION, "key": span.key, "size": span.size, "start": span.start}
-    body = json.dumps(record | {"sums": sums}, separators=(",", ":")).encode()
+    return record | {"sums": sums}
+
+
+def _line(record: dict[str, Any]) -> bytes:
+    body = json.dumps(record, separators=(",", ":")).encode()
     return b"%08x %s\n" % (zlib.crc32(body), body)
 
 
@@ -62,9 +66,8 @@ def _is_intact(line: bytes) -> bool:
     return len(line) > 10 and line[:9] + line[-1:] == b"%08x \n" % zlib.crc32(line[9:-1])
 
 
-def load(path: Path, keys: Container[str] | None) -> tuple[Ledger, list[int]]:
-    """Return the blocks stored under `keys` (None for all), and the numbers of damaged lines."""
-    ledger, damaged = Ledger(), []
+def read_records(path: Path, known_format: int, damaged: list[int]) -> Iterator[dict[str, Any]]:
+    """Yield the JSON of each intact line, and add the numbers of the other lines to `damaged`."""
     if path.exists():
         with path.open("rb") as file:
             for number, line in enumerate(file, 1):
@@ -72,9 +75,16 @@ def load(path: Path, keys: Container[str] | None) -> tuple[Ledger, list[int]]:
                     damaged.append(number)
                     continue
                 record = json.loads(line[9:])
-                require_known_format(record["format"], FORMAT_VERSION, path)
-                if keys is None or record["key"] in keys:
-                    ledger.add([_decode(record)])
+                require_known_format(record["format"], known_format, path)
+                yield record
+
+
+def load(path: Path, keys: Container[str] | None) -> tuple[Ledger, list[int]]:
+    """Return the blocks stored under `keys` (None for all), and the numbers of damaged lines."""
+    ledger, damaged = Ledger(), list[int]()
+    for record in read_records(path, FORMAT_VERSION, damaged):
+        if keys is None or record["key"] in keys:
+            ledger.add([_decode(record)])
     return ledger, damaged
 
 
@@ -100,11 +110,16 @@ def move_damaged_lines(path: Path) -> None:
 
 def append(path: Path, results: list[Result]) -> None:
     """Add results to the store, and return only once they are flushed to the disk."""
+    append_records(path, (_encode(*result) for result in results))
+
+
+def append_records(path: Path, records: Iterable[dict[str, Any]]) -> None:
+    """Add a checksummed line for each record, and flush the file to the disk."""
     with writing(path):
         is_new = not path.exists()
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("ab") as file:
-            file.write(b"".join(_encode(*result) for result in results))
+            file.write(b"".join(map(_line, records)))
             file.flush()
             os.fsync(file.fileno())
         if is_new:

@@ -13,6 +13,11 @@ class Layout:
         return self.output / "_store" / "blocks.log"
 
     @property
+    def pools(self) -> Path:
+        """The folder of simulators' stored replications."""
+        return self.output / "_store" / "pools"
+
+    @property
     def logs(self) -> Path:
         return self.output / "_logs"
 

@@ -86,7 +86,7 @@ class Ladder:
         if self.effort.procedure.criterion == "wins":
             leads = (request.theta, truth.lead("wins"))
             return bem_size(k, request.pstar, max((x for x in leads if 1 < x < 1e12), default=1.5))
-        sigma = truth.sigma if truth.sigma > 0 else 1.0
+        sigma = largest if (largest := float(truth.rough_deviations.max())) > 0 else 1.0
         leads = (request.delta, truth.lead("mean"))
         return bechhofer_size(
             k, request.pstar, max((x for x in leads if x > 0), default=sigma / 4), sigma
