@@ -17,9 +17,11 @@ if _TYPE_CHECKING:
     from msel._decide.select import select
     from msel._exact.public import equicoordinate_point, exact_pcs, rinott_constant, sample_size
     from msel._problems.models.api import model
+    from msel._replay import replay
     from msel._report.api import plot, report, summary
     from msel._rules.decorators import allocation, distribution, procedure, rule
     from msel._sweep.api import sweep
+    from msel._sweep.runs import runs
 
 __all__ = [
     "Advice",
@@ -36,10 +38,12 @@ __all__ = [
     "model",
     "plot",
     "procedure",
+    "replay",
     "report",
     "rinott_constant",
     "rule",
     "run",
+    "runs",
     "sample_size",
     "select",
     "summary",
@@ -50,6 +54,7 @@ _HOMES = {
     "_decide.advice.api": ("advise",),
     "_decide.advice.result": ("Advice",),
     "_problems.models.api": ("model",),
+    "_replay": ("replay",),
     "_report.api": ("plot", "report", "summary"),
     "_exact.public": ("equicoordinate_point", "exact_pcs", "rinott_constant", "sample_size"),
     "_rules.decorators": ("allocation", "distribution", "procedure", "rule"),
@@ -57,6 +62,7 @@ _HOMES = {
     "_decide.run.api": ("SimulatorError", "run"),
     "_decide.select": ("select",),
     "_sweep.api": ("sweep",),
+    "_sweep.runs": ("runs",),
 }
 
 

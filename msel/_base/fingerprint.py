@@ -131,8 +131,14 @@ def _with_imports(source: str | Path | None) -> set[Path]:
     return set(files)
 
 
-def _files_digest(files: set[Path]) -> str:
-    return _digest(sorted(hashlib.sha256(file.read_bytes()).hexdigest() for file in files))
+def _without_comments(file: Path) -> bytes:
+    """Return a file's code in a standard layout, or its bytes if it is not Python source."""
+    tree = _tree(file)
+    return ast.unparse(tree).encode(errors="surrogatepass") if tree.body else file.read_bytes()
+
+
+def _files_digest(files: set[Path], read: Callable[[Path], bytes] = Path.read_bytes) -> str:
+    return _digest(sorted(hashlib.sha256(read(file)).hexdigest() for file in files))
 
 
 def _source_file(function: Callable[..., Any]) -> str | None:
@@ -299,7 +305,9 @@ def value_digest(value: object) -> str:
     return _digest([Describer().describe(value)])
 
 
-def version(function: Callable[..., Any], plugin_file: Path | None = None) -> str:
+def version(
+    function: Callable[..., Any], plugin_file: Path | None = None, ignore_comments: bool = False
+) -> str:
     """Return a digest that changes with the function's files, and with the values that it reads.
 
     For a plain function that reads only literals from its files, this equals `source_digest`.
@@ -311,11 +319,12 @@ def version(function: Callable[..., Any], plugin_file: Path | None = None) -> st
     literals = {
         (name, describer.describe(value)) for file in own_files for name, value in _literals(file)
     }
+    read = _without_comments if ignore_comments else Path.read_bytes
     if (
         inspect.isfunction(function)
         and own_files
         and files == own_files
         and describer.bound <= literals
     ):
-        return _files_digest(own_files)
-    return _digest([_files_digest(files), state])
+        return _files_digest(own_files, read)
+    return _digest([_files_digest(files, read), state])

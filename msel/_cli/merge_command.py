@@ -10,8 +10,10 @@ from msel._sweep.survey import survey
 
 
 def main(arguments: argparse.Namespace) -> int:
-    config = workflow_hooks.read([find_config(arguments.config)], {}).config
-    merge(config.layout, [values.path("an output", each) for each in arguments.outputs], print)
+    paths = [find_config(arguments.config)]
+    layout = workflow_hooks.read(paths, {}).config.layout
+    merge(layout, [values.path("an output", each) for each in arguments.outputs], print)
+    config = workflow_hooks.read(paths, {}).config  # its plug-ins may now have other versions
     # Blocks from another seed or plug-in version are merged too, so report the cells they fill.
     work = survey(config).work_left(config.sweeps)
     print(

@@ -58,7 +58,7 @@ class Run:
         """
         if workflow.is_main_process and not self._is_current:
             workflow.dag.forcefiles.add(str(self.config.layout.build_record))
-        return [str(path) for path in self.config.input_files]
+        return sorted({str(path) for path in self.config.input_files.values()})
 
     def begin(self) -> None:
         """Handle `onstart`. Under `msel sweep`, the lock is already held."""

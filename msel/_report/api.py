@@ -1,7 +1,5 @@
 """`msel.summary`, `msel.plot` and `msel.report`: the workflow's outputs, from a cube in Python."""
 
-import json
-import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,87 +10,24 @@ import xarray as xr
 
 from msel._base import values
 from msel._base.errors import InputError, unknown
-from msel._base.prose import abridged
 from msel._exact.checks import between
 from msel._report import results
 from msel._report.summary import FIRST_VARIABLES, frame
-from msel._sweep.store import cube_files
-from msel._sweep.store.cube_format import CURVE_VARIABLES, FORMAT_VERSION, TUNED_VARIABLES
+from msel._sweep.store import cube_slices
+from msel._sweep.store.cube_format import CURVE_VARIABLES, TUNED_VARIABLES
+from msel._sweep.store.cube_slices import Cube
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Cube = xr.Dataset | str | os.PathLike[str]
 
-
-def _open(cube: Cube) -> xr.Dataset:
-    """Return a cube in memory, given it or its path."""
-    if isinstance(cube, xr.Dataset):
-        return cube.compute()
-    if not isinstance(cube, str | os.PathLike):
-        raise InputError(f"cube must be a sweep's Dataset, or its path, not {type(cube).__name__}")
-    path = Path(cube).expanduser()
-    if not (path / ".zattrs").is_file():
-        raise InputError(f"{path} is not a cube: give a folder such as results/main/cube.zarr")
-    return cube_files.read(path)
-
-
-def _with_all_axes(cube: xr.Dataset) -> xr.Dataset:
-    """Check a cube or a slice of one, and restore every axis of its sweep as a dimension."""
-    if not {"config", "format_version"} <= cube.attrs.keys():
-        raise InputError("this is not a sweep's cube: msel's attributes are missing")
-    if (version := cube.attrs["format_version"]) > FORMAT_VERSION:
-        raise InputError(f"the cube has format version {version}, which needs a later msel")
+def _checked(cube: Cube) -> xr.Dataset:
+    """Open a cube or a slice of one, and require the variables that its results need."""
+    cube = cube_slices.open_cube(cube)
     # Cubes of earlier releases have no standard errors for their curves.
     curves = [name for name in CURVE_VARIABLES if not name.endswith("_se")]
     tuning = [*TUNED_VARIABLES, *curves] if "en_tuned" in cube else []
-    if missing := [name for name in (*FIRST_VARIABLES, *tuning) if name not in cube]:
-        raise InputError(f"the cube has no {abridged(missing)}: pass it with all its variables")
-    config = json.loads(cube.attrs["config"])
-    labels = [entry["label"] for entry in config["procedures"]]
-    axes = {"procedure": labels, **config["grid"]}
-    for name, levels in axes.items():
-        if name not in cube.coords and len(levels) > 1:
-            raise InputError(f"the cube has lost its {name}: slice it with sel, and drop nothing")
-        if name not in cube.dims:
-            cube = cube.expand_dims(name if name in cube.coords else {name: levels})
-        if not cube.sizes[name]:
-            raise InputError(f"the cube has no {name} left")
-        if not cube.indexes[name].is_unique:
-            raise InputError(f"the cube has the same {name} twice")
-    if unlisted := [each for each in cube.procedure.values.tolist() if each not in labels]:
-        raise InputError(f"the cube's config has no {abridged(unlisted)}: give one sweep at a time")
-    if others := [name for name in cube.pcs.dims if name not in axes]:
-        raise InputError(
-            f"{others[0]} is not an axis of the cube's sweep: give one sweep at a time"
-        )
-    if cube.status.isnull().any():
-        raise InputError("the cube has masked cells: slice it with sel, not with where")
-    return cube.transpose(*axes, ...)
-
-
-def _index_of(axis: str, value: object, levels: list[Any]) -> int:
-    """Return the position of a value on an axis, allowing for rounding."""
-    for index, level in enumerate(levels):
-        if isinstance(level, float) and isinstance(value, float):
-            if math.isclose(level, value, rel_tol=1e-12):
-                return index
-        elif level == value:
-            return index
-    raise InputError(f"the cube has no {axis} = {value!r}. It has {abridged(levels, 12)}")
-
-
-def _select(cube: xr.Dataset, selection: dict[str, Any]) -> xr.Dataset:
-    """Keep the given value, or list of values, on each axis that `selection` names."""
-    for axis, chosen in selection.items():
-        if axis not in cube.pcs.dims:
-            raise unknown("axis", axis, map(str, cube.pcs.dims))
-        levels = cube[axis].values.tolist()
-        indices = [_index_of(axis, each, levels) for each in values.listed(chosen)]
-        if not indices:
-            raise InputError(f"{axis} has no values")
-        cube = cube.isel({axis: list(dict.fromkeys(indices))})
-    return cube
+    return cube_slices.with_all_axes(cube, [*FIRST_VARIABLES, *tuning])
 
 
 def _checked_figsize(figsize: object) -> tuple[float, float]:
@@ -122,7 +57,7 @@ def summary(cube: Cube) -> pd.DataFrame:
     >>> table = msel.summary("results/main/cube.zarr")  # doctest: +SKIP
     >>> table[table.cheapest]  # doctest: +SKIP
     """
-    return frame(results.from_cube("sweep", _with_all_axes(_open(cube)))).copy()
+    return frame(results.from_cube("sweep", _checked(cube))).copy()
 
 
 def plot(
@@ -169,7 +104,7 @@ def plot(
         values.flag("caption", caption), None if figsize is None else _checked_figsize(figsize)
     )
 
-    sweep = results.from_cube("sweep", _select(_with_all_axes(_open(cube)), selection))
+    sweep = results.from_cube("sweep", cube_slices.select(_checked(cube), selection))
     if x is not None and x not in (choices := [*sweep.axes, "en"]):
         raise unknown("x", x, choices)
     known = efficiency.MEASURES if x == "en" else [n for n in results.TITLES if n in sweep.cells]
@@ -206,7 +141,7 @@ def report(cube: Cube, path: str | os.PathLike[str] = "report.html") -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must name the file to write, not {path!r}")
     name = Path(cube).resolve().parent.name if isinstance(cube, str | os.PathLike) else "sweep"
-    page = html([results.from_cube(name, _with_all_axes(_open(cube)))], None)
+    page = html([results.from_cube(name, _checked(cube))], None)
     target = Path(path).expanduser()
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -1,7 +1,7 @@
 """Turn a cube into a flat table of cells with verdicts, the source of all tables and charts."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -42,6 +42,7 @@ class Entry:
     guarantee: str
     changes_problem: bool
     effort: str  # the name of the setting that tuning varies
+    fixed: dict[str, Any] = field(compare=False)  # its values on axes where it ignores the grid
     index: int  # in the config's list, so that a slice of a cube keeps its colours
 
     @property
@@ -196,7 +197,8 @@ def _add_cost_comparisons(results: Results) -> None:
         marks = cheapest.find(cost, results.by_problem("en_tuned_se"), reached)
         # A budget or n from the grid is the user's choice, not the procedure's conservatism.
         is_given = [
-            each.effort in {"budget", "n"} & results.axes.keys() for each in results.entries
+            each.effort in {"budget", "n"} & {*results.axes, *each.fixed}
+            for each in results.entries
         ]
         cells["conservatism"] = (1 - cells.en_tuned / cells.en).mask(is_given * results.n_problems)
         cells["has_numbers"] |= cells.en_tuned.notna()
@@ -207,7 +209,8 @@ def _add_cost_comparisons(results: Results) -> None:
 def _entry_from_config(index: int, settings: dict[str, Any]) -> Entry:
     keys = ("label", "name", "output", "guarantee", "own_problem")
     label, name, output, guarantee, changes_problem = (settings[key] for key in keys)
-    return Entry(label, name, output, guarantee, changes_problem, settings.get("effort", ""), index)
+    effort, fixed = settings.get("effort", ""), settings.get("fixed", {})
+    return Entry(label, name, output, guarantee, changes_problem, effort, fixed, index)
 
 
 def from_cube(name: str, cube: xr.Dataset) -> Results:
@@ -221,11 +224,15 @@ def from_cube(name: str, cube: xr.Dataset) -> Results:
         _flatten(cube, list(axes)),
         {axis: len(levels) for axis, levels in axes.items()},
     )
+    entries = [_entry_from_config(*each) for each in present]
+    for position, entry in enumerate(entries):
+        if "pstar" in entry.fixed:
+            columns["pstar"][position :: len(entries)] = entry.fixed["pstar"]
     columns["guaranteed"] = verdicts.guarantee_applies(
         columns, sizes, [each for _, each in present]
     )
     cells = pd.DataFrame(_with_verdicts(columns))
-    entries, curves = [_entry_from_config(*each) for each in present], _curves(cube, list(axes))
+    curves = _curves(cube, list(axes))
     results = Results(name, dict(cube.attrs), config, entries, axes, cells, curves)
     _add_cost_comparisons(results)
     return results

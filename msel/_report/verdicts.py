@@ -112,6 +112,20 @@ def _ignores_axis(cells: Columns, sizes: Mapping[str, int], axis: str) -> Mask:
     return np.broadcast_to(is_same.all(along, keepdims=True), en.shape).ravel() & (sizes[axis] > 1)
 
 
+def _by_cell(cells: Columns, procedures: Sequence[Mapping[str, Any]], key: str) -> np.ndarray:
+    """Return a property of each cell's procedure, which may depend on the grid's option axes."""
+    column = np.empty(len(cells["status"]), object)
+    for index, entry in enumerate(procedures):
+        rows = slice(index, None, len(procedures))
+        if variants := entry.get("variants"):
+            by_options = {tuple(each["at"].values()): each[key] for each in variants}
+            options = zip(*(cells[axis][rows].tolist() for axis in variants[0]["at"]), strict=True)
+            column[rows] = [by_options[each] for each in options]
+        else:
+            column[rows] = entry.get(key)
+    return column
+
+
 def guarantee_applies(
     cells: Columns, sizes: Mapping[str, int], procedures: Sequence[Mapping[str, Any]]
 ) -> Mask:
@@ -125,15 +139,16 @@ def guarantee_applies(
     def per_cell(holds: list[bool]) -> Mask:
         return np.tile(holds, len(cells["status"]) // len(holds))
 
-    applies = per_cell([entry["guarantee"] == "exact" for entry in procedures])
+    guarantee, proves_pgs = (
+        _by_cell(cells, procedures, key) for key in ("guarantee", "proves_pgs")
+    )
+    applies = guarantee == "exact"
     if "theta" in sizes and "problem" not in sizes:  # then all inferior systems are identical
-        at_slippage = per_cell([entry["guarantee"] == "slippage" for entry in procedures])
-        applies |= at_slippage & (cells.get("gap", 1) == 1)
+        applies |= (guarantee == "slippage") & (cells.get("gap", 1) == 1)
     applies &= (
         (cells["status"] == OK) & (cells["outside_assumptions"] == "") & (cells["truncated"] == 0)
     )
-    proves_pgs = per_cell([entry.get("proves_pgs", False) for entry in procedures])
-    applies &= proves_pgs | (cells["judged"] != "pgs")
+    applies &= proves_pgs.astype(bool) | (cells["judged"] != "pgs")
     valid_at_any_size = per_cell([entry["output"] != "selection" for entry in procedures])
     # A plug-in's version is a digest of its source, and a built-in one's is a number.
     is_built_in = per_cell([not isinstance(entry["version"], str) for entry in procedures])

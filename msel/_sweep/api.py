@@ -12,7 +12,6 @@ from msel._sweep.cluster.progress import Progress
 from msel._sweep.config import spec
 from msel._sweep.config.config import DEFAULT_SEED, check_seed
 from msel._sweep.config.extensions import Extensions
-from msel._sweep.replication_pools import ReplicationPools
 from msel._sweep.store.ledger import Ledger
 from msel._sweep.tuning.search import plan_tunings, searches_in
 
@@ -27,19 +26,21 @@ def sweep(
     max_observations: int | None = None,
     lsa: bool = False,
     tune: bool = False,
+    paired: bool = False,
     cores: int | None = None,
     client: Any = None,
 ) -> xr.Dataset:
     """Estimate PCS and E(N) for every procedure at every point of a grid.
 
-    The arguments up to `tune` are the keys of a sweep in a config file.
+    The arguments up to `paired` are the keys of a sweep in a config file.
 
     Parameters
     ----------
     procedures : list
-        Names, plug-ins, or mappings with a ``name``, options and a ``label``.
+        Names, plug-ins, or mappings with a ``name``, a ``label``, options and fixed axes.
     grid : mapping
         A value or a list of values for each axis, such as ``{"k": [3, 10], "delta": 0.5}``.
+        An option of any listed procedure can be an axis too.
     macroreps : int
         The number of macroreplications in each cell. With `target_se`, it is the maximum.
     seed : int
@@ -52,6 +53,8 @@ def sweep(
         Add the procedures that the check of the large-sample approximation needs.
     tune : bool
         Also find the effort at which each procedure achieves P*, and its E(N) there.
+    paired : bool
+        Give every procedure the same observations in each macroreplication.
     cores : int, optional
         The number of threads. The default is one for each core. It does not affect the result.
     client : distributed.Client, optional
@@ -76,13 +79,12 @@ def sweep(
     >>> cube.en.dims
     ('procedure', 'k', 'delta')
     """
-    given = {"procedures": procedures, "grid": grid, "macroreps": macroreps, "lsa": lsa}
-    given |= {"target_se": target_se, "max_observations": max_observations, "tune": tune}
+    given = {"procedures": procedures, "grid": grid, "macroreps": macroreps}
+    given |= {"target_se": target_se, "max_observations": max_observations}
+    given |= {"lsa": lsa, "tune": tune, "paired": paired}
     with pools.from_arguments(cores, client) as pool:
         parsed, seed = spec.parse(given, Extensions(Path())), check_seed(seed)
-        replications = ReplicationPools([parsed], seed, None)
-        pool_simulation.simulate_missing(replications.stocks, pool)
-        parsed = replications.fill_in(parsed)
+        parsed = pool_simulation.filled_in_memory(parsed, seed, pool)
         all_cells, ledger = cells.expand(parsed, seed), Ledger()
         tunings = plan_tunings(parsed, seed, all_cells)
         defined, searches = cells.with_values(all_cells), searches_in(tunings)

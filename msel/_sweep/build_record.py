@@ -12,6 +12,7 @@ from pathlib import Path
 
 from msel._base.files import writing
 from msel._sweep.config.config import Config
+from msel._sweep.store.layout import Layout
 
 _SNAKEMAKE_TIMESTAMP = ".snakemake_timestamp"  # Snakemake adds it to every output folder
 
@@ -40,8 +41,17 @@ def write(config: Config) -> None:
     """Record the newly built cubes. The record matches only once they have been installed."""
     layout = config.layout
     record = {"config": config.fingerprint, "checksums": _checksums(config, layout.new_cube)}
+    record["files"] = {name: str(path) for name, path in config.input_files.items()}
     with writing(layout.build_record):
         layout.build_record.write_text(json.dumps(record, indent=1))
+
+
+def input_files(layout: Layout) -> dict[str, Path]:
+    """Return where the plug-ins and data files of an output folder were found, if recorded."""
+    with suppress(OSError, ValueError, TypeError, KeyError):
+        record = json.loads(layout.build_record.read_bytes())
+        return {name: Path(path) for name, path in record["files"].items()}
+    return {}
 
 
 def is_current(config: Config, say: Callable[[str], None]) -> bool:

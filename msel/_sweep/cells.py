@@ -14,11 +14,11 @@ from msel._problems import processes
 from msel._problems.distributions import BERNOULLI, NORMAL
 from msel._problems.family import DEFAULT_P_BEST, Family
 from msel._problems.problem import Problem
-from msel._rules.declaration import DEFAULT_PSTAR
+from msel._rules.declaration import DEFAULT_PSTAR, Options, Procedure
 from msel._simulation.design import CellRequest, prepare
 from msel._simulation.experiment import Experiment
 from msel._simulation.tally import COLUMNS, OBSERVATIONS, RUNS, TRUNCATED
-from msel._sweep.config.spec import Entry, SweepSpec
+from msel._sweep.config.spec import SweepSpec
 from msel._sweep.store.ledger import Ledger, Span
 
 MAX_BLOCKS = 20_000_000
@@ -121,6 +121,7 @@ def _request(point: dict[str, Any], sweep: SweepSpec) -> CellRequest:
         point.get("pstar", DEFAULT_PSTAR),
         point.get("n0", 0),
         cap=sweep.max_observations or 0,
+        paired=sweep.paired,
         **{name: point[name] for name in params if name in point},
     )
 
@@ -128,7 +129,8 @@ def _request(point: dict[str, Any], sweep: SweepSpec) -> CellRequest:
 class CellSpec(NamedTuple):
     """The procedure, problem and parameters of one cell, before they are known to fit together."""
 
-    entry: Entry
+    procedure: Procedure
+    options: Options
     problem: Problem
     request: CellRequest
 
@@ -138,16 +140,21 @@ def cell_specs(sweep: SweepSpec) -> Iterator[CellSpec]:
     for combination in itertools.product(*sweep.grid.values()):
         point = dict(zip(sweep.grid, combination, strict=True))
         problem, request = _problem(point), _request(point, sweep)
-        yield from (CellSpec(entry, problem, request) for entry in sweep.entries)
+        for entry in sweep.entries:
+            if entry.fixed:
+                fixed = point | entry.fixed
+                yield CellSpec(*entry.variant_at(point), _problem(fixed), _request(fixed, sweep))
+            else:
+                yield CellSpec(*entry.variant_at(point), problem, request)
 
 
 def expand(sweep: SweepSpec, seed: int) -> list[Cell | str]:
     """Return the sweep's cells. A cell that has no value is replaced by the reason, as text."""
     cells: list[Cell | str] = []
     blocks = 0
-    for entry, problem, request in cell_specs(sweep):
+    for spec in cell_specs(sweep):
         try:
-            experiment = prepare(entry.procedure, entry.options, problem, request)
+            experiment = prepare(*spec)
         except UndefinedError as reason:
             cells.append(str(reason))
             continue

@@ -9,7 +9,7 @@ import xarray as xr
 
 from msel._simulation import tally
 from msel._sweep.cells import Cell, observed_nothing
-from msel._sweep.config import grid
+from msel._sweep.config import definition
 from msel._sweep.config.spec import SweepSpec
 from msel._sweep.store.cube_format import (
     CURVE_VARIABLES,
@@ -123,8 +123,7 @@ def assemble(
 ) -> xr.Dataset:
     """Return the cube of a sweep whose blocks are all in the ledger."""
     estimates = [_cell_values(c, ledger) if isinstance(c, Cell) else {"status": c} for c in cells]
-    axes: dict[str, list[Any]] = {"procedure": [entry.label for entry in sweep.entries]}
-    axes |= {name: grid.labels(axis) for name, axis in sweep.grid.items()}
+    axes = sweep.coordinates
     if sweep.tune:  # a cell that has no value, as its grid has no budget, is still tuned and judged
         estimates = [
             _tuned_values(each) | values for each, values in zip(tunings, estimates, strict=True)
@@ -139,6 +138,7 @@ def assemble(
         "msel_version": __version__,
         "seed": seed,
         "config": json.dumps(sweep.resolved()),
+        "definition": definition.dumps(sweep),
     }
     coordinates = {name: _coordinate(labels) for name, labels in axes.items()}
     return xr.Dataset(variables, coordinates, attributes)

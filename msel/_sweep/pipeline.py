@@ -14,7 +14,7 @@ from msel._sweep.cluster.pools import Pool
 from msel._sweep.cluster.progress import Progress
 from msel._sweep.config.config import Config
 from msel._sweep.replication_pools import ReplicationPools
-from msel._sweep.store import block_store, cube_files
+from msel._sweep.store import block_store, cube_files, plugin_versions
 from msel._sweep.store.ledger import Result
 from msel._sweep.survey import Survey, survey
 
@@ -22,7 +22,7 @@ Say = Callable[[str], None]
 
 
 def _with_pools(config: Config, connect: Callable[[], Pool], say: Say, lock: locks.Lock) -> Config:
-    """Simulate what the config's pools of replications lack, and put them into its problems."""
+    """Simulate the missing replications of the config's pools, and put them into its problems."""
     pools = ReplicationPools(config.sweeps.values(), config.seed, config.layout.pools)
     for stock in pools.stocks:
         if stock.path and stock.damaged_lines:
@@ -79,6 +79,7 @@ def simulate(config: Config, cores: int, say: Say) -> None:
 
         for name in config.sweeps:
             cube_files.require_readable(layout.cube(name))
+        plugin_versions.add(layout, config.plugin_versions)
         filled = _with_pools(config, connect, say, lock)
         state = survey(filled)
         if state.damaged_lines:

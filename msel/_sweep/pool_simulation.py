@@ -8,6 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import redirect_stdout
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 from msel._base.errors import RunError
@@ -15,7 +16,8 @@ from msel._base.prose import counted
 from msel._problems.simulators import Replications, Request, Simulator
 from msel._sweep.cluster.pools import Pool
 from msel._sweep.cluster.progress import Progress
-from msel._sweep.replication_pools import SimulatorStock
+from msel._sweep.config.spec import SweepSpec
+from msel._sweep.replication_pools import ReplicationPools, SimulatorStock
 from msel._sweep.store.pool_store import Segment
 
 _TASK_SECONDS = 0.5  # a task reports after about this long, so a kill loses little
@@ -147,6 +149,17 @@ def simulate_missing(
             _Driver(stock, before_saving).run(workers, progress)
         finally:
             progress.close()
+
+
+def filled_in_memory(
+    sweep: SweepSpec, seed: int, workers: Pool, folder: Path | None = None
+) -> SweepSpec:
+    """Return the sweep with its pools filled. Those in `folder` are reused, but not extended."""
+    pools = ReplicationPools([sweep], seed, folder)
+    for stock in pools.stocks:
+        stock.path = None
+    simulate_missing(pools.stocks, workers)
+    return pools.fill_in(sweep)
 
 
 def estimate_seconds(stock: SimulatorStock) -> float | None:

@@ -48,6 +48,8 @@ def _procedures(cube: xr.Dataset) -> dict[str, dict[str, Any]]:
     """Map the label of each built-in procedure to its `procedure` and `options` in a Cell."""
     built_in, by_label = registry.built_in(), {}
     for each in json.loads(cube.attrs["config"])["procedures"]:
+        if "fixed" in each:
+            continue  # its cells are not at their coordinates
         if each["name"] in built_in and each["version"] == built_in[each["name"]].version:
             defaults = dict(built_in[each["name"]].resolve({}))
             changed = {key: v for key, v in each["options"].items() if v != defaults.get(key)}

@@ -4,7 +4,7 @@ import time
 import traceback
 from collections import deque
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msel._base.errors import InputError
 from msel._rules.rule_plugin import PluginRule
@@ -22,6 +22,7 @@ class WorkItem(NamedTuple):
     span: Span
     # For an anytime rule: the smaller budgets that these runs also serve, ascending, with keys.
     smaller_budgets: tuple[tuple[int, str], ...] = ()
+    per_run: bool = False  # return each macroreplication's details, instead of tallies
 
     @property
     def runs(self) -> int:
@@ -60,23 +61,29 @@ def describe_failure(experiment: Experiment, error: BaseException) -> str:
     return f"the cell {experiment.describe()} failed{where}: {cause}"
 
 
+def _simulate(seed: int, item: WorkItem) -> list[tuple[Span, Any]]:
+    experiment, span = item.experiment, item.span
+    blocks = range(span.start, span.stop)
+    if item.per_run:
+        return [(span, experiment.run_details(seed, blocks, span.size))]
+    budgets, keys = zip(*item.smaller_budgets, (experiment.settings.budget, span.key), strict=True)
+    tallies = experiment.simulate_to(seed, blocks, span.size, budgets)
+    return [(span._replace(key=key), each) for key, each in zip(keys, tallies, strict=True)]
+
+
 def run_items(seed: int, items: list[WorkItem]) -> Outcome:
     """Simulate the items in order, and stop at the first that fails. This is a worker's task."""
     results: list[Result] = []
     seconds: list[float] = []
-    for experiment, span, smaller_budgets in items:
+    for item in items:
         try:
-            experiment.compile()
-            if span.runs == 0:  # this item was sent only to compile its rule
+            item.experiment.compile()
+            if item.span.runs == 0:  # this item was sent only to compile its rule
                 continue
             started = time.perf_counter()
-            budgets, keys = zip(
-                *smaller_budgets, (experiment.settings.budget, span.key), strict=True
-            )
-            tallies = experiment.simulate_to(seed, range(span.start, span.stop), span.size, budgets)
+            results += _simulate(seed, item)
         except (Exception, SystemExit) as error:
-            return Outcome(results, seconds, describe_failure(experiment, error))
-        results += [(span._replace(key=k), each) for k, each in zip(keys, tallies, strict=True)]
+            return Outcome(results, seconds, describe_failure(item.experiment, error))
         seconds.append(time.perf_counter() - started)
     return Outcome(results, seconds, None)
 

@@ -11,10 +11,11 @@ from msel._base import values
 from msel._base.errors import InputError
 from msel._exact.checks import whole
 from msel._simulation.experiment import SIMULATION_VERSION
-from msel._sweep.config import cluster_config, spec
+from msel._sweep.config import cluster_config, definition, spec
 from msel._sweep.config.cluster_config import ClusterSpec
 from msel._sweep.config.extensions import Extensions
 from msel._sweep.config.spec import SweepSpec
+from msel._sweep.store import plugin_versions
 from msel._sweep.store.layout import Layout
 from msel._version import __version__
 
@@ -31,12 +32,13 @@ class Config:
     sweeps: dict[str, SweepSpec]
     cluster: ClusterSpec
     published: str  # the collection of papers to compare with, if any
-    input_files: tuple[Path, ...]  # the plug-ins and data files that it names
+    input_files: dict[str, Path]  # the plug-ins and data files, by the names that it gives them
+    plugin_versions: dict[str, str]  # see store/plugin_versions.py
 
     @property
     def fingerprint(self) -> str:
         """A digest of everything the results depend on, including plug-ins and data files."""
-        sweeps = {name: sweep.resolved() for name, sweep in self.sweeps.items()}
+        sweeps = {name: (s.resolved(), definition.dumps(s)) for name, s in self.sweeps.items()}
         text = json.dumps([__version__, SIMULATION_VERSION, self.seed, sweeps, self.published])
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
@@ -85,7 +87,8 @@ def _collection(value: object) -> str:
 def parse(raw: object, folder: Path) -> Config:
     """Validate a config's data. Files that it names are also looked for in `folder`."""
     given = values.mapping(raw, _KEYS)
-    extensions = Extensions(folder)
+    layout = Layout(_output(given.get("output", "results")))
+    extensions = Extensions(folder, versions=plugin_versions.read(layout))
     with values.inside("plugins"):
         for name in values.listed(given.get("plugins") or []):
             extensions.load(values.text("each file", name))
@@ -99,14 +102,14 @@ def parse(raw: object, folder: Path) -> Config:
     spec.require_few_cells(sum(math.prod(sweep.shape) for sweep in sweeps.values()))
     with values.inside("cluster"):
         cluster = cluster_config.parse(given.get("cluster") or "local")
-    output = _output(given.get("output", "results"))
     if cluster.type in cluster_config.JOB_QUEUES:
-        _require_shell_safe(output.resolve())
+        _require_shell_safe(layout.output.resolve())
     return Config(
-        Layout(output),
+        layout,
         check_seed(given.get("seed", DEFAULT_SEED)),
         sweeps,
         cluster,
         _collection(given.get("published", False)),
-        tuple(sorted(extensions.located)),
+        extensions.located,
+        extensions.versions,
     )

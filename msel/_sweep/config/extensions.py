@@ -38,7 +38,10 @@ class Extensions:
     folder: Path  # of the config file
     procedures: dict[str, Procedure] = field(default_factory=dict)
     distributions: dict[str, Distribution] = field(default_factory=dict)
-    located: set[Path] = field(default_factory=set)  # every file that `locate` has found
+    located: dict[str, Path] = field(default_factory=dict)  # by name, what `locate` has found
+    known_files: dict[str, Path] = field(default_factory=dict)  # where to look first, by file name
+    # The version of each plug-in procedure, by the digest of its code without comments.
+    versions: dict[str, str] = field(default_factory=dict)
     _importers: dict[Path, FolderImporter] = field(default_factory=dict)
     _loaded: dict[int, object] = field(default_factory=dict)  # declarations from files, by id
     _versioned: dict[int, Any] = field(default_factory=dict)  # objects with fresh versions, by id
@@ -47,9 +50,10 @@ class Extensions:
     def locate(self, name: str) -> Path:
         """Find a file, first relative to the working folder and then to the config's folder."""
         given = values.path("a file", name)
-        for path in (given, self.folder / given):
+        known = [self.known_files[key] for key in (name, given.name) if key in self.known_files]
+        for path in (*known, given, self.folder / given):
             if path.is_file():
-                self.located.add(path.resolve())
+                self.located[name] = path.resolve()
                 return path.resolve()
         raise InputError(f"the file {name} does not exist")
 
@@ -81,20 +85,39 @@ class Extensions:
                 raise unknown(f"function in {file}:", name, defined)
         return self._functions[reference]
 
-    def load(self, name: str) -> None:
-        """Run a plug-in file, and register the plug-ins that it declares at its top level."""
+    def load(self, name: str, required: bool = True) -> None:
+        """Run a plug-in file, and register the plug-ins that it declares at its top level.
+
+        If `required`, it is an error that the file declares none.
+        """
         with self._running(name) as (path, namespace):
             kinds = Procedure | PluginDistribution
             declared = {id(each): each for each in namespace.values() if isinstance(each, kinds)}
             # Two files may import the same declaration from a shared module.
-            new = [with_version(v, path) for key, v in declared.items() if key not in self._loaded]
-        if not declared:
+            new = [
+                self._with_version(v, path)
+                for key, v in declared.items()
+                if key not in self._loaded
+            ]
+        if required and not declared:
             raise InputError(
-                f"{name} declares no @msel.procedure and no @msel.distribution or @msel.allocation"
+                f"{name} declares no @msel.procedure and no @msel.distribution, @msel.rule or "
+                "@msel.allocation"
             )
         self._loaded |= declared
         for each in new:
             self.register(each)
+
+    def _with_version(self, plugin: Procedure | PluginDistribution, file: Path) -> Any:
+        """Give a plug-in its version. A procedure whose code is known keeps the version it had.
+
+        A distribution cannot do so, because the bytes of its file seed its random streams.
+        """
+        plugin = with_version(plugin, file)
+        if not isinstance(plugin, Procedure) or plugin.function is None:
+            return plugin
+        code = fingerprint.version(plugin.function, file, ignore_comments=True)
+        return replace(plugin, version=self.versions.setdefault(code, str(plugin.version)))
 
     def register(self, plugin: Procedure | Distribution) -> None:
         """Make a plug-in available by name. Raise InputError if the name is taken."""
@@ -111,9 +134,8 @@ class Extensions:
         if isinstance(entry, Distribution):
             self.register(entry)
             if isinstance(entry, PluginDistribution) and id(entry) not in self._versioned:
-                self._versioned[id(entry)] = with_version(
-                    entry, None
-                )  # its globals may have changed
+                # The globals that it reads may have changed since it was declared.
+                self._versioned[id(entry)] = with_version(entry, None)
             return self._versioned.get(id(entry), entry)
         given = values.mapping(entry) if isinstance(entry, Mapping) else {"name": entry}
         label = given.pop("label", None)

@@ -1,12 +1,15 @@
 """A sweep's grid: its axes, and the values that each may take."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from msel._base import values
 from msel._base.errors import InputError
+from msel._base.fingerprint import type_name
 from msel._base.prose import listing
 from msel._exact.checks import between, whole
 from msel._problems import processes
@@ -16,6 +19,7 @@ from msel._problems.processes import Process
 from msel._rules.declaration import MAX_N0, MAX_SIZE
 from msel._sweep.config import problems
 from msel._sweep.config.extensions import Extensions
+from msel._sweep.store import cube_format
 
 MAX_CELLS = 1_000_000
 Grid = dict[str, list[Any]]
@@ -43,13 +47,29 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "gap": _gap,
     "budget": lambda value: whole("budget", value, 1, MAX_SIZE),
 }
-AXES = (*_CHECKS, "distribution", "problem")
+OBJECT_AXES = ("distribution", "problem")  # their coordinates are labels, not their values
+AXES = (*_CHECKS, *OBJECT_AXES)
 _FAMILY_AXES = ("k", "distribution", "means", "variances", "p_best", "gap", "phi", "load")
 
 
-def labels(axis: list[Any]) -> list[Any]:
-    """Return the coordinates of an axis in the cube."""
-    return [getattr(value, "name", value) for value in axis]
+class OptionValue(NamedTuple):
+    """A value on an axis that sets an option of some procedures."""
+
+    name: Any  # its coordinate in the cube
+    value: Any
+
+
+def label(value: Any) -> Any:
+    """Return the coordinate of an axis's value in the cube."""
+    return getattr(value, "name", value)
+
+
+def labels(axis: Sequence[Any]) -> list[Any]:
+    return [label(value) for value in axis]
+
+
+def option_axes(grid: Grid) -> list[str]:
+    return [name for name, axis in grid.items() if isinstance(axis[0], OptionValue)]
 
 
 def _expand_range(entry: Mapping[str, Any]) -> list[float]:
@@ -67,11 +87,38 @@ def _expand_range(entry: Mapping[str, Any]) -> list[float]:
     return [float(start + step * index) for index in range(count)]
 
 
-def _axis(name: str, entry: object, extensions: Extensions) -> list[Any]:
-    """Return the validated values of one axis."""
+def _option_values(entries: list[Any]) -> list[OptionValue]:
+    """Label an option's values. A coordinate has one type, so mixed values are labelled by text."""
+    given: list[Any] = []
+    for each in entries:
+        if isinstance(each, Mapping) and "from" in each:
+            steps = _expand_range(each)
+            is_whole = all(isinstance(values.number(end), int) for end in each.values())
+            given += map(int, steps) if is_whole else steps
+        else:
+            given.append(each.item() if isinstance(each, np.generic) else values.numbers(each))
+    are_numbers = all(type(each) in (int, float) and math.isfinite(each) for each in given)
+    if are_numbers or all(isinstance(each, bool) for each in given):
+        return [OptionValue(each, each) for each in given]
+    return [OptionValue(_as_text(each), each) for each in given]
+
+
+def _as_text(value: object) -> str:
+    """Describe a value without its memory address, which differs between processes."""
+    text = str(getattr(value, "__name__", value))
+    return type_name(value) if " at 0x" in text else text
+
+
+def parse_axis(
+    name: str, entry: object, extensions: Extensions, is_option: bool = False
+) -> list[Any]:
+    """Return the validated values of one axis. Procedures validate those of their options."""
     entries = values.listed(entry)
     axis: list[Any]
-    if name == "distribution":
+    if is_option:
+        with values.inside(name):
+            axis = _option_values(entries)
+    elif name == "distribution":
         axis = [extensions.distribution(each) for each in entries]
     elif name == "problem":
         axis = []
@@ -92,11 +139,11 @@ def _axis(name: str, entry: object, extensions: Extensions) -> list[Any]:
     if not axis:
         raise InputError(f"{name} has no values")
     seen = set()
-    for label in labels(axis):
-        if label in seen:
+    for each in labels(axis):
+        if each in seen:
             hint = "; give each a label" if name == "distribution" else ""
-            raise InputError(f"{name} lists {label} twice{hint}")
-        seen.add(label)
+            raise InputError(f"{name} lists {each} twice{hint}")
+        seen.add(each)
     return axis
 
 
@@ -118,20 +165,47 @@ def _check_processes(grid: Grid) -> None:
             raise InputError(f"{name} needs the distribution {listing(names, 'or')}")
 
 
-def parse(entry: object, extensions: Extensions) -> Grid:
-    given = values.mapping(entry, AXES)
-    if "problem" in given:
-        if conflicting := [name for name in _FAMILY_AXES if name in given]:
+def _check_names(names: Collection[str]) -> None:
+    """Require built-in axes that describe the problems in exactly one way."""
+    if "problem" in names:
+        if conflicting := [name for name in _FAMILY_AXES if name in names]:
             raise InputError(
                 f"problem describes the systems in full, so drop {listing(conflicting)}"
             )
-    elif given.get("k") is None:
+    elif "k" not in names:
         raise InputError("k is missing: give the number of systems, or list problems under problem")
-    elif ("theta" in given) == ("delta" in given):
+    elif ("theta" in names) == ("delta" in names):
         raise InputError("give either theta or delta, for the gap between the best and the rest")
-    grid = {name: _axis(name, values.required(given, name), extensions) for name in given}
+
+
+def check_combination(grid: Grid) -> None:
+    """Require that the built-in axes, which are valid one by one, also fit together."""
+    grid = {name: axis for name, axis in grid.items() if name not in option_axes(grid)}
+    _check_names(grid)
     for name, choices in (("means", MEANS), ("variances", VARIANCES)):
         if "theta" in grid and set(grid.get(name, ())) - {next(iter(choices))}:
             raise InputError(f"{name} needs a grid by delta: by theta, the other systems are alike")
     _check_processes(grid)
-    return grid
+
+
+def parse(entry: object, extensions: Extensions, options: Collection[str]) -> Grid:
+    """Validate a grid, whose axes are built-in ones or among the procedures' `options`.
+
+    A name that is both means the built-in axis, unless it is the parameter of an unused process.
+    """
+    given = values.mapping(entry, [*AXES, *(name for name in options if name not in AXES)])
+    grid: Grid = {}
+    if "distribution" in given:
+        laws = values.required(given, "distribution")
+        grid["distribution"] = parse_axis("distribution", laws, extensions)
+    used = {law.parameter for law in grid.get("distribution", ()) if isinstance(law, Process)}
+    built_in = set(AXES) - (set(processes.PARAMETERS) - used).intersection(options)
+    _check_names(given.keys() & built_in)
+    for name in given:
+        if name in cube_format.NAMES:
+            raise InputError(f"the option {name} cannot be an axis, as the results use that name")
+        if name not in grid:
+            is_option = name not in built_in
+            grid[name] = parse_axis(name, values.required(given, name), extensions, is_option)
+    check_combination(grid)
+    return {name: grid[name] for name in given}

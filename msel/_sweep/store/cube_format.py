@@ -56,3 +56,9 @@ CURVE_VARIABLES = {
     "curve_en_se": Variable(float, math.nan, "standard error of curve_en"),
     "curve_eoc": Variable(float, math.nan, "eoc there"),
 }
+# An option of one of these names cannot be an axis: the cube or its tables use the name.
+NAMES = {
+    *("procedure", POINT, *VARIABLES, *TUNED_VARIABLES, *CURVE_VARIABLES),
+    *("estimate", "achieved", "verdict", "guaranteed", "refuted", "cheapest", "unconfirmed"),
+    *("overshoots", "conservatism", "position"),
+}

@@ -18,6 +18,10 @@ class Layout:
         return self.output / "_store" / "pools"
 
     @property
+    def plugin_versions(self) -> Path:
+        return self.store.with_name("plugins.json")
+
+    @property
     def logs(self) -> Path:
         return self.output / "_logs"
 

@@ -212,7 +212,7 @@ class Tuning(NamedTuple):
 
 
 def _effort(spec: cells.CellSpec) -> Effort:
-    procedure, options = spec.entry.procedure, spec.entry.options
+    procedure, options = spec.procedure, spec.options
     if procedure.output != "selection" or procedure.variation(options):
         raise UndefinedError("tuning is for procedures that select one system in this very problem")
     if not procedure.effort_setting:
@@ -237,7 +237,9 @@ def plan_tunings(sweep: SweepSpec, seed: int, all_cells: list[Cell | str]) -> li
                 effort = replace(effort, request=replace(effort.request, **change))
             if math.isnan(nominal) and isinstance(cell, Cell):
                 nominal = cell.experiment.plan.size or math.nan
-            if (shared := (spec.entry.label, spec.problem, effort.request)) not in searches:
+            if (
+                shared := (spec.procedure, repr(spec.options), spec.problem, effort.request)
+            ) not in searches:
                 runs, pstar = sweep.macroreps, spec.request.pstar
                 if sweep.target_se:
                     runs = min(runs, math.ceil(pstar * (1 - pstar) / sweep.target_se**2))
