@@ -47,6 +47,8 @@ def test_every_procedure_on_any_number_of_workers(name, paired):
     grid = GRID | {"budget": 60}
     if registry.find(name).goal == "success":
         grid |= {"distribution": "bernoulli", "delta": 0.25}
+    if registry.find(name).goal == "wins":
+        grid = {"k": 3, "theta": 1.5, "pstar": 0.7}
     if registry.find(name).is_for_long_runs:
         grid |= {"n0": 100}
     cube = msel.sweep([name], grid, macroreps=1010, paired=paired, cores=1)
@@ -184,7 +186,7 @@ def test_objects_among_the_options_are_passed_in_again():
     entry = {"name": by, "statistic": np.median, "sizes": np.array([1, 2, 3])}
     cube = msel.sweep([entry], {"k": 3, "theta": 2, "distribution": square}, macroreps=20)
     runs = msel.runs(cube, plugins=[by, square, np.median], procedure=by)
-    assert runs["count"].mean("run").values.ravel().tolist() == [2, 4, 6]
+    assert (np.sort(runs["count"]) == [2, 4, 6]).all()
     with pytest.raises(msel.InputError, match="used the object median"):
         msel.runs(cube, plugins=[by, square])
 
