@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 from llvmlite import binding
 
-from benchmarks import advice, kernels, large_k, modern, pipeline, rivals, running, scaling
+from benchmarks import advice, kernels, large_k, modern, pairing, pipeline, rivals, running, scaling
 
 PARTS = {
     "kernels": kernels.against_yardstick,
@@ -23,6 +23,7 @@ PARTS = {
     "calls": running.overhead,
     "advise": advice.speed,
     "advice": advice.quality,
+    "pairing": pairing.correlations,
     "tiny": pipeline.tiny_sweep,
     "startup": pipeline.start_up,
     "papers": pipeline.papers,

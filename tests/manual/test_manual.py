@@ -49,6 +49,7 @@ def follow(page, folder):
         pytest.param("docs/problems.md", marks=pytest.mark.slow),
         pytest.param("docs/confidence.md", marks=pytest.mark.slow),
         pytest.param("docs/steady.md", marks=pytest.mark.slow),
+        pytest.param("docs/runs.md", marks=pytest.mark.slow),
         pytest.param("docs/tuning.md", marks=pytest.mark.slow),
         pytest.param("docs/advice.md", marks=pytest.mark.slow),
         pytest.param("docs/first-sweep.md", marks=pytest.mark.slow),
