@@ -4,18 +4,13 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from msel._base.arrays import Floats, Ints
+from msel._base.arrays import Floats
 from msel._base.errors import InputError, unknown
 from msel._base.prose import listing
-from msel._decide import stalls
 from msel._decide.request import SelectionRequest
 from msel._decide.system_names import SystemNames
-from msel._rules.declaration import Plan, Settings
-from msel._rules.drawing import DrawingRule, Fetch
-from msel._rules.protocol import DEVIATIONS, MORE, STALLED, UNLIMITED, UNRESOLVED, RuleState
-from msel._rules.rule_plugin import PluginRule
+from msel._rules.buffered_rule import BufferedRule
+from msel._rules.declaration import Settings
 
 
 def _each_sigma(sigma: Any, systems: SystemNames) -> tuple[float, ...]:
@@ -57,11 +52,8 @@ def extend_to_all_rows(
     return replace(settings, n=max(plan.size, min(rows))) if "n" in needs else settings
 
 
-class RuleRunner:
-    """Holds the observations so far, and the state of the rule that reads them.
-
-    With `compiled=False` a plug-in runs as plain Python, so `print` and `breakpoint()` work in it.
-    """
+class RuleRunner(BufferedRule):
+    """A buffered rule with the user's names for the systems, and the user's direction."""
 
     def __init__(
         self,
@@ -70,54 +62,8 @@ class RuleRunner:
         settings: Settings,
         compiled: bool = True,
     ) -> None:
-        self.request, self.systems, self.settings = request, systems, settings
-        self.plan: Plan = request.procedure.plan(settings)
-        self.plan.require_room(settings.k, 0)
-        self._rule: Any = self.plan.rule if compiled else self.plan.uncompiled or self.plan.rule
-        self._keys = systems.keys(request.seed)
-        self.state = self.fresh_state()
-        self.have: Ints = np.zeros(settings.k, np.int64)
-        self.outcome = MORE
-        self.x: Floats = np.zeros((settings.k, 0))  # turned so that larger is better
-        self.twins: list[stalls.Twins] = []  # those removed, and those that stall the rule now
-        self.losers: list[int] = []  # removed during a stall
-        self.is_stuck = False  # stalled for so long that more rows are unlikely to help
-        self._tested: Ints = np.zeros(settings.k, np.int64)  # the rows that showed the losers
-        self._next_stall_check = 0
-        self._restarted: tuple[Ints, Plan, RuleState] | None = None  # the rule, without those
-
-    def fresh_state(self) -> RuleState:
-        state = self.plan.state(self.settings.k)
-        state.keys[:], state.known[DEVIATIONS] = self._keys, self.settings.sigmas or np.nan
-        return state
-
-    @property
-    def is_open(self) -> bool:
-        return self.outcome in (MORE, STALLED)
-
-    @property
-    def is_sequential(self) -> bool:
-        """Whether it asks for a little at a time, with no budget to say when that ends."""
-        return bool(self.plan.lookahead or (self.plan.uneven and not self.plan.budget))
-
-    @property
-    def reports_eliminations(self) -> bool:
-        """Whether `state.alive` is kept up to date. An `@msel.rule` keeps its survivors private."""
-        return not isinstance(self.plan.rule, PluginRule)
-
-    @property
-    def lacking(self) -> Ints:
-        target, alive = self.state.target, self.state.alive
-        if self.outcome == STALLED and not all(each.is_certain for each in self.twins):
-            # In a tournament, those that wait for the stalled match may be able to settle it.
-            target = np.where(alive, target[alive].max(), target)
-        return np.maximum(target - self.have, 0) * self.is_open
-
-    @property
-    def used(self) -> Ints:
-        if self.plan.whole:  # the rule counts nothing until its first stage is complete
-            return np.minimum(self.have, self.state.target)
-        return np.maximum(self.state.used, self._tested)
+        super().__init__(request.procedure, settings, systems.keys(request.seed), compiled)
+        self.request, self.systems = request, systems
 
     def _turned(self, values: Floats) -> Floats:
         """Its own inverse."""
@@ -133,148 +79,10 @@ class RuleRunner:
         sampled = {name: self.sample(i).copy() for i, name in enumerate(self.systems.names)}
         return {name: sampled[name] for name in self.systems.given}
 
-    def add(self, new: Sequence[Sequence[float] | Floats]) -> None:
-        """Append observations to each system's, without looking at them."""
-        ends = self.have + np.array([len(values) for values in new], np.int64)
-        if (lack := int(ends.max()) - self.x.shape[1]) > 0:
-            self.plan.require_room(len(ends), int(ends.max()))
-            self.x = np.pad(self.x, ((0, 0), (0, max(lack, self.x.shape[1]))))
-        for system in np.flatnonzero(ends > self.have).tolist():
-            self.x[system, self.have[system] : ends[system]] = self._turned(np.array(new[system]))
-        self.have[:] = ends  # in place, since a waiting rule reads this array
-
     def add_counts(self, wins: Floats) -> None:
         """Counts stand for replications that the rule has already scored."""
         self.state.score[:] = wins
         self.state.used[:] = self.have[:] = wins.sum()
-
-    def decide(self, fetch: Fetch = lambda: False) -> None:
-        """Run the rule until it decides, or needs observations that `fetch` cannot get.
-
-        `fetch` should `add` some of those that are `lacking`, and return whether it did.
-        """
-
-        def fetch_if_possible() -> bool:
-            self._require_finite_targets()
-            return fetch()
-
-        if isinstance(self.plan.rule, DrawingRule):
-            self._run_from_start(fetch_if_possible)
-        else:
-            self._resume_kernel()
-            while self.is_open and fetch_if_possible():
-                self._resume_kernel()
-        self._require_finite_targets()
-
-    def _require_finite_targets(self) -> None:
-        if self.state.target.max() >= UNLIMITED:
-            raise InputError(
-                f"delta = {self.settings.delta:g} is too small beside the spread of the data: "
-                f"a system would need over {UNLIMITED:.0e} observations"
-            )
-
-    @property
-    def _window(self) -> tuple[Floats, Ints, Ints]:
-        # Rules may look at the first observations before they know that there are any.
-        x = self.x if self.x.size else np.zeros((len(self.have), 1))
-        return x, np.zeros_like(self.have), self.have
-
-    def _run_from_start(self, fetch: Fetch) -> None:
-        """Run a rule that waits for its observations.
-
-        It must start again whenever `x` is reallocated. Since `x` doubles, the time stays linear.
-        """
-        x, self.outcome = None, MORE
-
-        def fetch_in_place() -> bool:
-            return fetch() and self.x is x
-
-        while self.x is not x:
-            x = self.x
-            self.outcome = self._rule(*self._window, self.state, fetch_in_place)
-
-    def _resume_kernel(self) -> None:
-        """Let a rule that returns for more observations go on from its state."""
-        if self._restarted:
-            self.outcome = self._decide_among(*self._restarted)
-        else:
-            self.outcome = self._rule(*self._window, self.state)
-        self.is_stuck = False
-        if self.outcome != STALLED:
-            self.twins = [each for each in self.twins if each.is_certain]
-        elif self._resolve_stall():
-            self._resume_kernel()
-        if self.outcome == UNRESOLVED:
-            assert self.request.procedure.settle is not None
-            samples = [row[:used] for row, used in zip(self.x, self.state.used, strict=True)]
-            self.outcome = self.request.procedure.settle(samples, self.state)
-
-    def _resolve_stall(self) -> bool:
-        """Remove twins and clear losers, so that the rule can go on. Says whether any went."""
-        live = np.flatnonzero(self.state.alive)
-        rows = int(self.have[live].max())
-        if rows < self._next_stall_check and self.have[live].min() == rows:
-            return False
-        self._next_stall_check = rows + rows // 64  # a check at every stage takes quadratic time
-        seen = [self.x[i, :count] for i, count in enumerate(self.have) if count]
-        delta, spread = self.settings.delta, max(map(np.max, seen)) - min(map(np.min, seen))
-        is_waiting = self.state.alive & (self.state.target > self.state.used)
-        order = [i for i in np.argsort(self.state.keys).tolist() if is_waiting[i]]
-        found = list(stalls.find_twins(self.x, self.have, order, delta, spread))
-        self.twins = [each for each in self.twins if each.is_certain] + found
-        self.state.alive[[each.other for each in found if each.is_certain]] = False
-        if not found or not all(each.is_certain for each in found):
-            self._drop_losers()
-        if self.state.alive[live].all():
-            common = self.x[live, : self.have[live].min()]
-            self.is_stuck = stalls.is_hopeless(common, self.settings.n0, delta, spread)
-            return False
-        self._next_stall_check = 0
-        self.twins = [each for each in self.twins if each.is_certain]
-        if not self.plan.uneven:  # an uneven rule may have decided much, so it goes on as it is
-            self._restart()
-        return True
-
-    def _drop_losers(self) -> None:
-        """Tests only after n0, 2 n0, 4 n0, ... rows, so that `select` and `run` agree."""
-        rows, alive, delta = max(2, self.settings.n0), self.state.alive, self.settings.delta
-        while rows <= self.have[alive].min():
-            known = alive | (self.state.used >= rows)
-            if gone := stalls.find_losers(self.x[:, :rows], alive, known, delta, self.plan.batch):
-                self.losers += gone
-                self._tested[alive] = np.maximum(self._tested[alive], rows)
-                alive[gone] = False
-                if not self.plan.uneven:
-                    self.state.used[gone] = self.state.target[gone] = rows
-                return
-            rows *= 2
-
-    def _restart(self) -> None:
-        """From the first row, with the live systems alone."""
-        left, pstar = np.flatnonzero(self.state.alive), self.settings.pstar
-        k = max(2, len(left))
-        # The data chose the losers, so their share of the chance of error is not handed on.
-        pstar += (1 - pstar) * len(self.losers) / (k - 1 + len(self.losers))
-        plan = self.request.procedure.plan(replace(self.settings, k=k, pstar=pstar))
-        state = plan.state(len(left))
-        state.keys[:], state.known[:] = self.state.keys[left], self.state.known[:, left]
-        self._restarted = left, plan, state
-
-    def _decide_among(self, left: Ints, plan: Plan, state: RuleState) -> int:
-        if len(left) == 1:
-            state.used[:], outcome = self._tested[left] if self.losers else self.state.used[left], 0
-        else:
-            first = int(state.used[state.alive].min())
-            window = np.ascontiguousarray(self.x[left, first : self.have[left].max() + 1])
-            have = np.maximum(self.have[left] - first, 0)
-            outcome = plan.rule(window, np.full(len(left), first), have, state)
-        for name in ("used", "target", "alive"):
-            getattr(self.state, name)[left] = getattr(state, name)
-        for each in reversed(self.twins):
-            if each.is_certain:
-                shared = min(self.have[each.other], self.state.used[each.kept])
-                self.state.used[each.other] = self.state.target[each.other] = shared
-        return int(left[outcome]) if outcome >= 0 else outcome
 
     def provisional(self) -> "RuleRunner":
         """The same single-stage rule, made to decide on what there is."""

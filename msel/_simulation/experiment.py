@@ -25,6 +25,7 @@ from msel._simulation import runs, tally
 from msel._simulation.in_step import PAIRED_MARGIN, run_in_step, run_paired
 from msel._simulation.interpreted import begin_paired, run_in_python, run_paired_in_python
 from msel._simulation.measures import Runs, is_correct
+from msel._simulation.stalled_runs import redo_stalled_runs
 from msel._simulation.uneven import WIDEST, run_unevenly
 
 # Raise it whenever sampling, calibration or the loops would give other results from the same seed.
@@ -323,7 +324,8 @@ class Experiment:
         else:
             is_best = np.arange(self.settings.k) == self.correct
         job = runs.new_job(seeds, size, self.cap, runs.instances_of(truth, is_best), checkpoints)
-        return job._replace(paired=self.paired), truth
+        step, stops = self.truth.sampling_step, self.truth.resolves_stalls
+        return job._replace(paired=self.paired, step=step, stops_at_stall=stops), truth
 
     def _scored(self, facts: Ints, job: runs.Job, truth: SolvedProblem) -> Runs:
         """Combine the facts of a job's runs with the truth against which measures score them."""
@@ -383,9 +385,11 @@ class Experiment:
         if plan.uneven:
             run = self._loop(*arguments, np.array(budgets if plan.anytime else [], np.int64))
         else:
-            run = -1
-            while (run := self._loop(*arguments, plan.lookahead, run + 1)) >= 0:
+            run, lookahead = -1, plan.lookahead if job.step > 1 else min(plan.lookahead, 1)
+            while (run := self._loop(*arguments, lookahead, run + 1)) >= 0:
                 assert self.procedure.settle is not None
                 samples = [row[:used] for row, used in zip(x, state.used, strict=False)]
                 runs.facts(job.facts).leader[run] = self.procedure.settle(samples, state)
         assert run != runs.BROKEN, "the rule broke the protocol: see _rules/protocol.py"
+        if job.stops_at_stall:
+            redo_stalled_runs(self.procedure, self.settings, sampler, model, state, job)

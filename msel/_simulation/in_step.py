@@ -132,7 +132,7 @@ def run_paired(
         run_seed, outcome = runs.next_run_seed(job), MORE
         for i in range(len(drawn)):
             drawn[i] = 0
-        while outcome in (MORE, STALLED):
+        while outcome == MORE or (outcome == STALLED and not job.stops_at_stall):
             width = _next_window(end - PAIRED_MARGIN, lookahead, job.cap, first, have, state)
             if width == BROKEN:
                 return BROKEN
@@ -146,9 +146,9 @@ def run_paired(
                     return BROKEN
                 _copy(row, end - left_over, 0, left_over)
                 if have[i] > left_over:
-                    new = (have[i] - left_over + STEP - 1) & -STEP
+                    new = (have[i] - left_over + job.step - 1) & -job.step
                     fill_one(model, run_seed, i, drawn[i], row[left_over : left_over + new])
-                    _copy(row, left_over + new - STEP, end - STEP, STEP)
+                    _copy(row, left_over + new - job.step, end - job.step, job.step)
                     drawn[i] += new
             _trace_window(job.trace, x, first, have)
             outcome = rule(x, first, have, state)

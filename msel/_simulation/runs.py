@@ -10,6 +10,7 @@ from msel._base.arrays import Floats, Ints, Mask, Words
 from msel._base.numba import pool, streams
 from msel._base.numba.jit import inlined
 from msel._base.numba.names import named_items, named_rows
+from msel._problems.counter_rng import STEP
 from msel._problems.sampling import Model
 from msel._problems.solved_problem import SolvedProblem
 from msel._rules import protocol
@@ -46,6 +47,8 @@ class Job(NamedTuple):
     size: int  # the runs in a block
     cap: int
     paired: bool
+    step: int  # how many observations the counter-based sampler makes at a time; a power of 2
+    stops_at_stall: bool  # whether to end a run that stalls, so that the caller can redo it
     instances: Instances
     facts: Ints
     counts: Ints  # the observations by run and system; it has no rows unless they are requested
@@ -63,6 +66,8 @@ def new_job(seeds: Words, size: int, cap: int, instances: Instances, checkpoints
         size,
         cap,
         paired=False,
+        step=STEP,
+        stops_at_stall=False,
         instances=instances,
         facts=np.zeros((FACTS, checkpoints * len(seeds) * size), np.int64),
         counts=np.zeros((0, k), np.int64),

@@ -44,9 +44,10 @@ def _supply(
         if need <= 0 or state.used[i] < first[i] + have[i]:
             continue
         if have[i] == filled[i]:
-            steps = (max(need, state.used[i] >> 2) + STEP - 1) // STEP
+            # Observations that are made one at a time are expensive, so fewer are drawn ahead.
+            ahead = state.used[i] >> (2 if job.step > 1 else 5)
             first[i], have[i] = state.used[i], 0
-            filled[i] = min(x.shape[1], steps * STEP)
+            filled[i] = min(x.shape[1], (max(need, ahead) + job.step - 1) & -job.step)
             fill_one(model, np.uint64(now.seed), i, first[i], x[i, : filled[i]])
             runs.add_to_trace(job.trace, i, first[i], x[i, : filled[i]])
         more = filled[i] - have[i]
@@ -96,7 +97,7 @@ def run_unevenly(
             while True:
                 notice.waits_for = 0
                 outcome = rule(x, first, have, state)
-                if outcome not in (MORE, STALLED):
+                if outcome != MORE and (outcome != STALLED or job.stops_at_stall):
                     break
                 if notice.stopped or not _supply(model, fill_one, state, job, x, cursors):
                     if now.supplied < job.cap:

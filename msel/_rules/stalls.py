@@ -1,4 +1,4 @@
-"""What `select` and `run` do when a rule stalls because two systems differ by a constant.
+"""What to do when a rule stalls because two systems differ by a constant.
 
 Rules such as `kn` drop no system while the variance of any difference is zero. Systems that are
 certainly twins, or certainly worse than another, are then removed outside the rule.
