@@ -22,6 +22,7 @@ _MEAN_TOLERANCE = 1e-7  # in standard deviations
 _WINS_TOLERANCE, _WINS_TOLERANCE_FOR_ONE_LAW = 1e-6, 1e-13
 # The most that a rule allows for rounding when it compares two outputs, relative to their size.
 ROUNDING = 8 * float(np.finfo(float).eps)
+_TRIAL_ROWS = 16 * counter_rng.STEP
 
 
 @dataclass(frozen=True, eq=False)
@@ -258,6 +259,17 @@ class SimulatedSystems(SolvedProblem):
     @property
     def resolves_stalls(self) -> bool:
         return True
+
+    def constant_pair(self) -> tuple[int, ...]:
+        """Only twins among the best can keep a run from ending, so a trial looks at just those."""
+        best = np.flatnonzero(self.best_by("mean")).tolist()[:2]
+        if self.crn and len(best) == 2:
+            model, rows = self.model(), np.empty((2, _TRIAL_ROWS))
+            for system, row in zip(best, rows, strict=True):
+                self.sampler(model, np.uint64(0), system, 0, row)
+            if np.ptp(rows[0] - rows[1]) <= ROUNDING * abs(rows).max():
+                return tuple(best)
+        return super().constant_pair()
 
     @property
     def _has_inexact_moments(self) -> bool:

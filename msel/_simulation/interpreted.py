@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numba import types
 
-from msel._base.arrays import Floats, Words
+from msel._base.arrays import Floats, Ints, Words
 from msel._base.numba import pool
 from msel._base.numba.jit import kernel
 from msel._problems.counter_rng import STEP, FillOne
@@ -18,8 +18,9 @@ from msel._simulation import runs
 from msel._simulation.in_step import Fill
 from msel._simulation.runs import Job
 
-# Takes the index of a replication and a count. Returns that many replications, a row a system.
-Draw = Callable[[int, int], Floats]
+# Takes the observations so far, how many each system has, and how many it needs. Returns the
+# observations with at least those, and updates the counts.
+Extend = Callable[[Floats, Ints, Ints], Floats]
 
 _FIRST_WIDTH = 32
 # How far a run may pass a soft cap. The first limit bounds its memory. The second, on calls times
@@ -43,6 +44,28 @@ def _draw_paired(
     return x
 
 
+def _extend_by_replications(
+    draw: Callable[[int, int], Floats], x: Floats, have: Ints, target: Ints
+) -> Floats:
+    """Draw whole replications, so that correlated systems stay aligned at any pace."""
+    width = x.shape[1]
+    x = np.hstack([x, draw(width, max(_FIRST_WIDTH, 2 * target.max()) - width)])
+    have[:] = x.shape[1]
+    return x
+
+
+def _extend_exactly(
+    fill_one: FillOne, model: Model, seed: np.uint64, x: Floats, have: Ints, target: Ints
+) -> Floats:
+    """Draw only what is needed, since a live model's observations are expensive."""
+    if target.max() > x.shape[1]:
+        x = np.pad(x, ((0, 0), (0, 2 * target.max() - x.shape[1])))
+    for i in np.flatnonzero(target > have).tolist():
+        fill_one(model, seed, i, have[i], x[i, have[i] : target[i]])
+        have[i] = target[i]
+    return x
+
+
 def _is_affordable(state: RuleState, cap: int, soft_cap: bool) -> bool:
     """Return whether the run may take the observations that its rule has asked for."""
     total = state.target.sum(dtype=float)
@@ -53,23 +76,22 @@ def _is_affordable(state: RuleState, cap: int, soft_cap: bool) -> bool:
 
 
 def _run_once(
-    plan: Plan, state: RuleState, draw: Draw, job: Job, soft_cap: bool
+    plan: Plan, state: RuleState, extend: Extend, job: Job, soft_cap: bool
 ) -> tuple[int, int]:
     """Simulate one run, and return its outcome and its leader."""
     k = len(state.used)
-    x, first = np.empty((k, 0)), np.zeros(k, np.int64)
+    x, (first, have) = np.empty((k, 0)), np.zeros((2, k), np.int64)
     while True:
         # The rule is given no data past the cap, so it stops at the last stage that fits.
         spare = max(0, job.cap - state.target.sum()) // k
-        outcome = plan.rule(x, first, np.minimum(x.shape[1], state.target + spare), state)
+        outcome = plan.rule(x, first, np.minimum(have, state.target + spare), state)
         if outcome != MORE:
             return outcome, outcome
         if not _is_affordable(state, job.cap, soft_cap):
             means = [x[i, :used].mean() if used else -np.inf for i, used in enumerate(state.used)]
             return outcome, int(np.lexsort((state.keys, np.array(means)))[-1])
-        if state.target.max() > (width := x.shape[1]):
-            # Whole replications are drawn, so that correlated systems stay aligned at any pace.
-            x = np.hstack([x, draw(width, max(_FIRST_WIDTH, 2 * state.target.max()) - width)])
+        if (state.target > have).any():
+            x = extend(x, have, state.target)
             job.trace[:, : x.shape[1]] = x[:, : job.trace.shape[1]]
 
 
@@ -85,7 +107,7 @@ def run_in_python(
 ) -> None:
     """Simulate the job's runs, drawing each block from one stream."""
     k, truth = len(model.location), job.instances
-    draw = partial(_draw_from_stream, fill, model, job.pool)
+    extend = partial(_extend_by_replications, partial(_draw_from_stream, fill, model, job.pool))
     for block, words in enumerate(job.seeds):
         pool.seed(job.pool, words)
         keys = np.random.default_rng(words[3:]).integers(2**64, size=(job.size, k), dtype=np.uint64)
@@ -94,7 +116,7 @@ def run_in_python(
                 model.location[:], model.scale[:] = truth.location[run], truth.scale[run]
             model.memory[:], job.progress[0] = 0.0, run
             state.keys[:], state.used[:], state.target[:], state.counters[:] = run_keys, 0, 0, 0
-            _record(run, _run_once(plan, state, draw, job, soft_cap), job, state)
+            _record(run, _run_once(plan, state, extend, job, soft_cap), job, state)
 
 
 @kernel(types.uint64(types.int64, runs.JOB_TYPE, MODEL_TYPE, STATE_TYPE))
@@ -109,7 +131,8 @@ def run_paired_in_python(
 ) -> None:
     """Simulate the job's runs, with the keys and observations that every other rule gets."""
     for run in range(len(job.seeds)):
-        draw = partial(
-            _draw_paired, fill_one, model, np.uint64(begin_paired(run, job, model, state))
-        )
-        _record(run, _run_once(plan, state, draw, job, soft_cap), job, state)
+        source = fill_one, model, np.uint64(begin_paired(run, job, model, state))
+        extend: Extend = partial(_extend_by_replications, partial(_draw_paired, *source))
+        if job.step == 1:
+            extend = partial(_extend_exactly, *source)
+        _record(run, _run_once(plan, state, extend, job, soft_cap), job, state)

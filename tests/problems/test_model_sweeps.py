@@ -147,3 +147,41 @@ def test_notes_say_what_a_pilot_cannot_tell(gap, axes, note, tmp_path):
 def test_a_small_pool_gets_a_note():
     cube = sweep(["kn"], [{"model": "ttf", "pool": 100}, {"model": "ttf"}], 2, delta=20)
     assert ["the pool's best may not" in note for note in cube.note.values] == [True, False]
+
+
+TWINS = INVENTORY | {"designs": [[39, 40], [40, 40], [20, 40], [20, 80]], "crn": True}
+BEST_TWINS = TWINS | {"designs": [[60, 100], [39, 40], [40, 40]]}
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        TWINS,
+        BEST_TWINS,
+        TWINS | {"pool": 2000},
+        {"means": [1, 0, 0], "cov": [[1, 0, 0], [0, 1, 1], [0, 1, 1]]},
+    ],
+)
+def test_identical_outputs_stall_nothing(problem):
+    cube = sweep(["kn", "kn++", "kt", "fhn"], problem, 100, delta=1)
+    assert not cube.truncated.any() and (cube.en < 1000).all()
+    assert (cube.pcs > 0.95 - Z * (0.95 * 0.05 / 100) ** 0.5).all()
+
+
+def test_a_stalled_sweep_costs_what_run_does():
+    model, designs = msel.model("inventory"), [tuple(each) for each in TWINS["designs"]]
+    cell, calls = sweep(["kn"], TWINS, 300, delta=1), np.zeros(60)
+
+    def counted(design, rng):
+        calls[seed] += 1
+        return model.simulate(design, rng)["cost"]
+
+    for seed in range(len(calls)):
+        msel.run(counted, designs, "kn", delta=1, minimize=True, crn=True, rng=seed)
+    assert abs(calls.mean() - cell.en) < Z * np.hypot(stats.sem(calls), cell.en_se)
+
+
+def test_a_rule_that_cannot_separate_the_best_twins_gets_a_note():
+    grid = {"problem": BEST_TWINS, "delta": 1}
+    cell = msel.sweep(["biz"], grid, macroreps=2, max_observations=500)
+    assert "systems 1 and 2 has zero variance" in cell.note.item()
