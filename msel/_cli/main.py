@@ -81,7 +81,7 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
         "last line of output is a number, or a JSON object from which --metric picks",
     )
     add("--systems", required=True, metavar="A,B,C", help="their names, quoted as in CSV")
-    add("--log", metavar="FILE", help="keep each finished call here, and carry on from it")
+    add("--log", metavar="FILE", help="keep each finished call here, and resume from it")
     add("--start", action="append", metavar="FILE", help="a pilot, as the first observations")
     add("--jobs", type=int, default=1, metavar="N", help="the calls to make at once (1)")
     add("--timeout", type=float, metavar="SECONDS", help="a call that takes longer has failed")
@@ -155,7 +155,7 @@ _COMMANDS = {
     "select": ("select the best system from your result files", _add_select),
     "run": ("run your simulator until there is a decision", _add_run),
     "init": ("write a config to edit", _add_init),
-    "sweep": ("run a config's sweeps, or carry on with them", _add_sweep),
+    "sweep": ("run a config's sweeps, or resume them", _add_sweep),
     "status": ("show what a config has done and has left", _add_config),
     "merge": ("add other output folders' finished work to a config's", _add_merge),
 }

@@ -44,7 +44,7 @@ def _reliability(estimate: time_estimate.Estimate) -> str:
 
 
 def _pool_line(stock: SimulatorStock) -> str:
-    """Return a sentence on the replications that a pool lacks."""
+    """Return a sentence on a pool's missing replications."""
     seconds = pool_simulation.estimate_seconds(stock)
     work = "no estimate, since a trial call failed or was slow"
     if seconds is not None:

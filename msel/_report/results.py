@@ -225,9 +225,6 @@ def from_cube(name: str, cube: xr.Dataset) -> Results:
         {axis: len(levels) for axis, levels in axes.items()},
     )
     entries = [_entry_from_config(*each) for each in present]
-    for position, entry in enumerate(entries):
-        if "pstar" in entry.fixed:
-            columns["pstar"][position :: len(entries)] = entry.fixed["pstar"]
     columns["guaranteed"] = verdicts.guarantee_applies(
         columns, sizes, [each for _, each in present]
     )

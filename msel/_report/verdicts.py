@@ -148,6 +148,8 @@ def guarantee_applies(
     applies &= (
         (cells["status"] == OK) & (cells["outside_assumptions"] == "") & (cells["truncated"] == 0)
     )
+    nominal = [entry.get("fixed", {}).get("pstar", 1.0) for entry in procedures]
+    applies &= np.resize(nominal, len(applies)) >= cells["pstar"]  # an entry may ask for less
     applies &= proves_pgs.astype(bool) | (cells["judged"] != "pgs")
     valid_at_any_size = per_cell([entry["output"] != "selection" for entry in procedures])
     # A plug-in's version is a digest of its source, and a built-in one's is a number.

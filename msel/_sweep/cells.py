@@ -133,6 +133,7 @@ class CellSpec(NamedTuple):
     options: Options
     problem: Problem
     request: CellRequest
+    target: float  # the grid's P*, even if the entry fixes another nominal P* for itself
 
 
 def cell_specs(sweep: SweepSpec) -> Iterator[CellSpec]:
@@ -141,11 +142,11 @@ def cell_specs(sweep: SweepSpec) -> Iterator[CellSpec]:
         point = dict(zip(sweep.grid, combination, strict=True))
         problem, request = _problem(point), _request(point, sweep)
         for entry in sweep.entries:
+            spec = CellSpec(*entry.variant_at(point), problem, request, request.pstar)
             if entry.fixed:
                 fixed = point | entry.fixed
-                yield CellSpec(*entry.variant_at(point), _problem(fixed), _request(fixed, sweep))
-            else:
-                yield CellSpec(*entry.variant_at(point), problem, request)
+                spec = spec._replace(problem=_problem(fixed), request=_request(fixed, sweep))
+            yield spec
 
 
 def expand(sweep: SweepSpec, seed: int) -> list[Cell | str]:
@@ -154,7 +155,7 @@ def expand(sweep: SweepSpec, seed: int) -> list[Cell | str]:
     blocks = 0
     for spec in cell_specs(sweep):
         try:
-            experiment = prepare(*spec)
+            experiment = prepare(spec.procedure, spec.options, spec.problem, spec.request)
         except UndefinedError as reason:
             cells.append(str(reason))
             continue

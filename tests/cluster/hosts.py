@@ -15,7 +15,7 @@ _SETUP = (
 
 
 def obstacle():
-    """Why this machine cannot make them, if it cannot."""
+    """Return why this machine cannot create the hosts, or nothing if it can."""
     tools = ("unshare", "nsenter", "ip")
     if missing := [tool for tool in tools if not shutil.which(tool, path=_ENVIRONMENT["PATH"])]:
         return f"not found: {', '.join(missing)}"
@@ -42,7 +42,7 @@ class Host:
 
 @contextmanager
 def network(folder, names):
-    """The first host has the switch, where each other's link bears that host's name."""
+    """The first host has the network switch. Each link on it is named after its other host."""
     addresses = {name: f"{_PREFIX}.{number}" for number, name in enumerate(names, 1)}
     table = folder / "hosts"
     entries = addresses | {"localhost": "127.0.0.1"}

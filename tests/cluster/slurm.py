@@ -46,7 +46,7 @@ mount --bind "$0" /etc/slurm && mount --bind "$0/hosts" /etc/hosts && echo ready
 
 
 def obstacle():
-    """Why this machine cannot run one, if it cannot."""
+    """Return why this machine cannot run Slurm, or nothing if it can."""
     if missing := [tool for tool in _TOOLS if not shutil.which(tool, path=_PATH)]:
         return f"needs Slurm and munge; not found: {', '.join(missing)}"
     if os.geteuid() or subprocess.run(["unshare", "-nm", "true"], capture_output=True).returncode:
@@ -59,7 +59,7 @@ class Slurm:
         self._enter = ["nsenter", "--target", str(pid), "--net", "--mount"]
 
     def command(self, folder, *words):
-        """The command as it runs beside this Slurm."""
+        """Return the command wrapped to run in this Slurm's namespaces."""
         return [*self._enter, "env", "-u", "SLURM_CONF", f"--chdir={folder}", *map(str, words)]
 
     def ask(self, *words):

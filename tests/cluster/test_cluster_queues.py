@@ -1,4 +1,4 @@
-"""Job scripts and the care of jobs, against stand-ins for each batch system's commands."""
+"""Job scripts and the management of jobs, tested with fakes of each batch system's commands."""
 
 import errno
 import os
@@ -223,14 +223,14 @@ def test_the_port_and_the_users_own_dask_settings_are_used(by, commands, tmp_pat
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))
         port = {"port": free.getsockname()[1]}
-    own = {
+    site_config = {
         "scheduler-options": {"contact-address": "tls://localhost:7"} if by == "msel" else port,
         "worker-extra-args": ["--worker-port", "9000:9100"],
         "death-timeout": "10m",
     }
     said, settings = [], port if by == "msel" else {}
     with (
-        dask.config.set({f"jobqueue.slurm.{key}": value for key, value in own.items()}),
+        dask.config.set({f"jobqueue.slurm.{key}": value for key, value in site_config.items()}),
         connected(tmp_path, said.append, jobs=1, **settings),
     ):
         script = wait_until(lambda: lines(tmp_path / "job-101"))[-1]
@@ -286,8 +286,12 @@ def test_jobs_are_cancelled_even_when_the_scheduler_holds_every_file(
 
 @pytest.mark.parametrize("option", [{"protocol": "tcp"}, {"security": False}])
 def test_dask_settings_cannot_switch_tls_off(option, commands, tmp_path):
-    own = dask.config.set({"jobqueue.slurm.scheduler-options": option})
-    with own, pytest.raises(msel.RunError, match="makes its own TLS keys"), connected(tmp_path):
+    site_config = dask.config.set({"jobqueue.slurm.scheduler-options": option})
+    with (
+        site_config,
+        pytest.raises(msel.RunError, match="makes its own TLS keys"),
+        connected(tmp_path),
+    ):
         pass
 
 

@@ -31,8 +31,8 @@ from tests.sweep.harness import (
 def test_a_scheduler_is_used_and_left_running(tmp_path, key):
     file = str(tmp_path / "scheduler.json")
     with threaded_cluster(scheduler_file=file) as cluster:
-        place = cluster.scheduler_address if key == "address" else file
-        assert cluster.scheduler_address in build(write_config(tmp_path, cluster={key: place}))
+        location = cluster.scheduler_address if key == "address" else file
+        assert cluster.scheduler_address in build(write_config(tmp_path, cluster={key: location}))
         assert len(cluster.scheduler.workers) == 1
     assert_cube_is(tmp_path)
 

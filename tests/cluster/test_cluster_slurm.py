@@ -102,7 +102,9 @@ def test_a_mistake_in_the_settings_ends_the_run_with_its_cause(slurm, tmp_path, 
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("flags", "cores"), [(["--cores", 1], 1), ([], 4)], ids=["told", "untold"])
+@pytest.mark.parametrize(
+    ("flags", "cores"), [(["--cores", 1], 1), ([], 4)], ids=["given", "default"]
+)
 def test_a_profile_runs_the_simulation_as_one_job(slurm, tmp_path, monkeypatch, flags, cores):
     monkeypatch.delenv("SNAKEMAKE_PROFILE")
     settings = yaml.safe_load((PROFILES / "slurm" / "config.yaml").read_text())

@@ -61,7 +61,7 @@ def test_a_mistake_is_named(tmp_path, text, message):
 
 
 @pytest.mark.parametrize(
-    ("key", "value", "wanted"),
+    ("key", "value", "expected"),
     [
         ("k", 1, "a whole number from 2 to 100,000, not 1"),
         ("k", 2.5, "a whole number from 2 to 100,000, not 2.5"),
@@ -75,12 +75,12 @@ def test_a_mistake_is_named(tmp_path, text, message):
         ("target_se", 0, "a number strictly between 0 and 0.5, not 0"),
     ],
 )
-def test_a_bad_value_names_its_key_and_range(tmp_path, key, value, wanted):
+def test_a_bad_value_names_its_key_and_range(tmp_path, key, value, expected):
     sweep = changed(SMALL, **{key: value})
     with pytest.raises(msel.InputError) as caught:
         read(tmp_path, yaml.safe_dump({"sweeps": {"main": sweep}}))
-    place = "sweeps.main: grid" if key in sweep["grid"] else "sweeps.main"
-    assert str(caught.value) == f"{place}: {key} must be {wanted}"
+    location = "sweeps.main: grid" if key in sweep["grid"] else "sweeps.main"
+    assert str(caught.value) == f"{location}: {key} must be {expected}"
 
 
 def test_numbers_are_read_as_people_write_them(tmp_path, monkeypatch):

@@ -119,3 +119,15 @@ def test_a_store_in_use_is_refused(elsewhere, merge, tmp_path, monkeypatch):
     with locks.acquire(tmp_path / "out" / "_state" / "store.lock", print):
         assert "another run is already using" in merge(other, status=2)
     assert not store_in(tmp_path).exists()
+
+
+def test_pools_of_replications_are_merged_too(simulate, tmp_path, capsys):
+    grid = {"problem": {"model": "inventory", "pool": 20}, "budget": 60}
+    sweep = {"procedures": ["equal"], "grid": grid, "macroreps": 5}
+    simulate(sweep)
+    theirs = (tmp_path / "out").rename(tmp_path / "theirs")
+    for _ in range(2):
+        assert main(["merge", str(theirs), "--config", str(tmp_path / "config.yaml")]) == 0
+        assert "1 of 1 cells done" in capsys.readouterr().out
+    (pool,) = (theirs / "_store" / "pools").iterdir()
+    assert (tmp_path / "out" / "_store" / "pools" / pool.name).read_bytes() == pool.read_bytes()

@@ -1,4 +1,4 @@
-"""Configs, and the simulation rule run without Snakemake."""
+"""Helpers that write configs, and run the workflow's simulation without Snakemake."""
 
 import re
 
@@ -20,11 +20,11 @@ SMALL = {
 
 
 def changed(sweep, **changes):
-    """The sweep with these keys, or axes, replaced."""
+    """Return the sweep with these keys or axes replaced."""
     keys = ("procedures", "macroreps", "target_se", "max_observations")
     axes = {name: value for name, value in changes.items() if name not in keys}
-    own = {name: value for name, value in changes.items() if name in keys}
-    return sweep | own | {"grid": sweep["grid"] | axes}
+    settings = {name: value for name, value in changes.items() if name in keys}
+    return sweep | settings | {"grid": sweep["grid"] | axes}
 
 
 def write_config(folder, sweep=SMALL, **top):
@@ -35,16 +35,16 @@ def write_config(folder, sweep=SMALL, **top):
 
 
 def build(path, cores=1):
-    """Run the rules `simulate` and `cube`, and return what they said."""
+    """Run the rules `simulate` and `cube`, and return their messages."""
     config, lines = workflow_hooks.read([path], {}).config, []
     pipeline.simulate(config, cores, lines.append)
     jobs.install_cubes(config.layout.new_cubes, map(config.layout.cube, config.sweeps))
     return "\n".join(lines)
 
 
-def reuse(said):
-    """The macroreplications that a run reused, and those that it had to run."""
-    found = re.search(r"Reused ([\d,]+) stored macroreplications; ([\d,]+) to run", said)
+def reuse(output):
+    """Return how many macroreplications a run reused, and how many it had to simulate."""
+    found = re.search(r"Reused ([\d,]+) stored macroreplications; ([\d,]+) to run", output)
     return tuple(int(count.replace(",", "")) for count in found.groups())
 
 
@@ -59,12 +59,12 @@ def store_in(folder):
 
 
 def assert_cube_is(folder, sweep=SMALL, seed=1):
-    """The stored cube is what an uninterrupted run in memory gives."""
+    """Check that the stored cube equals that of an uninterrupted sweep in memory."""
     xr.testing.assert_identical(cube_in(folder), msel.sweep(**sweep, seed=seed, cores=1))
 
 
 def threaded_cluster(n_workers=1, worker=None, **scheduler):
-    """A real scheduler and workers in this process, which start at once."""
+    """Return a real scheduler and workers inside this process, where they start quickly."""
     return LocalCluster(
         n_workers=n_workers,
         threads_per_worker=2,

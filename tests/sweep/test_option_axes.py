@@ -90,7 +90,7 @@ def test_mistakes_are_errors(entry, axes, message):
 
 def test_guarantees_and_targets_follow_each_cells_settings():
     """Twenty runs prove nothing, so only a guarantee or an exact PCS gives a verdict."""
-    entries = ["paulson-normal", {"name": "subset", "pstar": 0.6}, {"name": "nm", "n0": 20}]
+    entries = ["paulson-normal", {"name": "subset", "pstar": 0.99}, {"name": "nm", "n0": 20}]
     entries += [{"name": "bechhofer", "n": 2}, "uvp"]
     cube = msel.sweep(entries, GRID | {"constant": ["lower", "upper"]}, macroreps=20)
     for each in (cube, cube.isel(constant=[1, 0])):
@@ -100,11 +100,17 @@ def test_guarantees_and_targets_follow_each_cells_settings():
         assert (table.verdict[["paulson-normal", "subset", "nm"]] == "met").all()
 
 
-def test_an_entry_is_judged_against_its_own_pstar_and_is_never_the_cheapest():
-    entries = ["bechhofer", {"name": "bechhofer", "pstar": 0.6}]
-    table = msel.summary(msel.sweep(entries, GRID | {"pstar": 0.9}, macroreps=20))
-    assert table.verdict.tolist() == ["met", "met"]
-    assert table.cheapest.tolist() == [True, False]
+def test_a_fixed_pstar_is_nominal_and_the_grids_is_the_target():
+    entries = ["bechhofer", {"name": "bechhofer", "pstar": 0.85}, {"name": "nm", "pstar": 0.85}]
+    cube = msel.sweep(entries, GRID | {"pstar": [0.8, 0.9]}, macroreps=10, tune=True)
+    verdicts = msel.summary(cube).verdict.tolist()
+    assert verdicts == ["met", "met", "met", "met", "missed", "too close to call"]
+    assert (cube.en_tuned[0] == cube.en_tuned[1]).all()
+
+
+def test_an_entry_with_another_problem_is_never_the_cheapest():
+    cube = msel.sweep(["bechhofer", {"name": "bechhofer", "k": 2}], GRID, macroreps=10)
+    assert msel.summary(cube).cheapest.tolist() == [True, False]
 
 
 def test_tuning_searches_once_for_each_value():

@@ -1,4 +1,4 @@
-"""The estimate of `msel status`, on a clock that only simulating moves."""
+"""The estimate of `msel status`, tested with a fake clock that only simulation advances."""
 
 import threading
 from types import SimpleNamespace

@@ -1,4 +1,4 @@
-"""What a cell holds, and all that must not change it."""
+"""The values of cells, and that they do not depend on workers, order or other cells."""
 
 import math
 
@@ -68,7 +68,7 @@ def tasks_of(sweep, tmp_path):
     return list(iter(lambda: backlog.take(1.0), []))
 
 
-def test_cheap_cells_share_a_task_and_a_dear_one_is_spread(tmp_path):
+def test_cheap_cells_share_a_task_and_an_expensive_one_is_spread(tmp_path):
     assert len(tasks_of(RICH, tmp_path)) == 1
     tasks = tasks_of(changed(SMALL, k=10, theta=2, n=1000, macroreps=10**6), tmp_path)
     assert len(tasks) > 10
@@ -90,8 +90,8 @@ def test_standard_errors_are_those_of_the_runs():
     cell = msel.sweep(["bem-curtailed"], {"k": 2, "theta": 2, "n": 3}, macroreps=12_345).squeeze()
     correct = np.arange(12_345) < round(cell.pcs.item() * 12_345)
     sizes = 4 + 2 * (np.arange(12_345) < round((cell.en.item() - 4) / 2 * 12_345))
-    wanted = [stats.sem(correct), stats.sem(sizes)]
-    assert [cell.pcs_se, cell.en_se] == pytest.approx(wanted, rel=1 / 12_345)  # n or n - 1
+    expected = [stats.sem(correct), stats.sem(sizes)]
+    assert [cell.pcs_se, cell.en_se] == pytest.approx(expected, rel=1 / 12_345)  # n or n - 1
 
 
 @pytest.mark.parametrize(

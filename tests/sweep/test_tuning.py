@@ -81,16 +81,16 @@ def test_a_fresh_run_at_the_tuned_setting_achieves_pstar(procedure, grid, spent)
     assert (np.diff(found.curve_setting) > 0).all()
 
 
-def covered(seeds, macroreps, procedure, wanted, monkeypatch, **grid):
+def covered(seeds, macroreps, procedure, expected, monkeypatch, **grid):
     monkeypatch.setattr(Experiment, "exact_pcs", lambda _: math.nan)
     cubes = [tuned(procedure, macroreps, seed, **grid) for seed in range(seeds)]
-    return np.mean([abs(each.en_tuned - wanted) <= 2 * each.en_tuned_se for each in cubes])
+    return np.mean([abs(each.en_tuned - expected) <= 2 * each.en_tuned_se for each in cubes])
 
 
 @pytest.mark.parametrize("seeds", [40, pytest.param(200, marks=pytest.mark.slow)])
 def test_two_standard_errors_cover_the_exact_answer(seeds, monkeypatch):
-    wanted = 2 * math.ceil(2 * (stats.norm.ppf(0.9) / 0.25) ** 2)
-    share = covered(seeds, 2000, "bechhofer", wanted, monkeypatch, k=2, delta=0.25, pstar=0.9)
+    expected = 2 * math.ceil(2 * (stats.norm.ppf(0.9) / 0.25) ** 2)
+    share = covered(seeds, 2000, "bechhofer", expected, monkeypatch, k=2, delta=0.25, pstar=0.9)
     assert abs(share - 0.95) < 3 * math.sqrt(0.95 * 0.05 / seeds)
 
 

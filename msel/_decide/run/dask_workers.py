@@ -14,8 +14,8 @@ import cloudpickle
 from distributed import WorkerPlugin, get_worker
 
 from msel._base import by_value
+from msel._base.dask_pool import DaskPool
 from msel._base.errors import InputError, RunError
-from msel._base.task_pools import DaskPool
 from msel._decide.run.simulator import Call, Simulator
 from msel._decide.run.workers import Finished, PooledWorkers, TaskResult
 

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from dask.system import CPU_COUNT
 
+from msel._base.dask_pool import DaskPool
 from msel._base.errors import InputError
-from msel._base.task_pools import DaskPool, ThreadPool
+from msel._base.task_pools import ThreadPool
 from msel._exact.checks import whole
 from msel._sweep.cluster import remote
 from msel._sweep.cluster.shared_arrays import SharedArrays

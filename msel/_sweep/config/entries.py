@@ -13,8 +13,8 @@ from msel._rules.declaration import OpaqueOption, Options, Procedure
 from msel._sweep.config import grid
 from msel._sweep.config.extensions import Extensions
 
-# Fixing any other axis changes the problem or P*, so the entry cannot be ranked with the others.
-_SIZE_AXES = {"n0", "n", "budget"}
+# Fixing any other axis changes the problem, so that the entry cannot be ranked with the others.
+_PROCEDURE_AXES = {"n0", "n", "budget", "pstar"}
 
 
 class Listed(NamedTuple):
@@ -52,7 +52,7 @@ class Entry:
         sets_size = self.fixed.keys() & {"n", "budget"} & set(procedure.needs)
         if sets_size and procedure.output == "selection":
             return "none"
-        if procedure.guarantee == "slippage" and self.fixed.keys() - _SIZE_AXES - {"pstar"}:
+        if procedure.guarantee == "slippage" and self.fixed.keys() - _PROCEDURE_AXES:
             return "none"
         return procedure.guarantee
 
@@ -75,7 +75,7 @@ class Entry:
             "effort": first.effort_setting if len(efforts) == 1 else "",
             "proves_pgs": all(each.proves_pgs for each in procedures),
             # Whether its cells simulate a different problem from that of their coordinates.
-            "own_problem": has_variation or bool(self.fixed.keys() - _SIZE_AXES),
+            "own_problem": has_variation or bool(self.fixed.keys() - _PROCEDURE_AXES),
         }
         if self.fixed:
             record["fixed"] = {axis: grid.label(value) for axis, value in self.fixed.items()}

@@ -9,7 +9,7 @@ from msel._base import locks
 from msel._base.errors import InputError
 from msel._base.prose import counted
 from msel._simulation.tally import RUNS
-from msel._sweep.store import block_store, plugin_versions
+from msel._sweep.store import block_store, plugin_versions, pool_store
 from msel._sweep.store.layout import Layout
 from msel._sweep.store.ledger import Ledger, Result
 
@@ -67,4 +67,5 @@ def merge(layout: Layout, outputs: Sequence[Path], say: Callable[[str], None]) -
             block_store.append(layout.store, added)
         for output in outputs:
             plugin_versions.add(layout, plugin_versions.read(Layout(output)))
+            pool_store.merge(layout.pools, Layout(output).pools)
     say("\n".join(summary))

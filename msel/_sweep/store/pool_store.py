@@ -45,6 +45,17 @@ def load(path: Path) -> tuple[list[Segment], list[int]]:
     return segments, damaged
 
 
+def merge(folder: Path, source: Path) -> None:
+    """Add to a folder of pools the segments that only the folder `source` has."""
+    for file in sorted(source.glob("*.log")):
+        path, damaged = folder / file.name, list[int]()
+        known = set(map(repr, block_store.read_records(path, FORMAT_VERSION, damaged)))
+        if damaged:  # a half-written last line would corrupt the first appended one
+            block_store.move_damaged_lines(path)
+        records = block_store.read_records(file, FORMAT_VERSION, [])
+        block_store.append_records(path, [each for each in records if repr(each) not in known])
+
+
 def append(path: Path, segments: Iterable[Segment]) -> None:
     """Add segments to the file, and return only once they are flushed to the disk."""
     block_store.append_records(path, map(_encode, segments))

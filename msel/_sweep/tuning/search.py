@@ -50,8 +50,8 @@ class Tuned(NamedTuple):
 class Search:
     """One search. `pending` lists the probes that it waits for, until `result` is set."""
 
-    def __init__(self, ladder: Ladder, seed: int, macroreps: int) -> None:
-        self._ladder, self._seed, self._target = ladder, seed, ladder.effort.request.pstar
+    def __init__(self, ladder: Ladder, target: float, seed: int, macroreps: int) -> None:
+        self._ladder, self._seed, self._target = ladder, seed, target
         self._all_runs = macroreps
         fewest = 100 * math.ceil(_FEWEST_ERRORS / min(self._target, 1 - self._target) / 100)
         self._short_runs = min(macroreps, max(macroreps // _SHORT_DIVISOR, fewest))
@@ -237,13 +237,12 @@ def plan_tunings(sweep: SweepSpec, seed: int, all_cells: list[Cell | str]) -> li
                 effort = replace(effort, request=replace(effort.request, **change))
             if math.isnan(nominal) and isinstance(cell, Cell):
                 nominal = cell.experiment.plan.size or math.nan
-            if (
-                shared := (spec.procedure, repr(spec.options), spec.problem, effort.request)
-            ) not in searches:
-                runs, pstar = sweep.macroreps, spec.request.pstar
+            shared = spec.procedure, repr(spec.options), spec.problem, effort.request, spec.target
+            if shared not in searches:
+                runs, pstar = sweep.macroreps, spec.target
                 if sweep.target_se:
                     runs = min(runs, math.ceil(pstar * (1 - pstar) / sweep.target_se**2))
-                searches[shared] = Search(Ladder(effort, spec.problem), seed, runs)
+                searches[shared] = Search(Ladder(effort, spec.problem), pstar, seed, runs)
             tunings.append(Tuning(searches[shared], nominal))
         except UndefinedError as reason:
             tunings.append(Tuning(str(reason)))
