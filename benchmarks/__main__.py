@@ -9,7 +9,18 @@ import numpy as np
 import psutil
 from llvmlite import binding
 
-from benchmarks import advice, kernels, large_k, modern, pairing, pipeline, rivals, running, scaling
+from benchmarks import (
+    advice,
+    kernels,
+    large_k,
+    models,
+    modern,
+    pairing,
+    pipeline,
+    rivals,
+    running,
+    scaling,
+)
 
 PARTS = {
     "kernels": kernels.against_yardstick,
@@ -19,6 +30,8 @@ PARTS = {
     "rivals": rivals.side_by_side,
     "ocba": modern.side_by_side,
     "large-k-rivals": large_k.side_by_side,
+    "models": models.replications,
+    "large-model": models.many_designs,
     "ahead": running.fetching_ahead,
     "calls": running.overhead,
     "advise": advice.speed,

@@ -32,6 +32,7 @@ class _Replayer(RuleRunner):
 
     def __init__(self, experiment: Experiment, observed: RunObservations) -> None:
         self._observed, self._is_bernoulli = observed, experiment.truth.is_bernoulli
+        self._resolves_stalls = experiment.truth.resolves_stalls
         settings, minimize = experiment.settings, experiment.problem.minimize
         names: list[Hashable] = list(range(settings.k))
         systems = SystemNames(names, names, names, list(map(str, names)), settings.standard)
@@ -66,8 +67,8 @@ class _Replayer(RuleRunner):
         return self._is_bernoulli - values if self.request.minimize else values
 
     def _resolve_stall(self) -> bool:
-        """Unlike `select`, a sweep never removes systems to end a stall."""
-        return False
+        """Unlike `select`, a sweep removes systems to end a stall only on some problems."""
+        return self._resolves_stalls and super()._resolve_stall()
 
 
 @contextmanager

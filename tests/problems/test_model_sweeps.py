@@ -181,6 +181,39 @@ def test_a_stalled_sweep_costs_what_run_does():
     assert abs(calls.mean() - cell.en) < Z * np.hypot(stats.sem(calls), cell.en_se)
 
 
+@msel.procedure
+def in_turn(samples):
+    """Takes 3, 5, 7, ... observations, one system at a time, and selects by the last of each."""
+    more = np.arange(3, 3 + 2 * len(samples), 2) - [len(each) for each in samples]
+    more[np.argmax(more > 0) + 1 :] = 0
+    return more if more.any() else np.argmax([each[-1] for each in samples])
+
+
+@msel.rule
+def backwards(sim, k):
+    total = np.zeros(k)
+    for i in range(k - 1, -1, -1):
+        for _ in range(7):
+            total[i] += sim.draw(i)
+    return np.argmax(total)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("problem", [TWINS, TWINS | {"crn": False}, TWINS | {"pool": 500}])
+def test_every_kind_of_rule_sees_the_same_replications_and_replays(problem):
+    plugins = [in_turn, backwards]
+    cube = sweep(["kn", "kt", "ocba", *plugins], problem, 20, delta=1, budget=60)
+    runs = msel.runs(cube, plugins=plugins)
+    for run in (0, 7, 19):
+        firsts = []
+        for name in cube.procedure.values:
+            again = msel.replay(cube, run, plugins=plugins, procedure=name)
+            assert again.selected == runs.selected.sel(procedure=name, run=run)
+            firsts.append([again.observations[i][:3].tolist() for i in range(4)])
+        assert all(each == firsts[0] for each in firsts)
+        assert (firsts[0][0] == firsts[0][1]) == problem["crn"] and np.min(firsts) > 90
+
+
 def test_a_rule_that_cannot_separate_the_best_twins_gets_a_note():
     grid = {"problem": BEST_TWINS, "delta": 1}
     cell = msel.sweep(["biz"], grid, macroreps=2, max_observations=500)

@@ -11,6 +11,8 @@ from distributed import Client
 
 import msel
 from msel._cli.main import main
+from msel._sweep.store.layout import Layout
+from msel._sweep.store.merge import merge
 from tests.cluster.live import SWEEP, started
 from tests.commands import ROOT, run
 from tests.sweep.harness import assert_cube_is, cube_in, write_config
@@ -52,6 +54,8 @@ def test_a_pool_is_shared_grown_and_made_again(simulate, model_file, tmp_path):
     assert_cube_is(tmp_path, larger)
     assert reused_and_simulated(simulate(pooled(model_file, {"crn": True}))) == (0, 600)
     assert reused_and_simulated(simulate(pooled(model_file), seed=2)) == (0, 600)
+    model_file.write_text(f"# A comment.\n{MODEL}")
+    assert not reused_and_simulated(simulate(pooled(model_file)))
     model_file.write_text(MODEL.replace("3 * u", "4 * u"))
     assert reused_and_simulated(simulate(pooled(model_file))) == (0, 600)
 
@@ -68,6 +72,15 @@ def test_a_failure_or_a_torn_line_loses_no_finished_work(simulate, model_file, t
     assert "torn or corrupt" in said and reused_and_simulated(said)[0] >= failed - 1 > 0
     assert_cube_is(tmp_path, pooled(model_file))
     assert "torn" not in simulate(pooled(model_file))
+
+
+def test_runs_and_merging_use_the_stored_pool(simulate, model_file, tmp_path):
+    simulate(pooled(model_file))
+    (tmp_path / "fail").touch()  # so that the pool cannot be made again
+    assert msel.runs(tmp_path / "out" / "main" / "cube.zarr").n.mean() == 4
+    other = (tmp_path / "out").rename(tmp_path / "other")
+    merge(Layout(tmp_path / "out"), [other], print)
+    assert "0 to run" in simulate(pooled(model_file))
 
 
 def test_status_counts_the_missing_replications(model_file, tmp_path, capsys):

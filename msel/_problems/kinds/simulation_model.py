@@ -44,14 +44,12 @@ def _pool_size(given: object, k: int) -> int:
 
 
 def _built_in(given: dict[str, Any], parameters: dict[str, Any], crn: bool) -> Problem:
-    model = given["model"]
-    if not isinstance(model, api.BuiltInModel):
-        if str(model).strip().lower() not in (names := api.definitions()):
-            raise unknown("model", model, names, [*names, "FILE.py:FUNCTION"])
-        model = api.BuiltInModel(str(model).strip().lower(), ())
-    definition = model.definition
-    checked = definition.checked_parameters(dict(model.parameters) | parameters)
-    model = api.BuiltInModel(model.name, tuple(checked.items()))
+    known = api.definitions()
+    if not (definition := known.get(str(given["model"]).strip().lower())):
+        raise unknown("model", given["model"], known, [*known, "FILE.py:FUNCTION"])
+    model = api.BuiltInModel(
+        definition.name, tuple(definition.checked_parameters(parameters).items())
+    )
     listed = model.designs if given.get("designs") is None else values.listed(given["designs"])
     designs = [definition.checked_design(each) for each in for_each_system("designs", listed)]
     _require_distinct(labels := [str(each) for each in designs])
@@ -91,7 +89,7 @@ def _users_function(
     function: Callable[..., Any]
     if callable(function := given["model"]):
         name = getattr(function, "__name__", type(function).__name__)
-        version = fingerprint.version(function)
+        version = fingerprint.version(function, ignore_comments=True)
     else:
         function, version = sources.function(name := given["model"])
     if inspect.isgeneratorfunction(function):

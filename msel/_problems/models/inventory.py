@@ -125,6 +125,6 @@ INVENTORY = ModelDefinition(
     replicate=replicate,
     constants=_constants,
     scratch_size=lambda designs: draws.BUFFER,
-    nanoseconds=lambda designs, parameters: 12.0 * parameters["periods"],
+    nanoseconds=lambda designs, parameters: 20.0 * parameters["periods"],
     moments=_moments,
 )

@@ -79,7 +79,8 @@ class Extensions:
         if reference not in self._functions:
             with self._running(file) as (path, namespace):
                 if callable(function := namespace.get(name)):
-                    self._functions[reference] = function, fingerprint.version(function, path)
+                    version = fingerprint.version(function, path, ignore_comments=True)
+                    self._functions[reference] = function, version
             if not callable(function):
                 defined = [key for key, value in namespace.items() if inspect.isfunction(value)]
                 raise unknown(f"function in {file}:", name, defined)
