@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.measuring import header, macroreps_for, row, time_cell
+from benchmarks.plain_rules import plain_kn
 
 _REPEATS = 5
 _OBSERVATIONS = 5e7  # in each repeat
@@ -22,7 +23,8 @@ CASES = [
     *(("bem", _EXPONENTIAL | {"k": k, "n": n}) for k, n in _SIZES),
     ("avc", {"distribution": "gamma", "theta": 1.2, "rho": 0.5, "k": 5, "n": 200}),
     *(("kn++", _NORMAL | {"k": k}) for k in (10, 25, 100)),
-    ("kn", _NORMAL | {"k": 10}),
+    *((name, _NORMAL | {"k": 10}) for name in ("kn", "biz", "uvp", plain_kn)),
+    *((name, _NORMAL | {"k": 10, "paired": True}) for name in ("kn", "kn++")),
     *(("kn++", _BERNOULLI | {"rho": rho}) for rho in (0, 0.25)),
     ({"name": "kn++", "estimator": "obm"}, _AR1 | {"k": 10}),
 ]
@@ -54,10 +56,11 @@ def against_yardstick() -> None:
         ]
         ours, numpys = map(statistics.median, zip(*pairs, strict=True))
         sizes = [f"{key} = {grid[key]}" for key in ("k", "n", "rho") if grid.get(key)]
+        sizes += ["paired"] * grid.get("paired", False)
         problem, ratio = ", ".join([grid["distribution"], *sizes]), ours / numpys
         figures = (f"{ours:.1f}", f"{numpys:.1f}", f"{ratio:.2f}")
         words = procedure.values() if isinstance(procedure, dict) else [procedure]
-        row(", ".join(f"`{word}`" for word in words), problem, *figures)
+        row(", ".join(f"`{getattr(word, 'name', word)}`" for word in words), problem, *figures)
 
 
 def growth_of_avc() -> None:

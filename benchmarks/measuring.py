@@ -35,8 +35,10 @@ class Timed(NamedTuple):
 
 
 def time_cell(procedure: str, grid: dict, macroreps: int) -> Timed:
-    started = time.perf_counter()
-    cell = msel.sweep([procedure], grid, macroreps=macroreps, cores=1).squeeze()
+    """Time one cell on one core. The grid may also hold the sweep's `paired`."""
+    grid, started = dict(grid), time.perf_counter()
+    paired = grid.pop("paired", False)
+    cell = msel.sweep([procedure], grid, macroreps=macroreps, paired=paired, cores=1).squeeze()
     seconds = time.perf_counter() - started
     values = [cell[name].item() for name in Timed._fields[1:]]
     return Timed(1e9 * seconds / (macroreps * cell.en.item()), *values)

@@ -26,7 +26,7 @@ def procedure_finder(arguments: argparse.Namespace) -> Callable[[str], Procedure
     extensions = Extensions(Path())
     for file in arguments.plugin or ():
         extensions.load(file)
-    return partial(registry.find, plugged_in=extensions.procedures)
+    return partial(registry.find, plugins=extensions.procedures)
 
 
 def _pairs(flag: str, form: str, given: list[str] | None) -> list[tuple[str, str]]:

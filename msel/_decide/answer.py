@@ -24,7 +24,11 @@ _PILOT_CONDITION = (
 
 def _win_probabilities(runner: RuleRunner) -> Floats | None:
     """Return each system's share of the wins, or None unless the procedure counts wins."""
-    if runner.is_open and runner.plan.whole and runner.request.procedure.goal == "wins":
+    if (
+        runner.is_open
+        and runner.plan.first_stage_at_once
+        and runner.request.procedure.goal == "wins"
+    ):
         return _win_probabilities(runner.provisional()) if runner.have.all() else None
     scores = runner.state.score
     procedure = runner.request.procedure
@@ -215,7 +219,7 @@ def answer(
     index = {name: i for i, name in enumerate(names)}
     order = {name: index[name] for name in runner.systems.listed}
     samples = [np.empty(0) if counts else runner.sample(i) for i in range(len(names))]
-    used, wins, lacking = runner.used, _win_probabilities(runner), runner.lacking
+    used, wins, missing = runner.used, _win_probabilities(runner), runner.missing
     means = _means(runner, samples, used)
     leader = _leader(runner, means, wins)
     used_samples = {name: samples[i][: used[i]] for name, i in order.items()}
@@ -250,7 +254,7 @@ def answer(
         selected=names[runner.outcome] if status == "selected" else None,
         subset=kept if status == "subset" else None,
         leader=None if leader is None else names[leader],
-        more={name: int(lacking[i]) for name, i in order.items() if lacking[i]},
+        more={name: int(missing[i]) for name, i in order.items() if missing[i]},
         used={name: int(used[i]) for name, i in order.items()},
         unused={name: int(runner.have[i] - used[i]) for name, i in order.items()},
         means={name: None if np.isnan(means[i]) else float(means[i]) for name, i in order.items()},

@@ -97,7 +97,7 @@ def sample_size(procedure: Procedure, problem: Family, request: CellRequest) -> 
 
     Raises UndefinedError if neither is within reach.
     """
-    experiment = design(procedure, procedure.resolve({}), problem, request, hurry=True)
+    experiment = design(procedure, procedure.resolve({}), problem, request, quick_only=True)
     plan = experiment.plan
     each = float(plan.size or 0) if plan.is_single_stage else math.nan
     if math.isnan(each) and procedure.exact_size:

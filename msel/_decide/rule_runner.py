@@ -1,4 +1,4 @@
-"""One procedure's rule, driven over the observations that have come in so far."""
+"""A procedure's rule on a user's systems, for `select` and `run`."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -13,35 +13,37 @@ from msel._rules.buffered_rule import BufferedRule
 from msel._rules.declaration import Settings
 
 
-def _each_sigma(sigma: Any, systems: SystemNames) -> tuple[float, ...]:
+def _sigma_of_each(sigma: Any, systems: SystemNames) -> tuple[float, ...]:
+    """Return each system's sigma, from one number or from a mapping by name."""
     if not isinstance(sigma, dict):
         return (sigma,) * len(systems.names)
     by_text, names = {str(name): each for name, each in sigma.items()}, [*map(str, systems.names)]
     for name in sorted(by_text.keys() - set(names)):
         raise unknown("system in sigma:", name, names)
-    if lacking := [name for name in names if name not in by_text]:
-        raise InputError(f"sigma gives no standard deviation for {listing(lacking)}")
+    if missing := [name for name in names if name not in by_text]:
+        raise InputError(f"sigma gives no standard deviation for {listing(missing)}")
     return tuple(by_text[name] for name in names)
 
 
 def settings_for(request: SelectionRequest, systems: SystemNames, n0: int = 0) -> Settings:
+    """Return the settings that the request gives to its procedure."""
     needs = request.procedure.needs
-    told: dict[str, Any] = {"n0": n0 or request.procedure.usual_n0} if "n0" in needs else {}
-    told |= request.parameters | {"standard": systems.standard}
+    params: dict[str, Any] = {"n0": n0 or request.procedure.default_n0} if "n0" in needs else {}
+    params |= request.parameters | {"standard": systems.standard}
     if "sigmas" in needs:
-        told["sigmas"] = _each_sigma(told.pop("sigma"), systems)
-    told["binary"] = "binary" in needs
-    if request.minimize and "standard_mean" in told:
-        told["standard_mean"] *= -1
+        params["sigmas"] = _sigma_of_each(params.pop("sigma"), systems)
+    params["binary"] = "binary" in needs
+    if request.minimize and "standard_mean" in params:
+        params["standard_mean"] *= -1
     crn = request.crn and "crn" in needs
     k, pstar, options = len(systems.names), request.pstar, request.options
-    return Settings(k, pstar, options, crn=crn, report_scores=True, **told)
+    return Settings(k, pstar, options, crn=crn, report_scores=True, **params)
 
 
 def extend_to_all_rows(
     request: SelectionRequest, settings: Settings, rows: Sequence[int]
 ) -> Settings:
-    """A single-stage procedure takes all that there is, if that is more than it needs."""
+    """Return settings under which the procedure uses all these rows, if it is one that can."""
     needs, plan = request.procedure.needs, request.procedure.plan(settings)
     if plan.takes_every_row:
         return replace(settings, sizes=tuple(rows))
@@ -66,26 +68,27 @@ class RuleRunner(BufferedRule):
         self.request, self.systems = request, systems
 
     def _turned(self, values: Floats) -> Floats:
-        """Its own inverse."""
+        """Flip values under `minimize`, so that larger is better. Flipping twice restores them."""
         if not self.request.minimize:
             return values
         return (1.0 if self.request.procedure.goal == "success" else 0.0) - values
 
     def sample(self, system: int) -> Floats:
+        """Return a system's observations, with the user's sign."""
         return self._turned(self.x[system, : self.have[system]])
 
     def observations(self) -> dict[Hashable, Floats]:
-        """As `select` takes them: in the user's order, without a standard that is only a mean."""
+        """Return the data as `select` takes them: in the user's order, and no known standard."""
         sampled = {name: self.sample(i).copy() for i, name in enumerate(self.systems.names)}
         return {name: sampled[name] for name in self.systems.given}
 
     def add_counts(self, wins: Floats) -> None:
-        """Counts stand for replications that the rule has already scored."""
+        """Take counts of wins as replications that the rule has already scored."""
         self.state.score[:] = wins
         self.state.used[:] = self.have[:] = wins.sum()
 
     def provisional(self) -> "RuleRunner":
-        """The same single-stage rule, made to decide on what there is."""
+        """Return a copy of a single-stage rule that has decided on the observations so far."""
         settings = replace(self.settings, sizes=tuple(self.have.tolist()))
         early = RuleRunner(self.request, self.systems, settings)
         early.add([self.sample(system) for system in range(len(self.have))])

@@ -32,7 +32,7 @@ def fields(
 ) -> dict[str, Any]:
     """Return the Selection's fields on standard errors; none if no valid error can be given."""
     request = runner.request
-    sizes = runner.have if runner.is_open and runner.plan.whole else runner.state.used
+    sizes = runner.have if runner.is_open and runner.plan.first_stage_at_once else runner.state.used
     is_correlated = request.crn and guarantee.assumes_independent_systems(request)
     if request.procedure.win_errors is None or wins is None or is_correlated or sizes.min() < 2:
         return {}

@@ -1,4 +1,4 @@
-"""The sampler for rules that take systems at uneven paces.
+"""The counter-based sampler, for rules that sample at uneven paces and for paired sweeps.
 
 Every variate is a function of the run, the system and the replication, by SplitMix64's output at
 that position. So replication j of one system is correlated with replication j of the others
@@ -18,12 +18,13 @@ from msel._base.numba.lanes import WIDTH, Lanes
 from msel._problems import sampling
 from msel._problems.sampling import MODEL_TYPE, Model
 
-STEP = 2 * WIDTH  # observations come so many at a time
+STEP = 2 * WIDTH  # observations are drawn this many at a time
 _COMMON = -1  # the stream that all systems share
 
 
 @inlined
 def _words(run: np.uint64, stream: int, first: int) -> tuple[Lanes, Lanes]:
+    """Return the random words at positions `first` to `first + STEP` of one stream."""
     start = streams.scramble(run + np.uint64(stream + 2) * streams.GOLDEN_GAMMA)
     early = start + (lanes.positions() + first) * streams.GOLDEN_GAMMA
     late = early + np.uint64(WIDTH) * streams.GOLDEN_GAMMA
@@ -38,11 +39,12 @@ def _normals(run: np.uint64, stream: int, first: int) -> tuple[Lanes, Lanes]:
 
 @inlined
 def _latent(model: Model, run: np.uint64, i: int, first: int) -> tuple[Lanes, Lanes]:
+    """Return a STEP of system i's latent normals, correlated with those of the other systems."""
     early, late = _normals(run, i, first)
     if len(model.loadings):
         shared, common = model.loadings[i], _normals(run, _COMMON, first)
-        own = math.sqrt(1.0 - shared * shared)
-        return own * early + shared * common[0], own * late + shared * common[1]
+        weight = math.sqrt(1.0 - shared * shared)
+        return weight * early + shared * common[0], weight * late + shared * common[1]
     if len(model.factor):
         early, late = model.factor[i, i] * early, model.factor[i, i] * late
         for other in range(i):
@@ -59,7 +61,7 @@ FILL_ONE_SIGNATURE = types.void(
 
 @kernel(FILL_ONE_SIGNATURE)
 def fill_one(model: Model, run: np.uint64, i: int, first: int, row: Floats) -> None:
-    """System i's observations from replication `first` on. That and the length are whole STEPs."""
+    """Fill `row` with system i's observations from `first` on. Both must be multiples of STEP."""
     is_picked = model.form in (sampling.PICKED, sampling.ROWS)
     for j in range(0, len(row), STEP):
         if is_picked:

@@ -1,4 +1,4 @@
-"""Models, and the sampler for rules that move in step: it fills a window from one stream."""
+"""Models of a problem's outputs, and the sampler that fills a window from one random stream."""
 
 import math
 from typing import Any, NamedTuple
@@ -14,8 +14,8 @@ from msel._base.numba.jit import helper, inlined, kernel
 from msel._base.numba.lanes import WIDTH
 
 NORMAL, EXPONENTIAL, UNIFORM, BERNOULLI, TABULATED, RESAMPLED, DISCRETE = range(7)
-# Forms of a whole model: each system has its own form; or its own data, from which values are
-# picked independently, or by whole rows.
+# Forms of a whole model. In MIXED, each system has a form of its own. In the other two it has data,
+# from which values are picked independently (PICKED) or by whole rows (ROWS).
 MIXED, PICKED, ROWS = range(7, 10)
 # Processes, which make each observation from one latent normal and the system's memory.
 AR1, MA1, MM1 = range(10, 13)
@@ -58,35 +58,42 @@ MODEL_TYPE = numba.typeof(Model(0, _VECTOR, _VECTOR, _VECTOR, np.empty((0, 0)), 
 
 
 class _Recipe(NamedTuple):
-    """Shift + own * (a new variate) + shared * (the common normal); or whether that is below 0."""
+    """A value is shift + weight * (a new variate) + shared * (the common normal).
+
+    With `as_indicator`, it is 1 if that is below 0, and otherwise 0.
+    """
 
     shift: float
-    own: float
+    weight: float
     shared: float
     as_indicator: bool
 
 
 @inlined
 def _draw(pool: Words, kind: int, recipe: _Recipe, x: Floats, row: int, count: int) -> None:
-    place, common = row * x.shape[1], x.size - x.shape[1]
+    """Write `count` values of the recipe to a row of `x`, whose last row has the common normals."""
+    position, common = row * x.shape[1], x.size - x.shape[1]
     while count > 0:
         if pool[pools.CURSOR] == pools.END:
             pools.refill(pool, kind)
         cursor: Any = np.int64(pool[pools.CURSOR])
         run = min(count, pools.END - cursor)
         for j in range(0, run, WIDTH):
-            values = recipe.shift + recipe.own * lanes.reinterpreted(lanes.load(pool, cursor + j))
+            values = recipe.shift + recipe.weight * lanes.reinterpreted(
+                lanes.load(pool, cursor + j)
+            )
             if recipe.shared != 0:
                 values += recipe.shared * lanes.load_first(x, common + j, run - j)
             if recipe.as_indicator:
                 values = lanes.where(values < 0.0, 1.0, 0.0)
-            lanes.store_first(x, place + j, values, run - j)
+            lanes.store_first(x, position + j, values, run - j)
         pool[pools.CURSOR] = cursor + run
-        place, common, count = place + run, common + run, count - run
+        position, common, count = position + run, common + run, count - run
 
 
 @inlined
 def _interpolate(table: Floats, z: float) -> float:
+    """Return the tabulated quantile at the latent normal z."""
     last = len(table) - 1
     position = min(max((z + TABLE_REACH) * (last / (2.0 * TABLE_REACH)), 0.0), last - 1e-9)
     knot = np.uint32(position)
@@ -95,6 +102,7 @@ def _interpolate(table: Floats, z: float) -> float:
 
 @helper
 def _from_latent(form: int, location: float, scale: float, table: Floats, row: Floats) -> None:
+    """Turn a row of latent normals into independent observations, in place."""
     if form == NORMAL:
         for j in range(len(row)):
             row[j] = location + scale * row[j]
@@ -121,12 +129,13 @@ def _from_latent(form: int, location: float, scale: float, table: Floats, row: F
 
 
 @helper
-def _carry_on_linearly(
+def _continue_linear_process(
     form: int, location: float, scale: float, phi: float, memory: Floats, row: Floats
 ) -> None:
-    """The memory is the next value's mean and deviation, given the past.
+    """Turn latent normals into the next values of an AR(1) or MA(1) process, in place.
 
-    For MA(1) that is the innovations form, which starts in steady state without a draw before.
+    The memory is the next value's mean and deviation, given the past. For MA(1) that is the
+    innovations form, which starts in steady state without an earlier draw.
     """
     mean, spread = (memory[0], memory[1]) if memory[1] else (0.0, 1.0)
     if form == AR1:
@@ -139,20 +148,21 @@ def _carry_on_linearly(
         for j in range(len(row)):
             value = mean + spread * row[j]
             if not has_settled:
-                weight, earlier = correlation / spread, spread
+                weight, previous = correlation / spread, spread
                 spread = math.sqrt(1 - weight * weight)
-                has_settled = spread == earlier
+                has_settled = spread == previous
             row[j], mean = location + scale * value, weight * row[j]
     memory[0], memory[1] = mean, spread
 
 
 @helper
-def _carry_on_queueing(
+def _continue_queue(
     arrival: float, service: float, table: Floats, memory: Floats, row: Floats
 ) -> None:
-    """Lindley's recursion, negated. The memory is the last wait, and whether there is one.
+    """Turn latent normals into the next waits of an M/M/1 queue, negated, by Lindley's recursion.
 
-    A service time less an interarrival time is exponential on each side of 0, so one draw gives it.
+    The memory is the last wait, and whether there is one. A service time minus an interarrival time
+    is exponential on each side of 0, so one draw gives it.
     """
     rise, fall = math.log1p(service / arrival), math.log1p(arrival / service)
     wait, mean_service, mean_gap = memory[0], 1 / service, 1 / arrival
@@ -177,13 +187,14 @@ def from_latent(model: Model, i: int, row: Floats) -> None:
     if len(model.memory) == 0:
         _from_latent(form, location, scale, model.table[start:stop], row)
     elif form == MM1:
-        _carry_on_queueing(location, scale, model.table, model.memory[2 * i :], row)
+        _continue_queue(location, scale, model.table, model.memory[2 * i :], row)
     else:
-        _carry_on_linearly(form, location, scale, model.table[0], model.memory[2 * i :], row)
+        _continue_linear_process(form, location, scale, model.table[0], model.memory[2 * i :], row)
 
 
 @inlined
 def pick(model: Model, i: int, uniforms: Floats, row: Floats) -> None:
+    """Fill `row` with values of system i's data, chosen by the uniforms."""
     start, count = model.parts[i, 1], model.parts[i, 2] - model.parts[i, 1]
     for j in range(len(row)):
         row[j] = model.table[np.uint64(start + min(int(uniforms[j] * count), count - 1))]
@@ -200,6 +211,7 @@ def _fill_by_picking(model: Model, pool: Words, x: Floats, counts: Ints, width: 
 
 @helper
 def _apply_factor(factor: Floats, x: Floats, width: int) -> None:
+    """Correlate the rows of independent normals, by the triangular factor."""
     # From the last row up, so that the rows still to be read are untouched.
     for i in range(len(factor) - 1, 0, -1):
         for j in range(0, width, WIDTH):
@@ -211,15 +223,15 @@ def _apply_factor(factor: Floats, x: Floats, width: int) -> None:
 
 @inlined
 def _recipe(model: Model, i: int, kind: int, is_final: bool) -> _Recipe:
-    """For system i's observations if `is_final`, and otherwise for its latent normals."""
+    """Return the recipe for system i's observations if `is_final`, else for its latent normals."""
     shared = model.loadings[i] if len(model.loadings) else 0.0
-    own = math.sqrt(1.0 - shared * shared)
+    weight = math.sqrt(1.0 - shared * shared)
     if not is_final:
-        return _Recipe(0.0, own, shared, False)
+        return _Recipe(0.0, weight, shared, False)
     if model.form == BERNOULLI:
         threshold = model.scale[i] if kind == pools.NORMALS else model.location[i]
-        return _Recipe(-threshold, own, shared, True)
-    return _Recipe(model.location[i], model.scale[i] * own, model.scale[i] * shared, False)
+        return _Recipe(-threshold, weight, shared, True)
+    return _Recipe(model.location[i], model.scale[i] * weight, model.scale[i] * shared, False)
 
 
 FILL_SIGNATURE = types.void(MODEL_TYPE, types.uint64[::1], types.float64[:, ::1], types.int64[::1])

@@ -1,1 +1,1 @@
-"""Nothing but procedures. The registry finds them in every folder below."""
+"""The built-in procedures. The registry finds them in every folder below."""

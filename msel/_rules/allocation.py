@@ -36,10 +36,11 @@ _VARIANTS: dict[str, dict[str, Any]] = {
         f"{_BELIEF}: the true cost can be far higher",
     },
 }
-_ROUGH_SIZE = 1000.0  # of each system, where no delta gives a scale
+_ROUGH_SIZE = 1000.0  # observations of each system, where no delta gives a scale
 
 
 def variant(options: dict[str, Any]) -> dict[str, Any] | None:
+    """Check the options of the stopping rule, and return the fields of Procedure they change."""
     stop = options.get("stop", "budget")
     if stop == "eoc":
         if "eoc_target" not in options:
@@ -51,6 +52,7 @@ def variant(options: dict[str, Any]) -> dict[str, Any] | None:
 
 
 def require_budget(settings: Settings, least: int) -> None:
+    """Raise UndefinedError unless there is a budget of at least `least`."""
     if not settings.budget:
         raise UndefinedError("an allocation rule needs budget in the grid, or a stop")
     if settings.budget < least:
@@ -59,39 +61,45 @@ def require_budget(settings: Settings, least: int) -> None:
         )
 
 
-def spending(rule: Rule, settings: Settings, each: int, option: str = "") -> Plan:
-    """For a budget, from a first stage of `each`, which `option` sets, or more if rows are in."""
+def spending(rule: Rule, settings: Settings, first_size: int, option: str = "") -> Plan:
+    """Return a plan that spends the budget, after a first stage of `first_size` or the given rows.
+
+    `option` names the option that sets `first_size`, for the error message.
+    """
     budget, rows = settings.budget, settings.sizes
-    plan = Plan(rule, (), each, uneven=True, budget=budget, takes_every_row=True)
+    plan = Plan(rule, (), first_size, uneven=True, budget=budget, takes_every_row=True)
     if not any(rows):
-        require_budget(settings, settings.k * each)
+        require_budget(settings, settings.k * first_size)
         return plan
-    if (in_hand := sum(rows)) >= budget and all(rows):
+    if (available := sum(rows)) >= budget and all(rows):
         note = (
-            f"the budget counts the {in_hand:,} observations in hand, so it is spent. "
-            f"To place {budget:,} more, give a budget of {in_hand + budget:,}"
+            f"the budget counts the {available:,} observations in hand, so it is spent. "
+            f"To place {budget:,} more, give a budget of {available + budget:,}"
         )
-        return replace(plan, first_stage=rows, note=note if in_hand > budget else "")
-    first_stage = tuple(max(each, count) for count in rows)
+        return replace(plan, first_stage=rows, note=note if available > budget else "")
+    first_stage = tuple(max(first_size, count) for count in rows)
     if (least := sum(first_stage)) > budget:
         raise UndefinedError(
-            f"a budget of {budget:,} is too small: it counts the {in_hand:,} observations in hand, "
-            f"and bringing each system up to {each:,} makes {least:,}. Raise it"
-            + (f", or lower {option}" if option and each > 1 else "")
+            f"a budget of {budget:,} is too small: it counts the {available:,} observations in "
+            f"hand, and bringing each system up to {first_size:,} makes {least:,}. Raise it"
+            + (f", or lower {option}" if option and first_size > 1 else "")
         )
     return replace(plan, first_stage=first_stage)
 
 
-def in_batches(begun: Plan, k: int, batch: int) -> Plan:
-    """With the number of stages in which it spends its budget."""
-    rest = max(0, begun.budget - int(np.broadcast_to(begun.first_stage, k).sum()))
-    return replace(begun, stages=1 + -(-rest // batch))
+def in_batches(base: Plan, k: int, batch: int) -> Plan:
+    """Return the plan with the number of stages in which it spends its budget."""
+    rest = max(0, base.budget - int(np.broadcast_to(base.first_stage, k).sum()))
+    return replace(base, stages=1 + -(-rest // batch))
 
 
 def plan(
     rule: AllocationKernel, settings: Settings, least_n0: int = 2, adapts: bool = True
 ) -> Plan:
-    """A rule that `adapts` sees shuffled systems, and leaves a tied lead to the driver."""
+    """Return an allocation rule's plan.
+
+    A rule that `adapts` to the data sees shuffled systems, and leaves a tied lead to the driver.
+    """
     options, k, n0 = dict(settings.options), settings.k, settings.n0
     stop = beliefs.STOPS.index(options.get("stop", "budget"))
     if n0 < (least_n0 := max(least_n0, 3 if stop == beliefs.EOC else 2)):
@@ -103,31 +111,34 @@ def plan(
             raise UndefinedError(
                 f"placing {settings.budget:,} observations at once would take too long: set batch"
             )
-        # A last batch that is cut short would be spread otherwise under a larger budget.
+        # A last batch that is cut short would be allocated differently under a larger budget.
         is_whole = (settings.budget - k * n0) % batch == 0
-        begun = replace(in_batches(spending(rule, settings, n0, "n0"), k, batch), anytime=is_whole)
+        base = replace(in_batches(spending(rule, settings, n0, "n0"), k, batch), anytime=is_whole)
     else:
         batch = options.get("batch", 1)
         first_stage = tuple(max(n0, count) for count in settings.sizes) or n0
         rough = (4 / settings.delta**2, 2) if stop == beliefs.PGS else (_ROUGH_SIZE, 0)
-        begun = Plan(rule, (), first_stage, rough_size=rough, uneven=True, takes_every_row=True)
+        base = Plan(rule, (), first_stage, rough_size=rough, uneven=True, takes_every_row=True)
     target = options.get("eoc_target", settings.pstar)
-    address: Any = rule
     return replace(
-        begun,
-        constants=(begun.budget or UNLIMITED, batch, stop, target, settings.delta, adapts, address),
+        base,
+        constants=(base.budget or UNLIMITED, batch, stop, target, settings.delta, adapts),
         scratch=scratch(k),
     )
 
 
 def planner(choose: Any, least_n0: int = 2) -> Callable[[Settings], Plan]:
+    """Return the `plan` function of a Procedure whose rule is this chooser."""
     return partial(plan, AllocationKernel(choose), least_n0=least_n0)
 
 
 def declare(name: str, summary: str, citation: str, **fields: Any) -> Procedure:
-    """One that spends a budget, or else stops by its beliefs. `fields` must give its plan."""
-    usual: dict[str, Any] = {"version": 1, "needs": ("budget", "n0")}
-    usual |= {"options": OPTIONS, "variant": variant}
+    """Declare a rule that spends a budget, or stops by its posterior.
+
+    `fields` must give its plan.
+    """
+    defaults: dict[str, Any] = {"version": 1, "needs": ("budget", "n0")}
+    defaults |= {"options": OPTIONS, "variant": variant}
     return Procedure(
         name=name,
         summary=summary,
@@ -136,14 +147,14 @@ def declare(name: str, summary: str, citation: str, **fields: Any) -> Procedure:
         promise="",
         citation=citation,
         paired=False,
-        **usual | fields,
+        **defaults | fields,
     )
 
 
 def declare_planned(name: str, summary: str, citation: str, **fields: Any) -> Procedure:
-    """One that plans its whole course from the budget, and so has no n0 and no other stop."""
-    usual = {"needs": ("budget",), "options": {}, "variant": _no_variant}
-    return declare(name, summary, citation, **usual | fields)
+    """Declare a rule that plans all its rounds from the budget, so has no n0 and no other stop."""
+    defaults = {"needs": ("budget",), "options": {}, "variant": _no_variant}
+    return declare(name, summary, citation, **defaults | fields)
 
 
 def _no_variant(options: dict[str, Any]) -> None:

@@ -12,11 +12,11 @@ BUDGET, PGS, EOC = range(3)
 
 
 @helper
-def _doubt(table: Floats, best: int, other: int, stop: int, delta: float) -> float:
-    """One rival's term: its expected loss, or minus the logarithm of its factor of the PGS."""
+def _term(table: Floats, best: int, other: int, stop: int, delta: float) -> float:
+    """Return one rival's term: its expected loss, or minus the log of its factor of the PGS."""
     now = standings(table)
-    own, theirs = now.variance[best] / now.count[best], now.variance[other] / now.count[other]
-    share, scale = own / (own + theirs), math.sqrt(own + theirs)
+    ours, theirs = now.variance[best] / now.count[best], now.variance[other] / now.count[other]
+    share, scale = ours / (ours + theirs), math.sqrt(ours + theirs)
     freedom = 1 / (share**2 / (now.count[best] - 1) + (1 - share) ** 2 / (now.count[other] - 1))
     z = (max(0.0, now.mean[best] - now.mean[other]) + delta) / scale
     if stop == PGS:
@@ -25,24 +25,25 @@ def _doubt(table: Floats, best: int, other: int, stop: int, delta: float) -> flo
 
 
 @helper
-def is_convinced(
+def should_stop(
     table: Floats, k: int, best: int, changed: int, stop: int, target: float, delta: float
 ) -> bool:
-    """Terms are dear, so they are kept, and only as many are renewed as it takes to say no.
+    """Return whether the posterior PGS or EOC has reached the target.
 
-    A minus sign marks one that is out of date. Those that were large are renewed first.
+    Terms are expensive, so they are cached, and only as many are recomputed as it takes to answer
+    no. A minus sign marks a term that is out of date. Those that were large are recomputed first.
     """
-    doubt, limit, total = standings(table).doubt, -math.log(target) if stop == PGS else target, 0.0
-    doubt[best] = 0.0
+    terms, total = standings(table).stop_term, 0.0
+    terms[best], limit = 0.0, -math.log(target) if stop == PGS else target
     for other in range(k):
         if other != best and changed in (ALL, best, other):
-            doubt[other] = -abs(doubt[other])
-        total += max(0.0, doubt[other])
+            terms[other] = -abs(terms[other])
+        total += max(0.0, terms[other])
     for least in (limit / 2, limit / k, 0.0):
         for other in range(k):
             if total > limit:
                 return False
-            if math.copysign(1.0, doubt[other]) < 0 and not -doubt[other] < least:
-                doubt[other] = _doubt(table, best, other, stop, delta)
-                total += doubt[other]
+            if math.copysign(1.0, terms[other]) < 0 and not -terms[other] < least:
+                terms[other] = _term(table, best, other, stop, delta)
+                total += terms[other]
     return total <= limit

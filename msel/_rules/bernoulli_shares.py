@@ -10,43 +10,47 @@ import math
 from msel._base.arrays import Floats
 from msel._base.numba.jit import helper, inlined
 
-_CLOSE = 1e-6  # a last step of Newton's method that leaves an error of its square
+_CLOSE = 1e-6  # after a Newton step this small, the error is about its square
 _MOST_STEPS = 200  # more than bisection needs, should rounding keep the steps from shrinking
 
 
 @inlined
 def divergence(p: float, excess: float) -> float:
-    """kl(p, p + excess), written so that a small excess keeps its digits."""
+    """Return kl(p, p + excess), computed so that a small excess keeps its digits."""
     successes = p * math.log1p(excess / p) if p > 0 else 0.0
     return -successes - ((1 - p) * math.log1p(-excess / (1 - p)) if p < 1 else 0.0)
 
 
 @inlined
 def divergences(best: float, rival: float, x: float) -> tuple[float, float]:
-    """Of each from the pooled mean."""
+    """Return the divergences of the best and of the rival from their pooled mean."""
     part = (best - rival) / (1 + x)
     return divergence(best, -x * part), divergence(rival, part)
 
 
 @inlined
-def _matched(best: float, rival: float, x: float, evidence: float) -> tuple[float, float]:
-    """The x that gives this evidence, from a guess; and the rival's divergence there.
+def _solve_for_evidence(
+    best: float, rival: float, x: float, evidence: float
+) -> tuple[float, float]:
+    """Return the x that gives this evidence, starting from a guess, and the rival's divergence
+    there.
 
-    Evidence is concave in x, with that divergence as its slope, so steps from below never pass it.
+    Evidence is concave in x, with that divergence as its slope, so steps from below never
+    overshoot.
     """
     theirs = 0.0
     for _ in range(_MOST_STEPS):
-        own, theirs = divergences(best, rival, x)
-        step = (evidence - own - x * theirs) / theirs
+        ours, theirs = divergences(best, rival, x)
+        step = (evidence - ours - x * theirs) / theirs
         if abs(step) < _CLOSE * x:
-            return x + step, theirs - step * _fall(best, rival, x)
+            return x + step, theirs - step * _decay(best, rival, x)
         x = max(x + step, x / 4)
     return x, theirs
 
 
 @inlined
-def _fall(best: float, rival: float, x: float) -> float:
-    """How fast the rival's divergence falls as x grows."""
+def _decay(best: float, rival: float, x: float) -> float:
+    """Return the rate at which the rival's divergence falls as x grows."""
     part = (best - rival) / (1 + x)
     return part * part / ((rival + part) * (1 - rival - part) * (1 + x))
 
@@ -67,15 +71,17 @@ def optimal_shares(means: Floats, shares: Floats) -> None:
         shares[i] *= scale
     x, top, low, high, is_last = shares, means[best], 0.0, math.inf, False
     for _ in range(_MOST_STEPS):
-        own, near = divergences(top, means[nearest], x[nearest])
-        evidence, ratios, slope = own + x[nearest] * near, 0.0, 0.0
+        ours, near = divergences(top, means[nearest], x[nearest])
+        evidence, ratios, slope = ours + x[nearest] * near, 0.0, 0.0
         for j in range(k):
             if j != best:
                 theirs = near
                 if j != nearest:
-                    x[j], theirs = _matched(top, means[j], x[j], evidence)
+                    x[j], theirs = _solve_for_evidence(top, means[j], x[j], evidence)
                 ratios += evidence / theirs - x[j]
-                slope += _fall(top, means[j], x[j]) * (evidence / theirs) * (near / theirs) / theirs
+                slope += (
+                    _decay(top, means[j], x[j]) * (evidence / theirs) * (near / theirs) / theirs
+                )
         if is_last:
             break
         low, high = (x[nearest], high) if ratios < 1 else (low, x[nearest])

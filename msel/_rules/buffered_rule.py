@@ -35,26 +35,30 @@ class BufferedRule:
         self.state = self.fresh_state()
         self.have: Ints = np.zeros(settings.k, np.int64)
         self.outcome = MORE
-        self.x: Floats = np.zeros((settings.k, 0))  # turned so that larger is better
+        self.x: Floats = np.zeros((settings.k, 0))  # flipped if need be, so that larger is better
         self.twins: list[stalls.Twins] = []  # those removed, and those that stall the rule now
         self.losers: list[int] = []  # removed during a stall
         self.is_stuck = False  # stalled for so long that more rows are unlikely to help
-        self._tested: Ints = np.zeros(settings.k, np.int64)  # the rows that showed the losers
+        # The rows on which tests during a stall were based.
+        self._used_by_tests: Ints = np.zeros(settings.k, np.int64)
         self._next_stall_check = 0
-        self._restarted: tuple[Ints, Plan, RuleState] | None = None  # the rule, without those
+        # The systems left after a stall, and the rule restarted on them.
+        self._restarted: tuple[Ints, Plan, RuleState] | None = None
 
     def fresh_state(self) -> RuleState:
+        """Return the rule's state before any observation."""
         state = self.plan.state(self.settings.k)
         state.keys[:], state.known[DEVIATIONS] = self._keys, self.settings.sigmas or np.nan
         return state
 
     @property
     def is_open(self) -> bool:
+        """Whether the rule still needs observations."""
         return self.outcome in (MORE, STALLED)
 
     @property
     def is_sequential(self) -> bool:
-        """Whether it asks for a little at a time, with no budget to say when that ends."""
+        """Whether the rule asks for a little at a time, with no budget to say when that ends."""
         return bool(self.plan.lookahead or (self.plan.uneven and not self.plan.budget))
 
     @property
@@ -63,18 +67,20 @@ class BufferedRule:
         return not isinstance(self.plan.rule, PluginRule)
 
     @property
-    def lacking(self) -> Ints:
+    def missing(self) -> Ints:
+        """How many more observations of each system the rule needs before it can go on."""
         target, alive = self.state.target, self.state.alive
         if self.outcome == STALLED and not all(each.is_certain for each in self.twins):
-            # In a tournament, those that wait for the stalled match may be able to settle it.
+            # In a tournament, systems that wait for the stalled match may be able to settle it.
             target = np.where(alive, target[alive].max(), target)
         return np.maximum(target - self.have, 0) * self.is_open
 
     @property
     def used(self) -> Ints:
-        if self.plan.whole:  # the rule counts nothing until its first stage is complete
+        """How many observations of each system the rule, or a test during a stall, has used."""
+        if self.plan.first_stage_at_once:  # the rule counts nothing until that is complete
             return np.minimum(self.have, self.state.target)
-        return np.maximum(self.state.used, self._tested)
+        return np.maximum(self.state.used, self._used_by_tests)
 
     def _turned(self, values: Floats) -> Floats:
         """Return new observations in the form in which larger is better."""
@@ -83,9 +89,9 @@ class BufferedRule:
     def add(self, new: Sequence[Sequence[float] | Floats]) -> None:
         """Append observations to each system's, without looking at them."""
         ends = self.have + np.array([len(values) for values in new], np.int64)
-        if (lack := int(ends.max()) - self.x.shape[1]) > 0:
+        if (extra_width := int(ends.max()) - self.x.shape[1]) > 0:
             self.plan.require_room(len(ends), int(ends.max()))
-            self.x = np.pad(self.x, ((0, 0), (0, max(lack, self.x.shape[1]))))
+            self.x = np.pad(self.x, ((0, 0), (0, max(extra_width, self.x.shape[1]))))
         for system in np.flatnonzero(ends > self.have).tolist():
             self.x[system, self.have[system] : ends[system]] = self._turned(np.array(new[system]))
         self.have[:] = ends  # in place, since a waiting rule reads this array
@@ -93,7 +99,7 @@ class BufferedRule:
     def decide(self, fetch: Fetch = lambda: False) -> None:
         """Run the rule until it decides, or needs observations that `fetch` cannot get.
 
-        `fetch` should `add` some of those that are `lacking`, and return whether it did.
+        `fetch` should `add` some of those that are `missing`, and return whether it did.
         """
 
         def fetch_if_possible() -> bool:
@@ -152,20 +158,20 @@ class BufferedRule:
             self.outcome = self.procedure.settle(samples, self.state)
 
     def _resolve_stall(self) -> bool:
-        """Remove twins and clear losers, so that the rule can go on. Says whether any went."""
+        """Remove twins and clear losers, so that the rule can go on. Return whether it did."""
         live = np.flatnonzero(self.state.alive)
         rows = int(self.have[live].max())
         if rows < self._next_stall_check and self.have[live].min() == rows:
             return False
         self._next_stall_check = rows + rows // 64  # a check at every stage takes quadratic time
-        seen = [self.x[i, :count] for i, count in enumerate(self.have) if count]
-        delta, spread = self.settings.delta, max(map(np.max, seen)) - min(map(np.min, seen))
+        samples = [self.x[i, :count] for i, count in enumerate(self.have) if count]
+        delta, spread = self.settings.delta, max(map(np.max, samples)) - min(map(np.min, samples))
         is_waiting = self.state.alive & (self.state.target > self.state.used)
         order = [i for i in np.argsort(self.state.keys).tolist() if is_waiting[i]]
-        found = list(stalls.find_twins(self.x, self.have, order, delta, spread))
-        self.twins = [each for each in self.twins if each.is_certain] + found
-        self.state.alive[[each.other for each in found if each.is_certain]] = False
-        if not found or not all(each.is_certain for each in found):
+        twins = list(stalls.find_twins(self.x, self.have, order, delta, spread))
+        self.twins = [each for each in self.twins if each.is_certain] + twins
+        self.state.alive[[each.other for each in twins if each.is_certain]] = False
+        if not twins or not all(each.is_certain for each in twins):
             self._drop_losers()
         if self.state.alive[live].all():
             common = self.x[live, : self.have[live].min()]
@@ -173,47 +179,58 @@ class BufferedRule:
             return False
         self._next_stall_check = 0
         self.twins = [each for each in self.twins if each.is_certain]
-        if not self.plan.uneven:  # an uneven rule may have decided much, so it goes on as it is
+        # An uneven rule may have decided much already, so it just continues.
+        if not self.plan.uneven:
             self._restart()
         return True
 
     def _drop_losers(self) -> None:
-        """Tests only after n0, 2 n0, 4 n0, ... rows, so that `select` and `run` agree."""
+        """Drop clear losers, testing only at n0, 2 n0, 4 n0, ... so `select` and `run` agree."""
         rows, alive, delta = max(2, self.settings.n0), self.state.alive, self.settings.delta
         while rows <= self.have[alive].min():
-            known = alive | (self.state.used >= rows)
-            if gone := stalls.find_losers(self.x[:, :rows], alive, known, delta, self.plan.batch):
-                self.losers += gone
-                self._tested[alive] = np.maximum(self._tested[alive], rows)
-                alive[gone] = False
+            has_rows = alive | (self.state.used >= rows)
+            if losers := stalls.find_losers(
+                self.x[:, :rows], alive, has_rows, delta, self.plan.batch
+            ):
+                self.losers += losers
+                self._used_by_tests[alive] = np.maximum(self._used_by_tests[alive], rows)
+                alive[losers] = False
                 if not self.plan.uneven:
-                    self.state.used[gone] = self.state.target[gone] = rows
+                    self.state.used[losers] = self.state.target[losers] = rows
                 return
             rows *= 2
 
     def _restart(self) -> None:
-        """From the first row, with the live systems alone."""
-        left, pstar = np.flatnonzero(self.state.alive), self.settings.pstar
-        k = max(2, len(left))
-        # The data chose the losers, so their share of the chance of error is not handed on.
+        """Start the rule again from the first row, with only the live systems."""
+        survivors, pstar = np.flatnonzero(self.state.alive), self.settings.pstar
+        k = max(2, len(survivors))
+        # The data chose the losers, so their share of the chance of error is not passed to the
+        # rest.
         pstar += (1 - pstar) * len(self.losers) / (k - 1 + len(self.losers))
         plan = self.procedure.plan(replace(self.settings, k=k, pstar=pstar))
-        state = plan.state(len(left))
-        state.keys[:], state.known[:] = self.state.keys[left], self.state.known[:, left]
-        self._restarted = left, plan, state
+        state = plan.state(len(survivors))
+        state.keys[:], state.known[:] = (
+            self.state.keys[survivors],
+            self.state.known[:, survivors],
+        )
+        self._restarted = survivors, plan, state
 
-    def _decide_among(self, left: Ints, plan: Plan, state: RuleState) -> int:
-        if len(left) == 1:
-            state.used[:], outcome = self._tested[left] if self.losers else self.state.used[left], 0
+    def _decide_among(self, survivors: Ints, plan: Plan, state: RuleState) -> int:
+        """Continue the restarted rule, and copy its progress to the state of all systems."""
+        if len(survivors) == 1:
+            state.used[:], outcome = (
+                self._used_by_tests[survivors] if self.losers else self.state.used[survivors],
+                0,
+            )
         else:
             first = int(state.used[state.alive].min())
-            window = np.ascontiguousarray(self.x[left, first : self.have[left].max() + 1])
-            have = np.maximum(self.have[left] - first, 0)
-            outcome = plan.rule(window, np.full(len(left), first), have, state)
+            window = np.ascontiguousarray(self.x[survivors, first : self.have[survivors].max() + 1])
+            have = np.maximum(self.have[survivors] - first, 0)
+            outcome = plan.rule(window, np.full(len(survivors), first), have, state)
         for name in ("used", "target", "alive"):
-            getattr(self.state, name)[left] = getattr(state, name)
+            getattr(self.state, name)[survivors] = getattr(state, name)
         for each in reversed(self.twins):
             if each.is_certain:
                 shared = min(self.have[each.other], self.state.used[each.kept])
                 self.state.used[each.other] = self.state.target[each.other] = shared
-        return int(left[outcome]) if outcome >= 0 else outcome
+        return int(survivors[outcome]) if outcome >= 0 else outcome

@@ -15,8 +15,8 @@ from msel._rules.protocol import MORE, UNLIMITED, RuleState, Scratch, advance, l
 from msel._rules.ties import leader, top_two, winners
 
 LOOKAHEAD = 24
-SCRATCH = Scratch(ints=WIDTH)  # the winners of the replications at hand
-_LIMIT, _STOPS_EARLY, _RATIO, _BOUND, _LEAST_LEAD, _LEAD, _QUOTA = range(7)  # see `_Stops`
+SCRATCH = Scratch(ints=WIDTH)  # holds the winners of the next eight replications
+_LIMIT, _STOPS_EARLY, _RATIO, _BOUND, _LEAST_LEAD, _LEAD, _QUOTA = range(7)  # see `_StoppingRule`
 
 
 @inlined
@@ -26,7 +26,7 @@ def _can_stop(state: RuleState, stages_left: int) -> bool:
         return True
     if top - second < state.constants[_LEAST_LEAD]:
         return False
-    odds_against = -1.0  # the leader's own term is 1
+    odds_against = -1.0  # cancels the leader's term, which is 1
     for count in state.score:
         odds_against += state.constants[_RATIO] ** int(top - count)
     return odds_against <= state.constants[_BOUND]
@@ -34,6 +34,7 @@ def _can_stop(state: RuleState, stages_left: int) -> bool:
 
 @inlined
 def _count(x: Floats, first: Ints, have: Ints, state: RuleState, by_wins: bool) -> int:
+    """Count wins or successes over the window, until the limit or an early stop."""
     limit, stops_early = int(state.constants[_LIMIT]), state.constants[_STOPS_EARLY] > 0
     stage, end = state.used[0], min(limit, last_complete(first, have, state))
     stopped = False
@@ -65,36 +66,41 @@ def count_successes(x: Floats, first: Ints, have: Ints, state: RuleState) -> int
     return _count(x, first, have, state, False)
 
 
-class _Stops(NamedTuple):
-    """The constants of a rule, which ends at the limit or on any of the other grounds."""
+class _StoppingRule(NamedTuple):
+    """The constants of a counting rule. It stops at the limit, or when any other test is met."""
 
     limit: int
-    early: bool = True  # it stops once second place can at best tie
+    early: bool = True  # stop once second place can at best tie
     ratio: float = 0.0
-    bound: float = 0.0  # on the odds against the leader, which are looked at from `least_lead` on
+    bound: float = 0.0  # the odds against the leader at which to stop, tested from `least_lead` on
     least_lead: float = math.inf
     lead: float = math.inf
     quota: float = math.inf
 
 
 def fixed(counter: Rule, n: int) -> Plan:
-    return Plan(counter, _Stops(n, early=False), first_stage=n, size=n, scratch=SCRATCH)
+    """Return the plan that counts exactly n replications."""
+    return Plan(counter, _StoppingRule(n, early=False), first_stage=n, size=n, scratch=SCRATCH)
 
 
 def curtailed(counter: Rule, n: int) -> Plan:
-    """Stop once second place can at best tie. A sweep draws all n, the parent's very data."""
-    return Plan(counter, _Stops(n), first_stage=1, size=n, scratch=SCRATCH, lookahead=n)
+    """Return the plan that stops once second place can at best tie.
+
+    A sweep draws all n replications, so that it sees the same data as the fixed plan.
+    """
+    return Plan(counter, _StoppingRule(n), first_stage=1, size=n, scratch=SCRATCH, lookahead=n)
 
 
 def sequential(counter: Rule, ratio: float, pstar: float, limit: int | None) -> Plan:
-    """Also stop once the posterior odds against the leader fall to (1 - P*)/P*."""
+    """Return a curtailed plan that also stops once the odds against the leader are (1 - P*)/P*."""
     bound = (1 - pstar) / pstar * (1 + STOP_TOLERANCE)
     # Second place alone exceeds the bound at any smaller lead.
     least_lead = math.floor(-math.log(bound) / math.log(ratio))
-    stops = _Stops(limit or UNLIMITED, ratio=1 / ratio, bound=bound, least_lead=least_lead)
+    stops = _StoppingRule(limit or UNLIMITED, ratio=1 / ratio, bound=bound, least_lead=least_lead)
     return Plan(counter, stops, first_stage=1, size=limit, scratch=SCRATCH, lookahead=LOOKAHEAD)
 
 
 def by_lead_or_quota(k: int, lead: int, quota: int) -> Plan:
-    stops, most = _Stops(UNLIMITED, lead=lead, quota=quota), k * (quota - 1) + 1
+    """Return the plan that stops once the leader has a `lead` or a `quota` of wins."""
+    stops, most = _StoppingRule(UNLIMITED, lead=lead, quota=quota), k * (quota - 1) + 1
     return Plan(count_wins, stops, first_stage=1, size=most, scratch=SCRATCH, lookahead=LOOKAHEAD)

@@ -14,6 +14,7 @@ import numpy as np
 from msel._base.arrays import Floats, Ints, Words
 from msel._base.errors import InputError, UndefinedError, unknown
 from msel._base.fingerprint import Declaration, type_name, value_digest
+from msel._base.numba.pointers import IndirectKernel
 from msel._base.stored_fields import stored, stored_fields
 from msel._exact.checks import whole
 from msel._problems.problem import Problem
@@ -29,10 +30,12 @@ DEFAULT_PSTAR = 0.95
 DEFAULT_N0 = 10
 MAX_N0 = 1_000_000
 MAX_SIZE = 10**9
-MAX_BYTES = 2**31  # of one rule's arrays
+MAX_BYTES = 2**31  # the most memory for one rule's arrays
 
 
 class Assumption(Enum):
+    """A condition under which a procedure's guarantee holds."""
+
     NORMAL = "normal outputs"
     NORMAL_OR_BINARY = "jointly normal or 0/1 outputs"
     INDEPENDENT = "independent systems"
@@ -51,15 +54,15 @@ _Scalar = bool | int | float | str | None
 
 @dataclass(frozen=True)
 class OpaqueOption:
-    """A plug-in's option that cannot be hashed, or written alike in every process, as it is."""
+    """Wraps a plug-in's option whose value is unhashable, or prints differently in each process."""
 
     value: Any = field(compare=False)
     digest: str
-    address: int  # objects with one digest can still differ, as random generators do
+    address: int  # objects with the same digest can still differ, as random generators do
 
     @property
     def data(self) -> Any:
-        """For JSON: the value if it is plain data, or else a text that stands for it."""
+        """The value for JSON: itself if it is plain data, or else its name and digest."""
         with suppress(TypeError, ValueError):
             return json.loads(json.dumps(self.value, allow_nan=False))
         return f"{getattr(self.value, '__name__', type_name(self.value))} {self.digest}"
@@ -76,22 +79,24 @@ def _is_plain(value: object) -> bool:
     return all(map(_is_plain, value)) if isinstance(value, tuple) else isinstance(value, _Scalar)
 
 
-def _held(value: object) -> Any:
+def _hashable(value: object) -> Any:
     return value if _is_plain(value) else OpaqueOption(value, value_digest(value), id(value))
 
 
 @dataclass(frozen=True)
 class Option:
-    """A choice among `choices`, or without them a value of the default's type."""
+    """An option of a procedure: one of `choices`, or without them a value of the default's type."""
 
     default: Any
     meaning: str
     choices: tuple[str, ...] = ()
     limits: tuple[int, int] | None = None
     sweeps_only: bool = False
-    optional: bool = False  # left out unless it is given, so adding it changes no stored key
+    # If so, it is absent unless given, so that adding it changes no store key.
+    optional: bool = False
 
     def check(self, name: str, value: object) -> Any:
+        """Return the value in the form that the procedure takes, or raise InputError."""
         if self.choices and value not in self.choices:
             raise unknown(f"value of {name}:", value, self.choices)
         if self.limits:
@@ -109,9 +114,10 @@ class Option:
 
 @dataclass(frozen=True)
 class Settings:
-    """What a procedure is told. A field that is not in its `needs` keeps the default.
+    """The parameters that a procedure is given.
 
-    Store keys list the fields in this order, so keep it.
+    A field that is not in its `needs` keeps the default. Store keys list the fields in this order,
+    so keep it.
     """
 
     k: int = stored("k")
@@ -121,23 +127,28 @@ class Settings:
     delta: float = stored("delta", 0.0)
     odds_ratio: float = stored("odds_ratio", 0.0)
     sigma: float = stored("sigma", 0.0)
-    # Each system's, as a user states them. A rule reads them from `state.known`, as in a sweep.
+    # Each system's sigma, as a user gives them. A rule reads them from `state.known`, as in a
+    # sweep.
     sigmas: tuple[float, ...] = stored("sigmas", ())
     binary: bool = stored("binary", False)  # the data are 0 or 1, so `sigmas` are not needed
     n0: int = stored("n0", 0)
     n: int = stored("n", 0)  # overrides a fixed size, unless 0
-    sizes: tuple[int, ...] = stored("sizes", ())  # overrides it system by system
-    budget: int = stored("budget", 0)  # over all systems
+    sizes: tuple[int, ...] = stored("sizes", ())  # overrides the size for each system separately
+    budget: int = stored("budget", 0)  # the observations of all systems together
     crn: bool = stored("crn", False)
     standard: int = stored("standard", 0)
     standard_mean: float | None = stored("standard_mean", None)
-    report_scores: bool = stored("report_scores", False)  # rules may not stop short of exact scores
+    # If so, a rule must compute its scores, and not only the winner.
+    report_scores: bool = stored("report_scores", False)
 
     @property
     def identity(self) -> list[tuple[str, Any]]:
-        """For store keys. Defaults are left out, so that a setting added later changes no key."""
-        named = stored_fields(self)
-        return [(name, value) for name, value, default in named if repr(value) != repr(default)]
+        """The fields for store keys.
+
+        Defaults are left out, so that a new setting changes no key.
+        """
+        fields = stored_fields(self)
+        return [(name, value) for name, value, default in fields if repr(value) != repr(default)]
 
     def option(self, name: str) -> Any:
         return dict(self.options)[name]
@@ -145,7 +156,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Plan:
-    """A rule with its constants worked out."""
+    """A rule, with its constants and sizes worked out for particular settings."""
 
     rule: Rule
     constants: tuple[float, ...]
@@ -153,33 +164,35 @@ class Plan:
     size: int | None = None  # the most that one system can be asked for, if there is a bound
     scratch: Scratch = field(default_factory=Scratch)
     lookahead: int = 0  # how far ahead a sweep samples for a rule that asks one stage at a time
-    stages: int = 0  # the most, if there is a bound
-    whole: bool = False  # the first stage must arrive in one window
+    stages: int = 0  # the most stages, if there is a bound
+    first_stage_at_once: bool = False  # the first stage must arrive in one window
     rough_size: tuple[float, int] = (0.0, 0)  # (a, b): about a * sigma**b for each system
     note: str = ""
-    uneven: bool = False  # systems that want more may stand at different replications
-    takes_every_row: bool = False  # in `select`, it starts from all rows: `sizes` counts them
-    budget: int = 0  # the most observations in all, if it plans by that
-    # Its first constant is the budget, and a run that has ended goes on alike if that is raised.
+    uneven: bool = False  # systems that need more may be at different replications
+    takes_every_row: bool = False  # `select` starts it from all rows, which `sizes` counts
+    budget: int = 0  # the total observations, if the rule spends a budget
+    # If so, the first constant is the budget, and a finished run can continue when that is raised.
     anytime: bool = False
-    batch: int = 1  # so many observations in a row count as one nearly independent value
+    batch: int = 1  # this many consecutive observations count as one nearly independent value
     uncompiled: Rule | None = None  # for a compiled plug-in: the same rule, with it run by Python
 
     @property
     def is_fixed(self) -> bool:
+        """Whether the first stage is also the most that the rule can take."""
         return self.size == np.max(self.first_stage)
 
     @property
     def is_single_stage(self) -> bool:
-        """A sequential rule cut off at its first stage has a fixed size too, but may take less."""
+        """Whether the rule always takes its fixed size. A sequential one may take less."""
         return self.is_fixed and not self.lookahead
 
     @property
     def batches(self) -> float:
-        """The most times that it asks for observations."""
+        """The most times that the rule asks for observations."""
         return 1 if self.is_single_stage else self.stages or math.inf
 
     def require_room(self, k: int, window: int) -> None:
+        """Raise UndefinedError if the rule and a window of this width need too much memory."""
         needed = 8 * (self.scratch.items(k) + (k + 1) * window)
         if needed > MAX_BYTES:
             raise UndefinedError(
@@ -187,12 +200,19 @@ class Plan:
             )
 
     def state(self, k: int) -> RuleState:
+        """Return a new state.
+
+        For a rule that calls a function, the last constant is its address.
+        """
         first_stage = np.zeros(k, np.int64) + self.first_stage
-        return new_state(np.array(self.constants, float), first_stage, self.scratch)
+        address = [self.rule.address] if isinstance(self.rule, IndirectKernel) else []
+        return new_state(np.array([*self.constants, *address], float), first_stage, self.scratch)
 
 
 class Scenario(NamedTuple):
-    """What a sweep simulates in place of a cell's problem, and what is correct if not its best."""
+    """A problem that a sweep simulates instead of the cell's, and the correct choice if not its
+    best.
+    """
 
     problem: Problem
     correct: int | None = None
@@ -202,13 +222,16 @@ Variation = Callable[[Problem], Scenario]
 WinErrors = Callable[[Sequence[Floats], Ints, Floats, Words], Floats]  # samples, sizes, wins, keys
 
 
-def _none(*given: Any) -> Any:
+def _return_none(*given: Any) -> Any:
     return None
 
 
 @dataclass(frozen=True)
 class Procedure(Declaration):
-    """A selection procedure. Make one with `msel.procedure`; the fields are internal."""
+    """A selection procedure.
+
+    Make one with `msel.rule` or `msel.procedure`; the fields are internal.
+    """
 
     stored_as = "Procedure"
 
@@ -217,7 +240,8 @@ class Procedure(Declaration):
     version: int | str
     summary: str = field(compare=False)
     goal: Goal = field(compare=False)
-    # "slippage": exact where all rivals trail by just the told gap, and not proved elsewhere.
+    # "slippage" means exact where all rivals trail by exactly the given gap, and unproved
+    # elsewhere.
     guarantee: Guarantee | Literal["slippage"] = field(compare=False)
     promise: str = field(compare=False)  # a sentence, with fields of Settings in braces
     citation: str = field(compare=False)
@@ -229,34 +253,43 @@ class Procedure(Declaration):
     paired: bool = field(default=True, compare=False)  # compares systems row by row
     takes_counts: bool = field(default=False, compare=False)
     sweeps_only: bool = field(default=False, compare=False)
-    usual_n0: int = field(default=DEFAULT_N0, compare=False)
-    # The setting or option that tuning turns; if empty, the first of budget, n and pstar it takes.
+    default_n0: int = field(default=DEFAULT_N0, compare=False)
+    # The setting or option that tuning varies. If empty, it is the first of budget, n and pstar
+    # that the procedure takes.
     effort: str = field(default="", compare=False)
     effort_falls: bool = field(default=False, compare=False)  # a smaller value means more effort
-    # The fields that its options change, such as what it needs and what it promises.
-    variant: Callable[[dict[str, Any]], dict[str, Any] | None] = field(default=_none, compare=False)
-    proves_pgs: bool = field(default=False, compare=False)  # whatever the best's lead
-    tolerance: float = field(default=0.0, compare=False)  # it promises only a mean that near
-    in_lsa_check: bool = field(default=False, compare=False)
-    # For sweeps: another problem to simulate, and settings beside those that `needs` names.
-    variation: Callable[[Options], Variation | None] = field(default=_none, compare=False)
-    told: Callable[[SolvedProblem, Options], dict[str, Any] | None] = field(
-        default=_none, compare=False
+    # Returns the fields that the given options change, such as `needs` and `promise`.
+    variant: Callable[[dict[str, Any]], dict[str, Any] | None] = field(
+        default=_return_none, compare=False
     )
-    is_slow_to_plan: Callable[[Settings], bool] = field(default=_none, compare=False)
+    # It guarantees a good selection at any lead.
+    proves_pgs: bool = field(default=False, compare=False)
+    # It promises only a mean within this of the best.
+    tolerance: float = field(default=0.0, compare=False)
+    in_lsa_check: bool = field(default=False, compare=False)
+    # For sweeps: a different problem to simulate, and settings besides those that `needs` names.
+    variation: Callable[[Options], Variation | None] = field(default=_return_none, compare=False)
+    extra_settings: Callable[[SolvedProblem, Options], dict[str, Any] | None] = field(
+        default=_return_none, compare=False
+    )
+    is_slow_to_plan: Callable[[Settings], bool] = field(default=_return_none, compare=False)
     exact_pcs: Callable[[SolvedProblem, Settings, Plan], float] | None = field(
         default=None, compare=False
     )
-    # The expected observations of each system when the best leads by just the indifference zone.
+    # The expected observations of each system when the best leads by exactly the indifference zone.
     exact_size: Callable[[Settings, Plan], float] | None = field(default=None, compare=False)
     # The size from which a procedure by wins that has no exact guarantee provably meets P*.
-    safe_size: Callable[[Settings], int | None] = field(default=_none, compare=False)
-    win_errors: WinErrors | None = field(default=None, compare=False)  # of its win probabilities
+    safe_size: Callable[[Settings], int | None] = field(default=_return_none, compare=False)
+    # Computes standard errors of win probabilities.
+    win_errors: WinErrors | None = field(default=None, compare=False)
     holds: int = field(default=1, compare=False)  # how many of the best a correct subset has
     settle: Callable[[Sequence[Floats], RuleState], int] | None = field(default=None, compare=False)
-    function: Callable[..., Any] | None = field(default=None, compare=False)  # a plug-in's
-    under_crn: str = field(default="", compare=False)  # takes its place on users' paired data
-    on_asking_again: str = field(default="", compare=False)  # a note, if more rows may follow
+    # The user's function, for a plug-in.
+    function: Callable[..., Any] | None = field(default=None, compare=False)
+    # The procedure to use instead on users' paired data.
+    under_crn: str = field(default="", compare=False)
+    # A note for users who may add rows and ask again.
+    on_asking_again: str = field(default="", compare=False)
 
     def defining_values(self) -> tuple[Any, ...]:
         return self.name, self.version, self.function
@@ -275,34 +308,35 @@ class Procedure(Declaration):
 
     @property
     def parameters(self) -> Mapping[str, inspect.Parameter]:
-        """Of a plug-in's function."""
+        """The parameters of a plug-in's function; none for a built-in procedure."""
         return inspect.signature(self.function).parameters if self.function else {}
 
     @property
     def effort_setting(self) -> str:
-        """Empty if it has none."""
+        """The name of the setting that tuning varies, or an empty text if there is none."""
         takes = {*self.needs, *(self.parameters if self.is_plugin else ["pstar"])}
         return self.effort or next((each for each in ("budget", "n", "pstar") if each in takes), "")
 
     def __call__(self, /, *arguments: Any, **keywords: Any) -> Any:
-        """A plug-in's own function, so that its author can test it."""
+        """Call a plug-in's function, so that its author can test it."""
         if self.function is None:
             raise TypeError(f"{self.name} is built in: pass it to msel.select, run or sweep")
         return self.function(*arguments, **keywords)
 
     def with_options(self, options: Options) -> "Procedure":
+        """Return the procedure with the fields that these options change."""
         changes = self.variant(dict(options))
         return replace(self, **changes) if changes else self
 
     def resolve(self, given: Mapping[str, object]) -> Options:
-        """Every option's value, checked, with defaults filled in."""
+        """Return every option's value, checked, with defaults filled in."""
         for name in given:
             if not self.options:
                 raise InputError(f"{self.name} takes no option, so not {name!r}")
             if name not in self.options:
                 raise unknown(f"option of {self.name}:", name, self.options)
         return tuple(
-            (name, _held(option.check(name, given[name]) if name in given else option.default))
+            (name, _hashable(option.check(name, given[name]) if name in given else option.default))
             for name, option in sorted(self.options.items())
             if not option.optional or given.get(name) is not None
         )

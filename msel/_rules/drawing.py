@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import models, overload_method, register_model
 
 from msel._base.arrays import Floats, Ints
-from msel._base.numba.jit import helper, inlined, kernel
+from msel._base.numba.jit import helper, inlined, kernel, view
 from msel._base.numba.lanes import intrinsic
 from msel._base.numba.pointers import IndirectKernel, call_at, call_python, emit_call
 from msel._rules.protocol import MORE, RULE_SIGNATURE, RuleState, notices, rule
@@ -138,7 +138,7 @@ def reset(state: RuleState) -> None:
 
 
 class DrawingRule(IndirectKernel):
-    """A compiled function of `sim`, as a rule. List it last in its plan's constants."""
+    """A compiled function of `sim`, as a rule."""
 
     driver = drive_function
 
@@ -152,3 +152,11 @@ class DrawingRule(IndirectKernel):
 
 
 plain_rule = kernel(SIM_SIGNATURE)  # compiles a built-in function of `sim`, for a DrawingRule
+
+
+@view
+def all_systems(state: RuleState) -> Ints:
+    """Return the numbers 0 to k - 1, in the first k of `state.ints`. Kernels cannot allocate."""
+    for i in range(len(state.used)):
+        state.ints[i] = i
+    return state.ints[: len(state.used)]

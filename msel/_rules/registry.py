@@ -11,16 +11,17 @@ from msel._rules.declaration import Goal, Procedure
 
 @cache
 def built_in() -> dict[str, Procedure]:
-    found = declared_in("msel._procedures", Procedure)
-    ordered = sorted(found, key=lambda each: (get_args(Goal).index(each.goal), each.name))
+    """Return the built-in procedures by name, in order of their goals and then their names."""
+    declared = declared_in("msel._procedures", Procedure)
+    ordered = sorted(declared, key=lambda each: (get_args(Goal).index(each.goal), each.name))
     return {procedure.name: procedure for procedure in ordered}
 
 
-def find(name: object, plugged_in: Mapping[str, Procedure] | None = None) -> Procedure:
-    """The procedure of this name, in any letter case. A Procedure stands for itself."""
+def find(name: object, plugins: Mapping[str, Procedure] | None = None) -> Procedure:
+    """Return the procedure of this name, in any letter case. A Procedure is returned as it is."""
     if isinstance(name, Procedure):
         return name
-    known = built_in() | dict(plugged_in or {})  # so a plug-in hides a built-in of its name
+    known = built_in() | dict(plugins or {})  # so a plug-in hides a built-in of its name
     for procedure in known.values():
         if procedure.name.lower() == str(name).strip().lower():
             return procedure
@@ -28,7 +29,9 @@ def find(name: object, plugged_in: Mapping[str, Procedure] | None = None) -> Pro
 
 
 def selecting_by(parameters: set[str]) -> list[Procedure]:
-    """The built-in procedures that select one system from users' data, given one of these."""
+    """Return the built-in procedures that select one system from users' data, and need one of
+    these.
+    """
     return [
         each
         for each in built_in().values()

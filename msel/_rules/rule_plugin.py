@@ -236,10 +236,10 @@ def plan(name: str, function: Any, settings: Settings) -> Plan:
     file = function.__code__.co_filename
     bound = _BoundFunction(name, function, arguments, value_digest(function), file)
     _ = bound.compiled  # here, where the file has its name, and before any work is handed out
-    rule: Any = PluginRule(bound)
+    rule = PluginRule(bound)
     return Plan(
         rule,
-        (*bound.numbers.values(), rule),
+        tuple(bound.numbers.values()),
         first_stage=0,
         scratch=plugin_sim.scratch(settings.k),
         rough_size=plugin.rough_size(function, settings, max(_ROUGH_SIZE, given.get("n") or 0)),

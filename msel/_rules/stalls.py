@@ -14,7 +14,7 @@ from scipy import special
 from msel._base.arrays import Floats, Ints, Mask
 from msel._rules.protocol import EPSILON
 
-_ERROR_CHANCE = 1e-6  # of removing a system wrongly: too small to affect P*
+_ERROR_CHANCE = 1e-6  # the chance of removing a system wrongly: too small to affect P*
 _FEWEST_DISTINCT = 5  # data with fewer distinct values are discrete, and may hide rare events
 _LEAST_WAIT, _FIRST_STAGES_TO_WAIT = 1000, 10
 
@@ -24,21 +24,25 @@ class Twins(NamedTuple):
 
     kept: int
     other: int
-    lead: float  # of the one kept; 0 if they are identical
+    lead: float  # by how much the kept system leads; 0 if they are identical
     rows: int
     is_certain: bool  # so many rows agree that it cannot be chance
 
 
 def _rows_to_show_a_difference(delta: float, spread: float, pairs: int) -> float:
-    """Means that are delta apart make at least delta/spread of the rows differ."""
+    """Return how many identical rows rule out means that are delta apart.
+
+    Such means make at least delta/spread of the rows differ.
+    """
     share = min(delta / spread, 0.5) if spread else 0.0
     return math.log(_ERROR_CHANCE / pairs) / math.log1p(-share) if share else math.inf
 
 
 def _is_too_varied_for_chance(values: Floats, pairs: int) -> bool:
+    """Return whether another system is very unlikely to match these values by chance."""
     counts = np.unique(values, return_counts=True)[1]
-    surprise = -(counts * np.log(counts / len(values))).sum()
-    return len(counts) >= _FEWEST_DISTINCT and surprise > math.log(pairs / _ERROR_CHANCE)
+    information = -(counts * np.log(counts / len(values))).sum()
+    return len(counts) >= _FEWEST_DISTINCT and information > math.log(pairs / _ERROR_CHANCE)
 
 
 def _rounding(x: Floats) -> Floats:
@@ -48,23 +52,25 @@ def _rounding(x: Floats) -> Floats:
 def find_twins(
     x: Floats, have: Ints, order: list[int], delta: float, spread: float
 ) -> Iterator[Twins]:
-    """Among the systems in `order`, of which the earlier is kept if two are identical.
+    """Yield the twins among the systems in `order`. Of two identical ones, the earlier is kept.
 
     `spread` is the range of all observations so far.
     """
     common = x[order, : have[order].min()]
     noise, pairs = _rounding(common), max(1, math.comb(len(order), 2))
     enough = _rows_to_show_a_difference(delta, spread, pairs)
-    gone: set[int] = set()
-    for place, first in enumerate(order):
-        if first in gone:
+    removed: set[int] = set()
+    for position, first in enumerate(order):
+        if first in removed:
             continue
-        bounds = np.maximum(noise[place], noise[place + 1 :])
-        for step in np.flatnonzero(np.ptp(common[place + 1 :] - common[place], axis=1) <= bounds):
-            second = order[place + 1 + step]
+        bounds = np.maximum(noise[position], noise[position + 1 :])
+        for step in np.flatnonzero(
+            np.ptp(common[position + 1 :] - common[position], axis=1) <= bounds
+        ):
+            second = order[position + 1 + step]
             rows = int(min(have[first], have[second]))
             gaps = x[first, :rows] - x[second, :rows]
-            if gone & {first, second} or np.ptp(gaps) > 2 * bounds[step]:
+            if removed & {first, second} or np.ptp(gaps) > 2 * bounds[step]:
                 continue
             lead = float(gaps[0]) if abs(gaps[0]) > bounds[step] else 0.0
             kept, other = (first, second) if lead >= 0 else (second, first)
@@ -74,15 +80,16 @@ def find_twins(
             yield Twins(kept, other, abs(lead), rows, is_certain)
             if not is_certain:
                 break
-            gone.add(other)
+            removed.add(other)
 
 
 def _is_constant(first: Floats, second: Floats) -> bool:
+    """Return whether the difference of two samples is constant, to within rounding."""
     return bool(np.ptp(first - second) <= max(_rounding(first), _rounding(second)))
 
 
 def _p_value(winner: Floats, loser: Floats, delta: float, batch: int) -> float:
-    """The chance of trailing by this much, for a system that really leads by `delta`."""
+    """Return the chance of trailing by this much, for a system that really leads by `delta`."""
     gaps, both = winner - loser, np.concatenate([winner, loser])
     is_binary = np.isin(both, (0, 1)).all()
     if gaps.mean() <= _rounding(both) or (_is_constant(winner, loser) and not is_binary):
@@ -95,12 +102,13 @@ def _p_value(winner: Floats, loser: Floats, delta: float, batch: int) -> float:
     return float(special.stdtr(len(batches) - 1, -margin / error))
 
 
-def find_losers(x: Floats, live: Mask, known: Mask, delta: float, batch: int) -> list[int]:
-    """The live systems that clearly trail the leader, or the best whose gap to the leader varies.
+def find_losers(x: Floats, live: Mask, has_rows: Mask, delta: float, batch: int) -> list[int]:
+    """Return the live systems that clearly trail the leader, or the leader's best rival.
 
-    That one may be out of the race already, so long as its row of `x` is `known`.
+    That rival is the best system whose difference from the leader varies. It may have been
+    eliminated already, so long as it `has_rows` enough to fill `x`.
     """
-    ranked = [i for i in np.argsort(-x.mean(axis=1), kind="stable").tolist() if known[i]]
+    ranked = [i for i in np.argsort(-x.mean(axis=1), kind="stable").tolist() if has_rows[i]]
     leader, *others = (i for i in ranked if live[i])
     rival = next((i for i in ranked if not _is_constant(x[leader], x[i])), leader)
     level = _ERROR_CHANCE / len(ranked)
@@ -112,7 +120,7 @@ def find_losers(x: Floats, live: Mask, known: Mask, delta: float, batch: int) ->
 
 
 def is_hopeless(x: Floats, first_stage: int, delta: float, spread: float) -> bool:
-    """Whether the rows of `x`, one for each live system, have differed by constants for too long.
+    """Return whether the rows of `x`, one for each live system, differ by constants for too long.
 
     Identical systems get as long as 0/1 data that are delta apart would need to show an event.
     """

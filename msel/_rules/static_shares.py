@@ -8,8 +8,8 @@ import math
 from msel._base.arrays import Floats
 from msel._base.numba.jit import helper
 
-_MOST_STEPS = 51  # as many halvings keep t below 1
-_CLOSE = 1e-8  # a last step of Newton's method that leaves an error of its square
+_MOST_STEPS = 51  # this many bisections still keep t below 1
+_CLOSE = 1e-8  # after a Newton step this small, the error is about its square
 
 
 @helper

@@ -12,7 +12,7 @@ from msel._rules.protocol import RuleState
 
 @inlined
 def winners(x: Floats, column: int, count: int, keys: Words, replication: int) -> Lanes:
-    """The system with the largest observation in each of `count` columns, eight at most."""
+    """Return the system with the largest observation in each of `count` columns, at most eight."""
     top, best, tied = lanes.load_first(x, column, count), lanes.copies(np.uint64(0)), 0
     for i in range(1, len(keys)):
         values = lanes.load_first(x, i * x.shape[1] + column, count)
@@ -31,7 +31,7 @@ def winners(x: Floats, column: int, count: int, keys: Words, replication: int) -
 
 @inlined
 def top_two(values: Floats, state: RuleState) -> tuple[float, float]:
-    """The two largest values of live systems."""
+    """Return the two largest values of live systems."""
     top = second = -np.inf
     for i in range(len(state.alive)):
         if state.alive[i]:
@@ -42,7 +42,7 @@ def top_two(values: Floats, state: RuleState) -> tuple[float, float]:
 
 @helper
 def leader(values: Floats, state: RuleState, tolerance: float) -> int:
-    """The live system with the largest value, counting all within `tolerance` of it as tied."""
+    """Return the live system with the largest value. All within `tolerance` of it count as tied."""
     top, _ = top_two(values, state)
     best, highest = 0, np.uint64(0)
     for i in range(len(state.alive)):

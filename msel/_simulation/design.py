@@ -1,4 +1,4 @@
-"""From a cell's procedure, problem and request to its experiment, or the reason why it has none."""
+"""Builds a cell's experiment from its procedure, problem and request, or says why it has none."""
 
 import math
 from collections.abc import Callable
@@ -23,19 +23,20 @@ from msel._simulation.experiment import Experiment
 MAX_OBSERVATIONS = 10**10  # expected in one macroreplication
 _LEAST_CAP, _CAP_FACTOR = 100_000, 100
 _ZONES: dict[Criterion, str] = {"mean": "delta", "wins": "theta"}
-_TRIAL_OBSERVATIONS, _PLAIN = 2**21, 5.0  # to see who wins under correlation; standard errors
+_TRIAL_OBSERVATIONS = 2**21  # drawn to see which system wins most often under correlation
+_SIGNIFICANT = 5.0  # standard errors
 
 
 @dataclass(frozen=True)
 class CellRequest:
-    """What a cell asks of its procedure, beside the problem. Zero leaves a value to msel."""
+    """A cell's settings other than its procedure and problem. A zero leaves the value to msel."""
 
     pstar: float
     n0: int
     n: int = 0
     cap: int = 0
     budget: int = 0
-    delta: float = 0.0  # what to tell procedures, in place of the true gap
+    delta: float = 0.0  # the delta that procedures are given, in place of the true gap
     theta: float = 0.0
     odds_ratio: float = 0.0
     sigma: float = 0.0
@@ -44,7 +45,7 @@ class CellRequest:
 
 @lru_cache(maxsize=2**16)
 def _cached_plan(plan: Callable[[Settings], Plan], settings: Settings, options: str) -> Plan:
-    """`options` is their text, which tells apart the equal values 1, True and 1.0."""
+    """`options` is the options' repr, which distinguishes the equal values 1, True and 1.0."""
     return plan(settings)
 
 
@@ -55,6 +56,7 @@ def _plan(procedure: Procedure, settings: Settings) -> Plan:
 
 
 def _gap(criterion: Criterion, truth: SolvedProblem, request: CellRequest, holds: int = 1) -> float:
+    """Return the delta or theta for the procedure: the request's, or else the best's true lead."""
     name = _ZONES[criterion]
     gap = getattr(request, name) or truth.lead(criterion, holds)
     if math.isnan(gap):
@@ -85,7 +87,7 @@ def _sigma(truth: SolvedProblem) -> float:
 
 
 def _require_sigmas(truth: SolvedProblem) -> tuple[()]:
-    """The rule gets them with each run, so they are no setting."""
+    """Check that sigmas exist. The rule gets them with each run, so the setting stays empty."""
     truth.require_deviations()
     return ()
 
@@ -97,7 +99,7 @@ def _budget(procedure: Procedure, request: CellRequest) -> int:
 
 
 def _rounded(value: Any) -> Any:
-    """So that the last bits of a calibration never reach a size or a stored key."""
+    """Round a float, so that the last bits of a calibration never affect a size or a store key."""
     return float(f"{value:.12g}") if isinstance(value, float) else value
 
 
@@ -115,20 +117,20 @@ def _settings(
         "sigma": lambda: request.sigma or _sigma(simulated),
         "sigmas": lambda: _require_sigmas(simulated),
         "binary": lambda: simulated.is_bernoulli,
-        "n0": lambda: request.n0 or procedure.usual_n0,
+        "n0": lambda: request.n0 or procedure.default_n0,
         "n": lambda: request.n,
         "budget": lambda: _budget(procedure, request),
         "crn": lambda: not simulated.is_independent,
     }
-    told = {need: sources[need]() for need in procedure.needs if need in sources}
-    told |= procedure.told(simulated, options) or {}
-    rounded = {name: _rounded(value) for name, value in told.items()}
+    values = {need: sources[need]() for need in procedure.needs if need in sources}
+    values |= procedure.extra_settings(simulated, options) or {}
+    rounded = {name: _rounded(value) for name, value in values.items()}
     return Settings(len(nominal.location), request.pstar, options, **rounded)
 
 
 @lru_cache(maxsize=2**12)
 def _correlated_wins(truth: SolvedProblem) -> np.ndarray:
-    """No formula gives them, so they are counted in a fixed sample of rows."""
+    """Count each system's wins in a fixed sample, since no formula gives them under correlation."""
     k, stream = len(truth.location), pool.new_pool()
     rows = max(1, _TRIAL_OBSERVATIONS // k)
     x = np.empty((k + 1, rows))
@@ -139,6 +141,7 @@ def _correlated_wins(truth: SolvedProblem) -> np.ndarray:
 
 
 def _require_same_best(procedure: Procedure, problem: Problem, truth: SolvedProblem) -> None:
+    """Raise UndefinedError unless the problem's best is also best by the procedure's criterion."""
     if procedure.goal == "success" and not truth.is_bernoulli:
         raise UndefinedError(f"{procedure.name} needs Bernoulli data")
     if procedure.criterion == "mean":
@@ -148,18 +151,26 @@ def _require_same_best(procedure: Procedure, problem: Problem, truth: SolvedProb
     if truth.best == "mean" and not truth.has_means:
         raise UndefinedError("a system has no mean, so the problem needs best: wins")
     best, rivals = int(truth.is_best.argmax()), truth.best_by(procedure.criterion) & ~truth.is_best
-    how = "wins more often" if procedure.criterion == "wins" else "has a larger mean"
+    reason = "wins more often" if procedure.criterion == "wins" else "has a larger mean"
     by_wins = "wins" in (procedure.criterion, truth.best)
     if by_wins and any(problem.correlation_range) and not truth.stated and not rivals.any():
         counts = _correlated_wins(truth)
         top = counts[truth.is_best].max()
-        rivals, how = counts - top > _PLAIN * np.sqrt(counts + top), "wins more often at this rho"
+        rivals, reason = (
+            counts - top > _SIGNIFICANT * np.sqrt(counts + top),
+            "wins more often at this rho",
+        )
     if rivals.any():
-        raise UndefinedError(f"system {best} is not the best here: system {rivals.argmax()} {how}")
+        raise UndefinedError(
+            f"system {best} is not the best here: system {rivals.argmax()} {reason}"
+        )
 
 
 def _require_set_apart(count: int, truth: SolvedProblem) -> None:
-    """Systems that tie for the very best are all correct, but not those that tie lower down."""
+    """Raise UndefinedError unless the `count` best systems are distinct from the rest.
+
+    Systems that tie for the very best are all correct, but not those that tie lower down.
+    """
     if count >= (k := len(truth.location)):
         raise UndefinedError(f"best is {count:,}, but there are only {k:,} systems")
     if count > 1 and not truth.is_random:
@@ -169,6 +180,7 @@ def _require_set_apart(count: int, truth: SolvedProblem) -> None:
 
 
 def _rough_observations(plan: Plan, sigma: float, settings: Settings) -> float:
+    """Guess the observations in one macroreplication, for the block size and the default cap."""
     factor, power = plan.rough_size
     if plan.budget or not factor:
         return float(plan.budget) or settings.k * float(plan.size or 1)
@@ -182,9 +194,12 @@ def design(
     options: Options,
     problem: Problem,
     request: CellRequest,
-    hurry: bool = False,
+    quick_only: bool = False,
 ) -> Experiment:
-    """As `prepare`, but the experiment may be too large to simulate."""
+    """Like `prepare`, but the experiment may be too large to simulate.
+
+    With `quick_only`, a plan that is slow to compute raises UndefinedError.
+    """
     # Settings do not depend on rho, which the cell's own problem need not be able to reach.
     procedure = procedure.with_options(options)
     problem = problem.with_leaders(procedure.holds)
@@ -195,16 +210,16 @@ def design(
     _require_same_best(procedure, problem, nominal if variation else simulated)
     _require_set_apart(procedure.holds, simulated)
     settings = _settings(procedure, options, nominal, simulated, request)
-    if hurry and procedure.is_slow_to_plan(settings):
+    if quick_only and procedure.is_slow_to_plan(settings):
         raise UndefinedError("too large to work out quickly")
     plan = _plan(procedure, settings)
-    seen = (
+    deviations = (
         simulated.long_run_deviations if procedure.is_for_long_runs else simulated.rough_deviations
     )
-    observations = _rough_observations(plan, float(seen.max()), settings)
+    observations = _rough_observations(plan, float(deviations.max()), settings)
     magnitude = math.log10(_CAP_FACTOR * min(observations, MAX_OBSERVATIONS))
-    own_cap = max(_LEAST_CAP, 10 ** math.ceil(magnitude))
-    told_zone = getattr(request, _ZONES[procedure.criterion])
+    default_cap = max(_LEAST_CAP, 10 ** math.ceil(magnitude))
+    given_zone = getattr(request, _ZONES[procedure.criterion])
     return Experiment(
         procedure,
         settings,
@@ -212,10 +227,10 @@ def design(
         scenario.problem,
         simulated,
         scenario.correct,
-        zone=math.nan if variation else told_zone or nominal.lead(procedure.criterion),
-        zone_is_told=bool(told_zone),
+        zone=math.nan if variation else given_zone or nominal.lead(procedure.criterion),
+        zone_is_given=bool(given_zone),
         observations=observations,
-        cap=UNLIMITED if plan.is_fixed or plan.budget else request.cap or own_cap,
+        cap=UNLIMITED if plan.is_fixed or plan.budget else request.cap or default_cap,
         soft_cap=not (request.cap or isinstance(plan.rule, Kernel)),
         paired=request.paired or simulated.resolves_stalls,
     )
@@ -224,7 +239,7 @@ def design(
 def prepare(
     procedure: Procedure, options: Options, problem: Problem, request: CellRequest
 ) -> Experiment:
-    """The experiment of one cell, or an UndefinedError that says why there is none."""
+    """Return the experiment of one cell, or raise an UndefinedError that says why there is none."""
     experiment = design(procedure, options, problem, request)
     if experiment.observations > MAX_OBSERVATIONS:
         raise UndefinedError(

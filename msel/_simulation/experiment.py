@@ -32,11 +32,11 @@ from msel._simulation.uneven import WIDEST, run_unevenly
 SIMULATION_VERSION = 1
 _BLOCK_SIZES = (1000, 500, 200, 100, 50, 20, 10, 5, 2, 1)
 _BLOCK_OBSERVATIONS = 2e7
-_ANYTIME_OBSERVATIONS = 10_000  # of each system, for the block size that all budgets share
+_ANYTIME_OBSERVATIONS = 10_000  # assumed of each system, so that all budgets share a block size
 _PYTHON_SLOWNESS = 300.0
 _WINDOW_ITEMS = 2**21
 _STAGED_WINDOW = 1000
-_RUNS_AT_ONCE = 2**15  # spreads the cost of a call, while their facts stay in the cache
+_RUNS_AT_ONCE = 2**15  # spreads the cost of a call, while the runs' facts stay in the CPU cache
 _COARSE = 0.01  # rounding beyond this share of a difference can change decisions
 _JUST_INSIDE = 1 - 1e-9  # a system that trails by exactly delta or theta is not a good one
 
@@ -65,6 +65,8 @@ class RunObservations(NamedTuple):
 
 @dataclass(frozen=True)
 class Experiment:
+    """A procedure and a problem, with all that is needed to simulate them and name the results."""
+
     procedure: Procedure
     settings: Settings
     plan: Plan
@@ -72,22 +74,23 @@ class Experiment:
     truth: SolvedProblem
     correct: int | None  # the system to select, if that is not the best
     zone: float  # the delta or theta within which a selection is good; NaN if there is none
-    zone_is_told: bool  # and does not follow from the problem
+    zone_is_given: bool  # the grid gave the zone, which does not follow from the problem
     observations: float  # in one macroreplication, roughly
     cap: int
-    soft_cap: bool  # the cap is a guess of a plug-in's need, so a run may pass it
-    stream: str = ""  # sets its draws apart from those of other experiments on the problem
+    soft_cap: bool  # the cap is only a guess of a plug-in's need, so a run may pass it
+    stream: str = ""  # a name that separates its draws from other experiments' on the problem
     paired: bool = False  # every procedure gets the same observations in each macroreplication
 
     @cached_property
     def block_size(self) -> int:
+        """The macroreplications in a full block, which is the unit of work and of storage."""
         k = self.settings.k
         observations = _ANYTIME_OBSERVATIONS * k if self.plan.anytime else self.observations
         most = _BLOCK_OBSERVATIONS / (observations * self.cost)
         return next((size for size in _BLOCK_SIZES if size <= most), 1)
 
     def blocks(self, runs: int) -> list[tuple[range, int]]:
-        """The numbers and the size of the blocks for so many runs: full ones, then a short one."""
+        """Return the block numbers and sizes for these runs: full blocks, then a short one."""
         full, rest = divmod(runs, self.block_size)
         parts = [(range(full), self.block_size), (range(full, full + 1), rest)]
         return [(numbers, size) for numbers, size in parts if numbers and size]
@@ -104,42 +107,46 @@ class Experiment:
 
     @property
     def window(self) -> int:
+        """The most observations of one system that the rule is given at a time."""
         affordable = _WINDOW_ITEMS // self.settings.k
         if self.plan.uneven:
             return min(WIDEST, max(STEP, affordable // STEP * STEP))
         width = min(self.plan.size or _STAGED_WINDOW, affordable)
-        return max(width, int(np.max(self.plan.first_stage)) if self.plan.whole else 1)
+        return max(
+            width, int(np.max(self.plan.first_stage)) if self.plan.first_stage_at_once else 1
+        )
 
     @property
     def judged(self) -> str:
-        """The measure that P* is about: pgs where the best may lead by less than was told."""
+        """The measure that P* applies to: pgs if the best may lead by less than the zone."""
         if math.isnan(self.zone) or self.procedure.output != "selection":
             return "pcs"
         lead = self.truth.lead(self.procedure.criterion)
         return "pcs" if lead >= self.zone * _JUST_INSIDE else "pgs"
 
     def key(self, seed: int) -> str:
-        """Names all that a block's tally depends on, other than the block itself."""
-        told = self.settings.identity
-        rule = (self.procedure.name, self.procedure.version, told, self.cap, self.block_size)
-        added = self.problem.versions + ["stretches"] * self.soft_cap
-        added += [f"good within {self.zone!r}"] * self.zone_is_told
-        added += [self.stream] * bool(self.stream) + ["paired"] * self.paired
-        text = repr((SIMULATION_VERSION, seed, self.problem.identity, rule, *added))
+        """Return the store key: a digest of all that a tally depends on, other than its block."""
+        settings = self.settings.identity
+        rule = (self.procedure.name, self.procedure.version, settings, self.cap, self.block_size)
+        extras = self.problem.versions + ["stretches"] * self.soft_cap
+        extras += [f"good within {self.zone!r}"] * self.zone_is_given
+        extras += [self.stream] * bool(self.stream) + ["paired"] * self.paired
+        text = repr((SIMULATION_VERSION, seed, self.problem.identity, rule, *extras))
         return hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=16).hexdigest()
 
     @cached_property
     def path(self) -> str:
-        """The same for anytime experiments that differ only in budget, and so can share runs."""
+        """A key shared by anytime experiments that differ only in budget, and so can share runs."""
         return replace(self, settings=replace(self.settings, budget=0)).key(0)
 
     def describe(self) -> str:
-        told = {name: getattr(self.settings, name) for name in ("pstar", "n0", "n", "budget")}
-        named = self.problem.describe() | told | dict(self.settings.options)
-        listed = ", ".join(f"{name}={value}" for name, value in named.items() if value)
+        settings = {name: getattr(self.settings, name) for name in ("pstar", "n0", "n", "budget")}
+        values = self.problem.describe() | settings | dict(self.settings.options)
+        listed = ", ".join(f"{name}={value}" for name, value in values.items() if value)
         return f"procedure={self.procedure.name}, {listed}"
 
     def exact_pcs(self) -> float:
+        """Return the exact PCS, or NaN if no formula applies."""
         truth = self.truth
         if self.procedure.exact_pcs is None or truth.is_random or not truth.is_independent:
             return math.nan
@@ -149,7 +156,7 @@ class Experiment:
             return math.nan
         try:
             return self.procedure.exact_pcs(truth, self.settings, self.plan)
-        except UndefinedError:  # past the limits of the exact method: not known
+        except UndefinedError:  # the exact method cannot handle this case
             return math.nan
 
     @property
@@ -163,7 +170,7 @@ class Experiment:
         return bool(rounding > _COARSE * self.zone)
 
     def stall_note(self) -> str:
-        """Why runs that met the cap may have stalled; empty if the problem gives no cause."""
+        """Return why truncated runs may have stalled, or an empty text if no cause is known."""
         is_sequential = self.plan.lookahead or self.plan.uneven
         estimates_variances = self.settings.n0 and not self.plan.budget
         if not (is_sequential and estimates_variances and (pair := self.truth.constant_pair())):
@@ -175,10 +182,11 @@ class Experiment:
 
     def sampling_note(self) -> str:
         """Return a warning if chance in a pilot or a pool could mislead here, or else ""."""
-        zone = self.zone if self.zone_is_told and not math.isnan(self.zone) else 0.0
+        zone = self.zone if self.zone_is_given and not math.isnan(self.zone) else 0.0
         return self.problem.sampling_note(self.procedure.criterion, zone)
 
     def broken_assumptions(self) -> list[str]:
+        """Return the assumptions of the procedure's guarantee that the problem does not meet."""
         truth, (lowest, highest) = self.truth, self.problem.correlation_range
         holds = {
             Assumption.NORMAL: truth.is_normal,
@@ -347,6 +355,7 @@ class Experiment:
         )
 
     def _is_good(self, truth: SolvedProblem, shortfall: Floats | None) -> Mask | None:
+        """Return which systems are within the zone of the best, or None if that is undefined."""
         if math.isnan(self.zone):
             return None
         if self.procedure.criterion == "mean":

@@ -14,30 +14,32 @@ from msel._base.arrays import Floats, Ints, Mask
 class Runs(NamedTuple):
     """How some macroreplications ended. The first fields have a value for each run."""
 
-    ended: Mask  # and was not truncated at the cap
+    ended: Mask  # False if the run was truncated at the cap
     leader: Ints  # the selected system, or the one that led when the run was truncated
     observations: Ints
     kept: Ints  # the size of a subset
-    kept_best: Ints
-    covered: Mask  # all intervals held
-    output: str  # the procedure's
+    kept_best: Ints  # how many of the best systems the subset has
+    covered: Mask  # whether all intervals covered their true values
+    output: str  # the kind of answer: selection, subset or intervals
     has_intervals: bool
     # These have a value for each system: in one row, or in a row for each run.
     is_best: Mask
     is_good: Mask | None
-    shortfall: Floats | None  # of its mean from the best
+    shortfall: Floats | None  # the best mean minus the system's
     holds: int = 1  # how many of the best a correct subset has
 
     def of_leader(self, by_system: np.ndarray) -> np.ndarray:
+        """Return each run's value of a per-system array at its leader."""
         if len(by_system) == 1:
             return by_system[0].take(self.leader)
         return by_system[np.arange(len(by_system)), self.leader]
 
 
 class Measure(NamedTuple):
-    """`score` gives a value for each run, or None where the measure does not apply.
+    """One measure. `score` gives a value for each run, or None where it does not apply.
 
-    A cube holds the mean of a chance or a quantity, with its standard error, and a count's sum.
+    A cube holds the mean of a chance or a quantity, with its standard error, and the sum of a
+    count.
     """
 
     name: str

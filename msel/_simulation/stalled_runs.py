@@ -34,7 +34,7 @@ def _finish(
         return row[skipped : skipped + count]
 
     def fetch() -> bool:
-        counts = rule.lacking
+        counts = rule.missing
         waiting, room = np.flatnonzero(counts), job.cap - rule.have.sum() - counts.sum()
         if rule.is_stuck or room < 0:
             return False

@@ -11,16 +11,17 @@ from msel._base.arrays import Floats
 from msel._simulation.measures import MEASURES, Measure, Runs
 
 
-def _sums(measure: Measure) -> tuple[str, ...]:
+def _columns_of(measure: Measure) -> tuple[str, ...]:
+    """Return a measure's columns: its sum, and for a quantity also its sum of squares."""
     return (measure.name, f"{measure.name}_squared")[: 1 + (measure.kind == "quantity")]
 
 
-COLUMNS = ("runs", *(name for measure in MEASURES for name in _sums(measure)))
+COLUMNS = ("runs", *(name for measure in MEASURES for name in _columns_of(measure)))
 RUNS, CORRECT, OBSERVATIONS, TRUNCATED = map(COLUMNS.index, ("runs", "pcs", "en", "truncated"))
 
 
 def of(runs: Runs, size: int) -> Floats:
-    """A tally for each block of `size` consecutive runs."""
+    """Return a tally for each block of `size` consecutive runs."""
     tallies = np.full((len(runs.ended) // size, len(COLUMNS)), np.nan)
     tallies[:, RUNS] = size
     for measure in MEASURES:
@@ -33,18 +34,18 @@ def of(runs: Runs, size: int) -> Floats:
 
 
 def estimates(tally: Floats) -> dict[str, float]:
-    """Each measure's value and standard error, under their names in a cube."""
+    """Return each measure's value and standard error, under their names in a cube."""
     sums = dict(zip(COLUMNS, tally.tolist(), strict=True))
-    runs, found = sums["runs"], {}
+    runs, values = sums["runs"], {}
     for name, kind, _, _ in MEASURES:
         if math.isnan(total := sums[name]):
             continue
-        found[name] = mean = total if kind == "count" else total / runs
+        values[name] = mean = total if kind == "count" else total / runs
         if kind == "chance":
-            found[f"{name}_se"] = math.sqrt(mean * (1 - mean) / runs)
+            values[f"{name}_se"] = math.sqrt(mean * (1 - mean) / runs)
         elif kind == "quantity":
             deviations = max(0.0, sums[f"{name}_squared"] - total * total / runs)
-            found[f"{name}_se"] = (
+            values[f"{name}_se"] = (
                 math.sqrt(deviations / (runs - 1) / runs) if runs > 1 else math.nan
             )
-    return found
+    return values

@@ -6,6 +6,7 @@ import numpy as np
 
 from msel._rules import registry
 from msel._rules.declaration import Settings
+from msel._rules.drawing import DrawingRule
 from msel._rules.protocol import MORE, STALLED, UNRESOLVED, notices, restart
 
 
@@ -34,7 +35,7 @@ def windows(width, ahead):
     """As a sweep does: only new observations, and only of the systems that want some."""
 
     def feed(x, state, plan):
-        most = max(width, np.max(plan.first_stage)) if plan.whole else width
+        most = max(width, np.max(plan.first_stage)) if plan.first_stage_at_once else width
         while True:
             need = state.target - state.used
             first = state.used.copy() if plan.uneven else set(state.used[need > 0].tolist()).pop()
@@ -89,10 +90,14 @@ class Driver:
         """The result when the rule decides or the data end. `seed` fixes the tie-breaks."""
         x, state = np.ascontiguousarray(x, float), self.state
         self.start(seed)
-        for window in feed(x, state, self.plan):
-            outcome = self.plan.rule(*window, state)
-            if outcome not in (MORE, STALLED):
-                break
+        windows = feed(x, state, self.plan)
+        if isinstance(self.plan.rule, DrawingRule):
+            outcome = self._run_waiting(x, windows)
+        else:
+            for window in windows:
+                outcome = self.plan.rule(*window, state)
+                if outcome not in (MORE, STALLED):
+                    break
         if outcome == UNRESOLVED:
             samples = [row[:used] for row, used in zip(x, state.used, strict=True)]
             outcome = self.procedure.settle(samples, state)
@@ -104,6 +109,19 @@ class Driver:
             state.score.copy(),
             state.target.tolist(),
         )
+
+    def _run_waiting(self, x, windows):
+        """Run a plain function of `sim` once, and put each window where it is reading."""
+        buffer = np.empty((len(x), x.shape[1] + 1))
+        first, have = np.zeros((2, len(x)), int)
+
+        def fetch():
+            if (window := next(windows, None)) is None:
+                return False
+            buffer[:, : window[0].shape[1]], first[:], have[:] = window
+            return True
+
+        return self.plan.rule(buffer, first, have, self.state, fetch)
 
     def frequencies(self, x, runs):
         """How often each system is selected from the same data, over many tie-breaks."""

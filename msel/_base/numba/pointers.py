@@ -21,10 +21,7 @@ def address_of(dispatcher: Any) -> int:
 
 
 class IndirectKernel(Kernel):
-    """A cached `driver` kernel, together with a `function` that it calls by address.
-
-    Converted to a float, it is that address in the current process.
-    """
+    """A cached `driver` kernel, together with a `function` that it calls by address."""
 
     driver: ClassVar[Kernel]
 
@@ -36,8 +33,9 @@ class IndirectKernel(Kernel):
         _ = self.function.compiled
         return self.driver.compiled
 
-    def __float__(self) -> float:
-        return float(address_of(self.function.compiled))
+    @property
+    def address(self) -> int:
+        return address_of(self.function.compiled)
 
     def __reduce__(self) -> Any:
         return type(self), (self.function,)

@@ -43,7 +43,7 @@ class Experiments:
     ) -> "Experiments":
         """Design them. Raises UndefinedError if the procedure does not apply, or is too slow."""
         hard, *likely = (
-            design(procedure, options, problem, cell_request, hurry=True)
+            design(procedure, options, problem, cell_request, quick_only=True)
             for problem in (scenarios.hard, *scenarios.likely)
         )
         if hard.observations > _LARGEST_RUN:

@@ -221,7 +221,7 @@ class _Run:
 
     def _next_counts(self) -> Ints:
         """Return how many calls of each system to make next: all zero if the run is over."""
-        runner, lacking, spent = self._runner, self._runner.lacking, self._spent
+        runner, lacking, spent = self._runner, self._runner.missing, self._spent
         if self._reason_to_give_up():
             return np.zeros_like(lacking)
         counts = _affordable(lacking, min(self._budget - spent, max(_CALLS_AT_ONCE, len(lacking))))

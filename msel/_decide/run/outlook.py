@@ -35,7 +35,7 @@ def reason_to_give_up(runner: RuleRunner, spent: int, budget: int) -> str | None
         )
     if runner.plan.lookahead:
         return _hidden_by_rounding(runner)
-    if not runner.is_sequential and (need := spent + sum(runner.lacking.tolist())) > budget:
+    if not runner.is_sequential and (need := spent + sum(runner.missing.tolist())) > budget:
         return (
             f"{runner.request.procedure.name} needs {need:,} observations, and the default "
             f"budget is {budget:,}. Ask for less precision, or give a budget (--budget)"

@@ -1,1 +1,1 @@
-"""The largest success probability."""
+"""Procedures that select the largest success probability."""

@@ -14,31 +14,32 @@ from msel._rules.ties import leader
 
 _RATIO, _BOUND = range(2)
 _counters = named_items("stage live safe_spread")
-_rows = named_rows("frozen weight leaving")  # frozen: the terms of systems already dropped
+# A system's `frozen` is the sum of its terms against systems that were already dropped.
+_rows = named_rows("frozen weight leaving")
 
 
 @helper
 def _safe_spread(state: RuleState) -> int:
-    """A gap between the first and the last live system up to which none can be dropped."""
+    """Return a gap between the first and last live system up to which none can be dropped."""
     frozen = 0.0
     for i in range(len(state.alive)):
         frozen = max(frozen, _rows(state.vectors).frozen[i] * state.alive[i])
-    room = (state.constants[_BOUND] - frozen) / (_counters(state.counters).live - 1)
-    return math.floor(math.log(max(room, 1e-9)) / math.log(state.constants[_RATIO]) - 1e-9)
+    slack = (state.constants[_BOUND] - frozen) / (_counters(state.counters).live - 1)
+    return math.floor(math.log(max(slack, 1e-9)) / math.log(state.constants[_RATIO]) - 1e-9)
 
 
 @helper
 def _drop(state: RuleState, stage: int, top: float) -> bool:
-    """Drop every system that is too far behind, and say whether there was one."""
+    """Drop every system that is too far behind, and return whether there was one."""
     frozen, weight, leaving = _rows(state.vectors)
-    total = lost = 0.0
+    total = dropped_weight = 0.0
     for i in range(len(weight)):
         weight[i] = state.constants[_RATIO] ** int(state.score[i] - top) if state.alive[i] else 0.0
         total += weight[i]
     count = 0
     for i in range(len(weight)):
         drops = state.alive[i] and frozen[i] + total / weight[i] - 1 > state.constants[_BOUND]
-        leaving[i], lost, count = drops, lost + drops * weight[i], count + drops
+        leaving[i], dropped_weight, count = drops, dropped_weight + drops * weight[i], count + drops
     if count == 0:
         return False
     if count == _counters(state.counters).live:
@@ -48,7 +49,7 @@ def _drop(state: RuleState, stage: int, top: float) -> bool:
             state.alive[i], state.used[i], state.target[i] = False, stage, stage
             _counters(state.counters).live -= 1
         elif state.alive[i]:
-            frozen[i] += lost / weight[i]
+            frozen[i] += dropped_weight / weight[i]
     return True
 
 

@@ -26,7 +26,7 @@ def _exact_pcs(truth: SolvedProblem, settings: Settings, plan: Plan) -> float:
 
 
 def rough_size_by_odds(settings: Settings) -> tuple[float, int]:
-    """The lead needed, over the drift of sigma² · log(odds ratio) that each stage gives."""
+    """Return `Plan.rough_size`: the lead needed, over the drift of sigma² · log(odds ratio)."""
     return math.log(settings.k / (1 - settings.pstar)) / math.log(settings.odds_ratio) ** 2, -2
 
 

@@ -1,1 +1,1 @@
-"""The largest mean, for a fixed number of observations."""
+"""Procedures that select the largest mean with a fixed number of observations."""

@@ -27,7 +27,7 @@ _IN_TURN = AllocationKernel(in_turn)
 
 @rule
 def split_evenly(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
-    """Where `in_turn` ends up, if nothing has to be looked at on the way."""
+    """Give each system its final share at once, which is where `in_turn` would end."""
     each, rest = divmod(int(state.constants[0]), len(have))
     for i in range(len(have)):
         state.target[i] = max(state.first_stage[i], each + (i < rest))
@@ -37,7 +37,7 @@ def split_evenly(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
 
 
 def _levelled(sizes: Ints, budget: int) -> tuple[int, ...]:
-    """The sizes once the rest of the budget has gone, in turn, to the smallest."""
+    """Return the sizes after the rest of the budget has gone, one at a time, to the smallest."""
     levels = range(1, budget + 1)
     level = bisect_right(levels, budget, key=lambda each: np.maximum(sizes, each).sum(dtype=object))
     sizes = np.maximum(sizes, level)
@@ -48,12 +48,12 @@ def _levelled(sizes: Ints, budget: int) -> tuple[int, ...]:
 def _plan(settings: Settings) -> Plan:
     if dict(settings.options).get("stop", "budget") != "budget":
         return allocation.plan(_IN_TURN, settings, adapts=False)
-    begun = allocation.spending(split_evenly, settings, 1)
-    begun = replace(begun, scratch=Scratch(vectors=sample_means.VECTORS), stages=1)
+    base = allocation.spending(split_evenly, settings, 1)
+    base = replace(base, scratch=Scratch(vectors=sample_means.VECTORS), stages=1)
     if not any(settings.sizes):
-        return replace(begun, constants=(settings.budget,), anytime=True)
-    sizes = np.array(begun.first_stage)
-    return replace(begun, constants=(0,), first_stage=_levelled(sizes, settings.budget))
+        return replace(base, constants=(settings.budget,), anytime=True)
+    sizes = np.array(base.first_stage)
+    return replace(base, constants=(0,), first_stage=_levelled(sizes, settings.budget))
 
 
 def _exact_pcs(truth: SolvedProblem, settings: Settings, plan: Plan) -> float:

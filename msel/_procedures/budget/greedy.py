@@ -5,54 +5,38 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from msel._base.arrays import Floats, Ints
 from msel._base.errors import InputError
-from msel._base.numba.names import named_items
 from msel._rules import allocation, ranking, sample_means
 from msel._rules.declaration import Option, Plan, Settings
-from msel._rules.protocol import MORE, RuleState, Scratch, notices, rule
-
-_BUDGET, _BATCH = range(2)
-_counters = named_items("allotted place")
+from msel._rules.drawing import DrawingRule, Sim, all_systems, plain_rule, wait, window_of
+from msel._rules.protocol import Scratch
 
 
-@rule
-def follow_the_leader(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
-    """`state.ints` is a heap, so that a step does not look at all k."""
-    own, heap = _counters(state.counters), state.ints
-    budget, batch = int(state.constants[_BUDGET]), int(state.constants[_BATCH])
-    ranked = ranking.by_place(state, 0)
-    if own.allotted == 0:
-        own.place = -1
-        for i in range(len(heap)):
-            heap[i], own.allotted = i, own.allotted + state.first_stage[i]
-    if own.place < len(heap):
-        own.place = ranking.gather_from(own.place, heap, x, first, have, state)
-        if own.place < len(heap):
-            return MORE
-        for place in range(len(heap)):
-            ranking.enter(place, 1.0, ranked, state)
-        ranking.heapify(ranked, len(heap))
-    while True:
-        best = heap[0]
-        if not sample_means.gather_one(best, x, first, have, state):
-            notices(state.counters).waits_for = 1 + best
-            return MORE
+@plain_rule
+def follow_the_leader(sim: Sim) -> int:
+    """Spend the rest of the budget on the leader. A heap saves a look at all k in each step."""
+    x, first, have, state = window_of(sim)
+    budget, batch = int(state.constants[0]), int(state.constants[1])
+    heap, ranked = all_systems(state), ranking.ranked_in_scratch(state, 0)
+    sample_means.sample_in_turn(sim, heap)
+    for position in range(len(heap)):
+        ranking.enter(position, 1.0, ranked, state)
+    ranking.heapify(ranked, len(heap))
+    for spent in range(state.used.sum(), budget, batch):
+        state.target[heap[0]] += min(batch, budget - spent)
+        while not sample_means.gather_one(heap[0], x, first, have, state):
+            wait(sim, heap[0])
         ranking.enter(0, 1.0, ranked, state)
         ranking.sink(ranked, 0, len(heap))
-        if own.allotted >= budget:
-            return heap[0]
-        size = min(batch, budget - own.allotted)
-        state.target[heap[0]] += size
-        own.allotted += size
+    return heap[0]
 
 
 def _plan(settings: Settings) -> Plan:
     each = math.floor(settings.option("explore") * settings.budget / settings.k + 1e-9)
-    begun = allocation.spending(follow_the_leader, settings, max(1, each), "explore")
+    base = allocation.spending(DrawingRule(follow_the_leader), settings, max(1, each), "explore")
     batch = dict(settings.options).get("batch", 1)
     return replace(
-        allocation.in_batches(begun, settings.k, batch),
+        allocation.in_batches(base, settings.k, batch),
         constants=(settings.budget, batch),
         scratch=Scratch(vectors=sample_means.VECTORS, ints=settings.k),
     )

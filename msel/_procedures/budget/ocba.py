@@ -1,4 +1,4 @@
-"""Optimal computing budget allocation, in its form that feeds the most starving system."""
+"""Optimal computing budget allocation, one observation at a time."""
 
 import math
 
@@ -12,35 +12,38 @@ from msel._rules.standings import (
     ALL,
     TIED,
     Turn,
-    but_for,
     chooser,
     first_to_reach,
-    largest_but_for,
+    largest_excluding,
+    load_excluding,
     standings,
 )
 
 
 @chooser
 def most_starving(table: Floats, turn: Turn) -> int:
+    """Choose the system that is furthest below its OCBA share: the paper's "most starving"."""
     now, best = standings(table), np.uint64(turn.leader)
     if turn.is_mid_batch:
         total = now.total_weight[0]
         now.merit[np.uint64(turn.changed)] -= total
-        most = largest_but_for(ALL, now.merit)
+        most = largest_excluding(ALL, now.merit)
         return first_to_reach(now.merit, most - TIED * total * turn.horizon)
     top, variance = now.mean[best], now.variance[best]
     totals = balances = lanes.copies(0.0)
     for j in range(0, len(now.mean), WIDTH):
-        gap = top - but_for(best, now.mean, j)
+        gap = top - load_excluding(best, now.mean, j)
         closeness = 1.0 / (gap * gap)
         weight = lanes.load(now.variance, j) * closeness
         totals, balances = totals + weight, balances + weight * closeness
         lanes.store(now.weight, j, weight)
-    own = math.sqrt(variance * lanes.total(balances))
-    total = now.total_weight[0] = lanes.total(totals) + own
+    leader_weight = math.sqrt(variance * lanes.total(balances))
+    total = now.total_weight[0] = lanes.total(totals) + leader_weight
     worst = lanes.copies(-math.inf)
     for j in range(0, len(now.mean), WIDTH):
-        weight = lanes.where(lanes.positions() + j == best, own, lanes.load(now.weight, j))
+        weight = lanes.where(
+            lanes.positions() + j == best, leader_weight, lanes.load(now.weight, j)
+        )
         shortfall = turn.horizon * weight - total * lanes.load(now.count, j)  # times the total
         worst = max(worst, shortfall)
         lanes.store(now.merit, j, shortfall)

@@ -1,6 +1,6 @@
 """Best-arm identification: sample one system at a time, until a likelihood ratio clears each rival.
 
-The test holds under any sampling rule, so `select` may start from all the rows in hand.
+The test is valid under any sampling rule, so `select` may start from all the rows that it has.
 """
 
 import math
@@ -9,67 +9,72 @@ from typing import Any
 
 import numpy as np
 
-from msel._base.arrays import Floats, Ints
+from msel._base.arrays import Floats
 from msel._base.errors import UndefinedError
 from msel._base.numba.jit import helper, inlined
 from msel._base.numba.names import named_items, named_rows
 from msel._base.numba.streams import GOLDEN_GAMMA, scramble
 from msel._procedures.confidence import shared
 from msel._procedures.confidence.shared import TIED, beats, is_ahead
-from msel._rules import bernoulli_shares, ranking, sample_means, static_shares
+from msel._rules import bernoulli_shares, sample_means, static_shares
 from msel._rules.declaration import Assumption, Option, Plan, Procedure, Settings
-from msel._rules.protocol import MORE, RuleState, Scratch, notices, rule
+from msel._rules.drawing import DrawingRule, Sim, all_systems, plain_rule, window_of
+from msel._rules.protocol import RuleState, Scratch
 
 _constants = named_items("tracks binary heuristic tolerance log_rivals", np.float64)
-_counters = named_items("total awaited leader")
 # `evidence` is the log of the likelihood ratio that the leader has against each rival.
 _NAMES = "variances deviations errors log_counts evidence shares clipped"
 _rows = named_rows(_NAMES, start=sample_means.VECTORS)
 _CLIP = 1e-6
-_NONE = -1
 
 
 @inlined
-def _note(i: int, state: RuleState) -> None:
-    own, count = _rows(state.vectors), state.used[i]
-    own.errors[i], own.log_counts[i] = own.variances[i] / count, math.log(count)
-    ranking.note_rounding(i, state)
-    if _constants(state.constants).binary:  # exactly: equal rates tie, and none passes 0 or 1
+def _update_system(i: int, state: RuleState) -> None:
+    """Recompute the figures of a system that has just been sampled."""
+    rows, count = _rows(state.vectors), state.used[i]
+    rows.errors[i], rows.log_counts[i] = rows.variances[i] / count, math.log(count)
+    sample_means.store_rounding(state, i)
+    # Computed exactly, so that equal rates tie and all lie in [0, 1].
+    if _constants(state.constants).binary:
         sums = sample_means.rows(state.vectors)
         state.score[i] = (sums.origin[i] * count + sums.sums[i]) / count
 
 
 @inlined
-def _weigh(best: int, j: int, state: RuleState) -> None:
-    told, own, means = _constants(state.constants), _rows(state.vectors), state.score
-    if told.binary:
+def _update_evidence(best: int, j: int, state: RuleState) -> None:
+    """Recompute the leader's evidence against system j."""
+    params, rows, means = _constants(state.constants), _rows(state.vectors), state.score
+    if params.binary:
         ratio = state.used[j] / state.used[best]
         ours, theirs = bernoulli_shares.divergences(means[best], means[j], ratio)
-        own.evidence[j] = state.used[best] * ours + state.used[j] * theirs
+        rows.evidence[j] = state.used[best] * ours + state.used[j] * theirs
     else:
-        lead = means[best] - means[j] + told.tolerance
-        own.evidence[j] = lead * lead / (2 * (own.errors[best] + own.errors[j]))
+        lead = means[best] - means[j] + params.tolerance
+        rows.evidence[j] = lead * lead / (2 * (rows.errors[best] + rows.errors[j]))
 
 
 @inlined
 def _is_clear(best: int, total: int, state: RuleState) -> bool:
-    told, evidence, used = _constants(state.constants), _rows(state.vectors).evidence, state.used
+    """Return whether the leader's evidence against every rival is above the threshold."""
+    params, evidence, used = _constants(state.constants), _rows(state.vectors).evidence, state.used
     weakest = math.inf
     for j in range(len(used)):
         weakest = weakest if j == best else min(weakest, evidence[j])
-    if told.heuristic:
-        return weakest > told.log_rivals and weakest > told.log_rivals + math.log1p(math.log(total))
-    if weakest <= told.log_rivals:
+    if params.heuristic:
+        return weakest > params.log_rivals and weakest > params.log_rivals + math.log1p(
+            math.log(total)
+        )
+    if weakest <= params.log_rivals:
         return False
-    if told.binary:
-        return weakest > told.log_rivals + math.log(2 * total)
+    if params.binary:
+        return weakest > params.log_rivals + math.log(2 * total)
     log_counts = _rows(state.vectors).log_counts
-    for is_exact in (False, True):  # first with logarithms that are at hand, and a little smaller
+    for is_exact in (False, True):  # first with the stored logarithms, which are a little smaller
         for j in range(len(used)):
             logs = log_counts[best] + log_counts[j]
             if is_exact:
                 logs = math.log((1.0 + used[best]) * (1.0 + used[j]))
-            level = (1 + 1 / min(used[best], used[j])) * (told.log_rivals + logs / 2)
+            level = (1 + 1 / min(used[best], used[j])) * (params.log_rivals + logs / 2)
             if j != best and evidence[j] <= level:
                 return False
     return True
@@ -77,91 +82,86 @@ def _is_clear(best: int, total: int, state: RuleState) -> bool:
 
 @inlined
 def _leader_or_challenger(best: int, total: int, state: RuleState) -> int:
-    own, keys = _rows(state.vectors), state.keys
+    """Return, on a fair coin, the leader or the rival with the least penalised evidence."""
+    rows, keys = _rows(state.vectors), state.keys
     if scramble(keys[0] + np.uint64(total) * GOLDEN_GAMMA) >> np.uint64(63):
         return best
-    found, least = best, math.inf
+    chosen, least = best, math.inf
     for j in range(len(keys)):
-        cost = own.evidence[j] + own.log_counts[j]
-        if j != best and beats(least - cost, TIED * (1 + cost), keys[j], keys[found]):
-            found, least = j, cost
-    return found
+        cost = rows.evidence[j] + rows.log_counts[j]
+        if j != best and beats(least - cost, TIED * (1 + cost), keys[j], keys[chosen]):
+            chosen, least = j, cost
+    return chosen
 
 
 @inlined
 def _least_sampled(level: float, means: Floats, state: RuleState) -> tuple[int, int]:
-    """Among the systems whose mean reaches `level`; and how many those are."""
-    used, keys, found, count = state.used, state.keys, 0, 0
+    """Return the least sampled of the systems whose mean reaches `level`, and their number."""
+    used, keys, chosen, count = state.used, state.keys, 0, 0
     for i in range(len(used)):
         if means[i] >= level:
-            if count == 0 or beats(used[found] - used[i], 0, keys[i], keys[found]):
-                found = i
+            if count == 0 or beats(used[chosen] - used[i], 0, keys[i], keys[chosen]):
+                chosen = i
             count += 1
-    return found, count
+    return chosen, count
 
 
 @helper
 def _furthest_behind(best: int, total: int, state: RuleState) -> int:
-    own, used, keys = _rows(state.vectors), state.used, state.keys
+    """Return a badly undersampled system, or else the one furthest below its optimal share."""
+    rows, used, keys = _rows(state.vectors), state.used, state.keys
     is_binary, means = _constants(state.constants).binary > 0, state.score
-    found, _ = _least_sampled(-math.inf, means, state)
-    if used[found] < math.sqrt(total) - len(used) / 2:
-        return found
+    chosen, _ = _least_sampled(-math.inf, means, state)
+    if used[chosen] < math.sqrt(total) - len(used) / 2:
+        return chosen
     if is_binary:
-        means = own.clipped
+        means = rows.clipped
         for i in range(len(used)):
             means[i] = min(max(state.score[i], _CLIP), 1 - _CLIP)
-    found, leaders = _least_sampled(means[best] - sample_means.rounding(state), means, state)
+    chosen, leaders = _least_sampled(means[best] - sample_means.rounding(state), means, state)
     if leaders > 1:
-        return found
+        return chosen
     if is_binary:
-        bernoulli_shares.optimal_shares(means, own.shares)
+        bernoulli_shares.optimal_shares(means, rows.shares)
     else:
-        static_shares.optimal_shares(means, own.deviations, own.shares)
+        static_shares.optimal_shares(means, rows.deviations, rows.shares)
     most = -math.inf
     for i in range(len(used)):
-        shortfall = total * own.shares[i] - used[i]
-        if beats(shortfall - most, TIED * total, keys[i], keys[found]):
-            found, most = i, shortfall
-    return found
+        shortfall = total * rows.shares[i] - used[i]
+        if beats(shortfall - most, TIED * total, keys[i], keys[chosen]):
+            chosen, most = i, shortfall
+    return chosen
 
 
-@rule
-def sample_until_clear(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
-    own, rows, k = _counters(state.counters), _rows(state.vectors), len(have)
-    if own.total == 0:
-        if not sample_means.gather(x, first, have, state):
-            return MORE
-        for i in range(k):
-            own.total += state.used[i]
-        shared.fill_variances(rows.variances, True, state)
-        for i in range(k):
-            rows.deviations[i], rows.shares[i] = math.sqrt(rows.variances[i]), 1 / k
-            _note(i, state)
-        own.awaited = own.leader = _NONE
+@plain_rule
+def sample_until_clear(sim: Sim) -> int:
+    """Sample one system at a time, until the evidence against every rival passes its threshold."""
+    state = window_of(sim)[3]
+    rows, k = _rows(state.vectors), len(state.used)
+    sample_means.sample_together(sim, all_systems(state))
+    shared.fill_variances(rows.variances, True, state)
+    for i in range(k):
+        rows.deviations[i], rows.shares[i] = math.sqrt(rows.variances[i]), 1 / k
+        _update_system(i, state)
+    total, best, sampled = state.used.sum(), 0, 0
     while True:
-        changed, best = own.awaited, own.leader
-        if changed != _NONE:
-            if not sample_means.gather_one(changed, x, first, have, state):
-                notices(state.counters).waits_for = 1 + changed
-                return MORE
-            _note(changed, state)
-        if changed == best or is_ahead(changed, best, state):
+        if sampled == best or is_ahead(sampled, best, state):
             best = 0
             for i in range(1, k):
                 best = i if is_ahead(i, best, state) else best
             for j in range(k):
-                _weigh(best, j, state)
+                _update_evidence(best, j, state)
         else:
-            _weigh(best, changed, state)
-        if _is_clear(best, own.total, state):
+            _update_evidence(best, sampled, state)
+        if _is_clear(best, total, state):
             return best
         if _constants(state.constants).tracks:
-            own.awaited = _furthest_behind(best, own.total, state)
+            sampled = _furthest_behind(best, total, state)
         else:
-            own.awaited = _leader_or_challenger(best, own.total, state)
-        state.target[own.awaited] += 1
-        own.leader, own.total = best, own.total + 1
+            sampled = _leader_or_challenger(best, total, state)
+        sample_means.sample_one(sim, sampled)
+        _update_system(sampled, state)
+        total += 1
 
 
 def _plan(settings: Settings, tracks: bool) -> Plan:
@@ -171,10 +171,10 @@ def _plan(settings: Settings, tracks: bool) -> Plan:
         raise UndefinedError("the test for 0/1 data takes no tolerance")
     log_rivals = math.log((1 if is_heuristic else k - 1) / alpha)
     return Plan(
-        sample_until_clear,
+        DrawingRule(sample_until_clear),
         (tracks, settings.binary, is_heuristic, tolerance, log_rivals),
         first_stage=tuple(max(1, count) for count in settings.sizes) or 1,
-        scratch=Scratch(vectors=sample_means.VECTORS + len(_NAMES.split())),
+        scratch=Scratch(vectors=sample_means.VECTORS + len(_NAMES.split()), ints=k),
         rough_size=shared.rough_size(settings, 4 * (log_rivals + 5)),
         note="" if tolerance else "it may never stop if the best systems are tied",
         uneven=True,
@@ -209,7 +209,7 @@ TOP_TWO = Procedure(
     paired=False,
     variant=_variant,
     proves_pgs=True,
-    told=shared.lead_for_the_cap,
+    extra_settings=shared.lead_for_the_cap,
 )
 TRACK_AND_STOP = replace(
     TOP_TWO,

@@ -1,8 +1,8 @@
 """Elimination with no indifference zone, by a boundary that grows a little faster than √t.
 
-Live systems are kept in the first places. `floats` holds rows with a value for each place: the
-present observations, their largest magnitudes, and for each system the running mean and sum of
-squares of its difference from each in an earlier place.
+Live systems are kept in the first positions, and `state.ints` gives the system at each. Rows of
+`state.floats` have a value for each position: the current observations, their largest magnitudes,
+and for each system the running mean and sum of squares of its difference from each before it.
 """
 
 import math
@@ -30,7 +30,7 @@ from msel._rules.protocol import (
     rule,
 )
 
-# With a tolerance, it stops once no mean difference has a variance above `settled`.
+# With a tolerance, the rule stops once no difference of means has a variance above `settled`.
 _constants = named_items("c settled", np.float64)
 _counters = named_items("stage live due screening")
 _NOW, _LEVEL, _MEANS, _SQUARES = range(4)
@@ -38,14 +38,14 @@ _NOW, _LEVEL, _MEANS, _SQUARES = range(4)
 
 @inlined
 def _at(k: int, row: int, a: int, b: int) -> Any:
-    """`a` is 0 in the first two rows."""
+    """Return the index of the pair of positions a > b in a row. In _NOW and _LEVEL, `a` is 0."""
     return np.uint64((row + 2 * a) * ((k + WIDTH - 1) & -WIDTH) + b)
 
 
 @helper
 def _start(state: RuleState) -> None:
-    own, k = _counters(state.counters), len(state.used)
-    own.live, own.due = k, state.first_stage[0]
+    counters, k = _counters(state.counters), len(state.used)
+    counters.live, counters.due = k, state.first_stage[0]
     state.floats[:] = 0.0
     for a in range(k):
         state.ints[a] = a
@@ -53,26 +53,27 @@ def _start(state: RuleState) -> None:
 
 @inlined
 def _observe(x: Floats, column: int, state: RuleState) -> None:
-    own, f, k = _counters(state.counters), state.floats, len(state.used)
-    for a in range(own.live):
+    """Read the live systems' observations of the next stage."""
+    counters, f, k = _counters(state.counters), state.floats, len(state.used)
+    for a in range(counters.live):
         value = f[_at(k, _NOW, 0, a)] = x[state.ints[a], column]
         f[_at(k, _LEVEL, 0, a)] = max(f[_at(k, _LEVEL, 0, a)], abs(value))
-    own.stage += 1
+    counters.stage += 1
 
 
 @inlined
-def _noise(state: RuleState, a: int, b: int) -> float:
-    """A bound on the rounding in one difference."""
+def _rounding(state: RuleState, a: int, b: int) -> float:
+    """Return a bound on the rounding error in one difference."""
     f, k = state.floats, len(state.used)
     return 8 * EPSILON * max(f[_at(k, _LEVEL, 0, a)], f[_at(k, _LEVEL, 0, b)])
 
 
 @helper
-def _test(state: RuleState, a: int, b: int) -> bool:
-    """Mark whichever of the pair trails by too much. Says whether one does."""
+def _test_pair(state: RuleState, a: int, b: int) -> bool:
+    """Mark whichever of the pair trails by too much, and return whether one does."""
     f, k, stage = state.floats, len(state.used), _counters(state.counters).stage
     lead, t = f[_at(k, _MEANS, a, b)], stage * (stage - 1.0) / f[_at(k, _SQUARES, a, b)]
-    if abs(lead) <= _noise(state, a, b):
+    if abs(lead) <= _rounding(state, a, b):
         return False
     if t * lead * lead < (_constants(state.constants).c + math.log1p(t)) * (1 + 1 / t):
         return False
@@ -82,54 +83,58 @@ def _test(state: RuleState, a: int, b: int) -> bool:
 
 @inlined
 def _update(state: RuleState) -> bool:
-    """Welford's step for every pair. Says whether it has marked a system as dropped."""
-    own, f, k = _counters(state.counters), state.floats, len(state.used)
-    weight, per_pair = 1.0 / own.stage, 1.0 / max(1.0, own.stage * (own.stage - 1.0))
-    c, found = _constants(state.constants).c, False
-    for b in range(0, own.live - 1, WIDTH):
-        theirs = lanes.load(f, _at(k, _NOW, 0, b))
-        for a in range(b + 1, own.live):
-            gap, mean = f[_at(k, _NOW, 0, a)] - theirs, lanes.load(f, _at(k, _MEANS, a, b))
+    """Take Welford's step for every pair, and return whether a system was marked as dropped."""
+    counters, f, k = _counters(state.counters), state.floats, len(state.used)
+    weight, per_pair = 1.0 / counters.stage, 1.0 / max(1.0, counters.stage * (counters.stage - 1.0))
+    c, any_dropped = _constants(state.constants).c, False
+    for b in range(0, counters.live - 1, WIDTH):
+        others = lanes.load(f, _at(k, _NOW, 0, b))
+        for a in range(b + 1, counters.live):
+            gap, mean = f[_at(k, _NOW, 0, a)] - others, lanes.load(f, _at(k, _MEANS, a, b))
             step = gap - mean
             mean += step * weight
             squares = lanes.load(f, _at(k, _SQUARES, a, b)) + step * (gap - mean)
             lanes.store(f, _at(k, _MEANS, a, b), mean)
             lanes.store(f, _at(k, _SQUARES, a, b), squares)
             variance = squares * per_pair
-            # A first look, at a boundary that lacks the logarithm.
+            # A quick bound: the boundary without its logarithm.
             near = mean * mean > c * variance * (variance + 1.0)
-            open_pairs = lanes.as_bits(near & (lanes.positions() < a - b)) * own.screening
+            open_pairs = lanes.as_bits(near & (lanes.positions() < a - b)) * counters.screening
             while open_pairs:
-                found |= _test(state, a, b + lanes.lowest_bit(open_pairs))
+                any_dropped |= _test_pair(state, a, b + lanes.lowest_bit(open_pairs))
                 open_pairs &= open_pairs - 1
-    return found
+    return any_dropped
 
 
 @helper
 def _end_first_stage(state: RuleState) -> bool:
-    """Unless some variance is zero. Says whether that drops a system."""
-    own, k, found = _counters(state.counters), len(state.used), False
+    """Start screening, or extend the first stage if a variance is zero.
+
+    Return whether any drops.
+    """
+    counters, k, any_dropped = _counters(state.counters), len(state.used), False
     for a in range(k):
         for b in range(a):
-            if state.floats[_at(k, _SQUARES, a, b)] <= own.stage * _noise(state, a, b) ** 2:
-                own.due += EXTRA_STAGES
+            if state.floats[_at(k, _SQUARES, a, b)] <= counters.stage * _rounding(state, a, b) ** 2:
+                counters.due += EXTRA_STAGES
                 return False
-    own.screening = 1
+    counters.screening = 1
     for a in range(k):
         for b in range(a):
-            found |= _test(state, a, b)
-    return found
+            any_dropped |= _test_pair(state, a, b)
+    return any_dropped
 
 
 @helper
-def _remove_the_dropped(state: RuleState) -> None:
-    own, f, k = _counters(state.counters), state.floats, len(state.used)
-    for a in range(own.live - 1, -1, -1):
+def _remove_dropped(state: RuleState) -> None:
+    """Fill the position of each dropped system with the last live one."""
+    counters, f, k = _counters(state.counters), state.floats, len(state.used)
+    for a in range(counters.live - 1, -1, -1):
         system = state.ints[a]
         if state.alive[system]:
             continue
-        state.used[system] = state.target[system] = own.stage
-        own.live = last = own.live - 1
+        state.used[system] = state.target[system] = counters.stage
+        counters.live = last = counters.live - 1
         state.ints[a], f[_at(k, _LEVEL, 0, a)] = state.ints[last], f[_at(k, _LEVEL, 0, last)]
         for b in range(last if a < last else 0):
             mean, high, low = f[_at(k, _MEANS, last, b)], max(a, b), min(a, b)
@@ -139,48 +144,51 @@ def _remove_the_dropped(state: RuleState) -> None:
 
 @inlined
 def _is_settled(state: RuleState) -> bool:
-    own, k = _counters(state.counters), len(state.used)
-    most = _constants(state.constants).settled * own.stage * (own.stage - 1.0)
-    for a in range(1, own.live):
+    """Return whether one system is left, or all that are left are within the tolerance."""
+    counters, k = _counters(state.counters), len(state.used)
+    limit = _constants(state.constants).settled * counters.stage * (counters.stage - 1.0)
+    for a in range(1, counters.live):
         for b in range(a):
-            if state.floats[_at(k, _SQUARES, a, b)] > most:
+            if state.floats[_at(k, _SQUARES, a, b)] > limit:
                 return False
     return True
 
 
 @helper
 def _leader(state: RuleState) -> int:
-    """Also scores the live systems, for a run that ends at the cap."""
+    """Return the live system with the largest mean, and set the scores for a truncated run."""
     f, k, keys, order, top = state.floats, len(state.used), state.keys, state.ints, 0
     state.score[order[0]] = 0.0
     for a in range(1, _counters(state.counters).live):
         state.score[order[a]] = f[_at(k, _MEANS, a, 0)]
-        lead, noise = f[_at(k, _MEANS, a, top)], _noise(state, a, top)
+        lead, noise = f[_at(k, _MEANS, a, top)], _rounding(state, a, top)
         top = a if shared.beats(lead, noise, keys[order[a]], keys[order[top]]) else top
     return order[top]
 
 
 @rule
 def fhn(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
-    own = _counters(state.counters)
-    if own.live == 0:
+    counters = _counters(state.counters)
+    if counters.live == 0:
         _start(state)
     is_over, end = False, last_complete(first, have, state)
-    while own.stage < end and not is_over:
-        _observe(x, own.stage - first[0], state)
-        if _update(state) or (own.stage == own.due and _end_first_stage(state)):
-            _remove_the_dropped(state)
+    while counters.stage < end and not is_over:
+        _observe(x, counters.stage - first[0], state)
+        if _update(state) or (counters.stage == counters.due and _end_first_stage(state)):
+            _remove_dropped(state)
             end = last_complete(first, have, state)
-        is_over = own.screening > 0 and _is_settled(state)
-    advance(state, own.stage, own.stage if is_over else max(own.due, own.stage + 1))
+        is_over = counters.screening > 0 and _is_settled(state)
+    advance(
+        state, counters.stage, counters.stage if is_over else max(counters.due, counters.stage + 1)
+    )
     leader = _leader(state)
     if is_over:
         return leader
-    return MORE if own.screening or own.stage < state.first_stage[0] else STALLED
+    return MORE if counters.screening or counters.stage < state.first_stage[0] else STALLED
 
 
 def _settled(c: float, tolerance: float) -> float:
-    """1/t for the t at which tolerance·t reaches the boundary, found by its logarithm."""
+    """Return 1/t for the t at which tolerance·t reaches the boundary, solving for log t."""
 
     def excess(log_t: float) -> float:
         log_next = np.logaddexp(log_t, 0.0)
@@ -224,5 +232,5 @@ FHN = Procedure(
     plan=_plan,
     options={"tolerance": shared.TOLERANCE},
     variant=_variant,
-    told=shared.lead_for_the_cap,
+    extra_settings=shared.lead_for_the_cap,
 )

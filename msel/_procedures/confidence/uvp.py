@@ -8,98 +8,124 @@ from scipy import optimize, special
 
 from msel._base.arrays import Floats, Ints
 from msel._base.errors import InputError
+from msel._base.numba import lanes
 from msel._base.numba.jit import helper, inlined
-from msel._base.numba.names import named_items, named_rows
+from msel._base.numba.lanes import WIDTH
+from msel._base.numba.names import named_rows
+from msel._base.numba.pointers import as_matrix
 from msel._procedures.confidence import shared
-from msel._procedures.confidence.shared import TIED
-from msel._rules import ranking, sample_means
+from msel._procedures.confidence.shared import NEARLY_TIED, TIED
+from msel._rules import sample_means
 from msel._rules.declaration import SELECTS_BY_DELTA, Assumption, Option, Plan, Procedure, Settings
-from msel._rules.protocol import MORE, RuleState, Scratch, notices, rule
+from msel._rules.drawing import DrawingRule, Sim, all_systems, plain_rule, window_of
+from msel._rules.protocol import RuleState, Scratch
 
-_constants = named_items("half_delta start is_known", np.float64)
-_counters = named_items("live awaited")
-# A pair's boundary, as a difference of means, is the sum of their `reach` less half of delta.
-_rows = named_rows("variances deviations reach pace", start=sample_means.VECTORS)
+# The table has a column for each live system, in their order, and is padded to whole lanes.
+# A pair's boundary, as a difference of means, is the sum of their `reach` minus half of delta.
+# The `pace` is a system's count over its standard deviation. Both are infinite in the padding.
+_table = named_rows("variance deviation mean reach pace")
+_TABLE_ROWS = 5
 _CONSTANT = Option(
     "lower", "the bound on the error that sets the boundary", ("lower", "upper", "exact")
 )
 
 
+@plain_rule
+def uvp(sim: Sim) -> int:
+    """Sample the system with the slowest pace, and compare it with each of the others."""
+    state = window_of(sim)[3]
+    half_delta, start, is_known = state.constants[:3]
+    live, table = all_systems(state), as_matrix(state.floats, _TABLE_ROWS)
+    sample_means.sample_together(sim, live)
+    now = _table(table)
+    now.reach[len(live) :] = now.pace[len(live) :] = math.inf
+    shared.fill_variances(now.variance[: len(live)], is_known > 0, state)
+    for i in live:
+        now.deviation[i] = math.sqrt(now.variance[i])
+        _update(table, i, i, start, state)
+        _eliminate(table, i, live[: i + 1], half_delta, state)
+    live = live[: _compact(table, live, state)]
+    while len(live) > 1:
+        position = _slowest(table, len(live))
+        sample_means.sample_one(sim, live[position])
+        _update(table, position, live[position], start, state)
+        if _may_eliminate(table, position, len(live), half_delta):
+            _eliminate(table, position, live, half_delta, state)
+            live = live[: _compact(table, live, state)]
+    return live[0]
+
+
 @inlined
-def _note(i: int, state: RuleState) -> None:
-    own, count = _rows(state.vectors), state.used[i]
-    own.reach[i] = _constants(state.constants).start * own.variances[i] / count if count else np.inf
-    own.pace[i] = count / own.deviations[i]
-    ranking.note_rounding(i, state)
+def _update(table: Floats, position: int, system: int, start: float, state: RuleState) -> None:
+    now, at, count = _table(table), np.uint64(position), state.used[np.uint64(system)]
+    now.mean[at], now.pace[at] = state.score[np.uint64(system)], count / now.deviation[at]
+    now.reach[at] = start * now.variance[at] / count if count else np.inf
+
+
+@inlined
+def _may_eliminate(table: Floats, position: int, count: int, half_delta: float) -> bool:
+    """Return whether this system and another are past their boundary, ignoring rounding."""
+    now, crossed = _table(table), 0
+    mean, reach = now.mean[np.uint64(position)], now.reach[np.uint64(position)] - half_delta
+    for j in range(0, count, WIDTH):
+        boundary = max(reach + lanes.load(now.reach, j), 0.0)
+        crossed |= lanes.as_bits(lanes.magnitude(lanes.load(now.mean, j) - mean) > boundary)
+    return crossed != 0
 
 
 @helper
-def _compare(i: int, rivals: Ints, state: RuleState) -> bool:
-    """Mark whichever of a pair trails by too much. Says whether any does."""
-    reach, errors = _rows(state.vectors).reach, sample_means.rows(state.vectors).rounding
-    own_reach, found = reach[i] - _constants(state.constants).half_delta, False
-    for j in rivals:
-        lead = state.score[j] - state.score[i]
-        if abs(lead) > max(0.0, own_reach + reach[j]) + max(errors[i], errors[j]):
-            state.alive[i if lead > 0 else j], found = False, True
-    return found
+def _eliminate(
+    table: Floats, position: int, live: Ints, half_delta: float, state: RuleState
+) -> None:
+    """Compare one system with each of `live`, and mark whichever of a pair trails by too much."""
+    now, i = _table(table), live[position]
+    reach, error = now.reach[position] - half_delta, sample_means.rounding_of(state, i)
+    for other, j in enumerate(live):
+        lead, boundary = now.mean[other] - now.mean[position], max(0.0, reach + now.reach[other])
+        if abs(lead) > boundary + error and abs(lead) > boundary + sample_means.rounding_of(
+            state, j
+        ):
+            state.alive[i if lead > 0 else j] = False
+
+
+@helper
+def _compact(table: Floats, live: Ints, state: RuleState) -> int:
+    """Move the survivors to the front of `live` and of the table, and return their number."""
+    count = 0
+    for position, i in enumerate(live):
+        for row in range(_TABLE_ROWS):
+            table[row, count] = table[row, position]
+        live[count], count = i, count + state.alive[i]
+    _table(table).reach[count : len(live)] = _table(table).pace[count : len(live)] = math.inf
+    return count
 
 
 @inlined
-def _keep_the_live(state: RuleState) -> None:
-    own, count = _counters(state.counters), 0
-    for i in state.ints[: own.live]:
-        state.ints[count], count = i, count + state.alive[i]
-    own.live = count
-
-
-@inlined
-def _slowest(live: Ints, state: RuleState) -> int:
-    _, deviations, _, pace = _rows(state.vectors)
-    found = live[0]
-    for i in live:
-        is_level = pace[i] <= pace[found] * (1 + TIED)
-        is_calmer = deviations[i] < deviations[found] * (1 - TIED)
-        found = i if pace[i] < pace[found] * (1 - TIED) or (is_level and is_calmer) else found
-    return found
-
-
-@rule
-def eliminate_at_own_paces(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
-    """`state.ints` starts with the live systems, in their order."""
-    own, rows, k = _counters(state.counters), _rows(state.vectors), len(have)
-    if own.live == 0:
-        if not sample_means.gather(x, first, have, state):
-            return MORE
-        for i in range(k):
-            state.ints[i] = i
-        is_known = _constants(state.constants).is_known > 0
-        shared.fill_variances(rows.variances, is_known, state)
-        for i in range(k):
-            rows.deviations[i] = math.sqrt(rows.variances[i])
-            _note(i, state)
-            _compare(i, state.ints[:i], state)
-        own.live, own.awaited = k, -1
-        _keep_the_live(state)
-    while own.live > 1:
-        live = state.ints[: own.live]
-        if own.awaited < 0:
-            own.awaited = _slowest(live, state)
-            state.target[own.awaited] += 1
-        if not sample_means.gather_one(own.awaited, x, first, have, state):
-            notices(state.counters).waits_for = 1 + own.awaited
-            return MORE
-        _note(own.awaited, state)
-        if _compare(own.awaited, live, state):
-            _keep_the_live(state)
-        own.awaited = -1
-    return state.ints[0]
+def _slowest(table: Floats, count: int) -> int:
+    """Return the position of the least pace. Ties go to the smaller deviation, then the first."""
+    (_, deviation, _, _, pace), least = _table(table), lanes.copies(math.inf)
+    for j in range(0, count, WIDTH):
+        least = min(least, lanes.load(pace, j))
+    level, best = lanes.smallest(least) * NEARLY_TIED, -1
+    for block in range(0, count, 64):  # one mask for many lanes, since branches would mispredict
+        near = 0
+        for j in range(block, min(count, block + 64), WIDTH):
+            near |= (lanes.as_bits(lanes.load(pace, j) > level) ^ 0xFF) << (j - block)
+        while near:
+            i, near = block + lanes.lowest_bit(near), near & (near - 1)
+            is_slower = best < 0 or pace[i] < pace[best] * (1 - TIED)
+            if is_slower or (
+                pace[i] <= pace[best] * (1 + TIED) and deviation[i] < deviation[best] * (1 - TIED)
+            ):
+                best = i
+    return best
 
 
 def _h_squared(beta: float, freedom: int, constant: str) -> float:
-    """With u = 1 + h²/f, a pair's error is u^(-f/2) times a factor between ½ and 1.
+    """Return the h² at which a pair's chance of error is beta, or a bound on it.
 
-    For the smaller of two chi-squared variances, that is the F(f, f) distribution function at u.
+    With u = 1 + h²/f, that chance is u^(-f/2) times a factor between ½ and 1. For the smaller of
+    two chi-squared variances, the factor is the F(f, f) distribution function at u.
     """
     low, high = (-2 * math.log(each * beta) / freedom for each in (2, 1))
 
@@ -120,10 +146,12 @@ def _plan(settings: Settings) -> Plan:
     else:
         h_squared = _h_squared(beta, settings.n0 - 1, settings.option("constant"))
     return Plan(
-        eliminate_at_own_paces,
+        DrawingRule(uvp),
         (delta / 2, h_squared / (2 * delta), is_known),
         first_stage=settings.n0,
-        scratch=Scratch(vectors=sample_means.VECTORS + 4, ints=k),
+        scratch=Scratch(
+            0, sample_means.VECTORS, floats=_TABLE_ROWS * math.ceil(k / WIDTH) * WIDTH, ints=k
+        ),
         rough_size=(h_squared / delta**2, 2),
         uneven=True,
     )
@@ -133,10 +161,10 @@ _PROVED: dict[str, Any] = {"guarantee": "exact", "promise": SELECTS_BY_DELTA}
 
 
 def _variant(options: dict[str, Any]) -> dict[str, Any] | None:
-    is_usual = options["constant"] == _CONSTANT.default
+    is_default = options["constant"] == _CONSTANT.default
     if not options["known"]:
-        return None if is_usual else _PROVED
-    if not is_usual:
+        return None if is_default else _PROVED
+    if not is_default:
         raise InputError("constant allows for estimated variances, so with known, drop it")
     return _PROVED | {"needs": ("delta", "sigmas")}
 

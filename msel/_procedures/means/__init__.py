@@ -1,1 +1,1 @@
-"""The largest mean."""
+"""The classical procedures that select the largest mean."""

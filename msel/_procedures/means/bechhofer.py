@@ -28,7 +28,7 @@ def _plan(settings: Settings) -> Plan:
 
 
 def pcs_of_largest_mean(truth: SolvedProblem, sizes: int | Ints) -> float:
-    """With samples of these sizes; NaN unless all are normal."""
+    """Return the exact PCS with samples of these sizes, or NaN unless all systems are normal."""
     if not truth.is_normal or not truth.scale.all():
         return math.nan
     means, errors = truth.location, truth.scale / np.sqrt(sizes)

@@ -31,7 +31,7 @@ FOR_LONG_RUNS: dict[str, Any] = {
     "promise": SELECTS_BY_DELTA + estimators.IN_THE_LIMIT,
     "citation": "Goldsman, Kim, Marshall and Nelson (2002); Kim and Nelson (2006)",
     "assumptions": (Assumption.STATIONARY,),
-    "usual_n0": estimators.USUAL_N0,
+    "default_n0": estimators.DEFAULT_N0,
 }
 _WITH_ESTIMATOR = FOR_LONG_RUNS | {"plan": partial(batched_kn.plan, updates=True)}
 
@@ -46,16 +46,17 @@ def _update(state: RuleState, stage: int) -> None:
     """Set the boundaries from the sample variances. Screening starts once none of those is zero."""
     k, f, counters = len(state.used), state.floats, progress(state.counters)
     factor, per_stage = kn_rule.boundary_factor(state, stage - 1) / (stage - 1), 1.0 / stage
-    zeros = 0
+    zeros, is_screening = 0, counters.screening > 0
     for b in range(0, counters.live - 1, WIDTH):
         for a in range(b + 1, counters.live):
             total = f[at(PATH, a)] - lanes.load(f, at(PATH, b))
             total -= stage * (f[at(OFFSET, a)] - lanes.load(f, at(OFFSET, b)))
             deviations = lanes.load(f, pair(k, SQUARES, a, b)) - total * total * per_stage
             lanes.store(f, pair(k, STARTS, a, b), factor * deviations)
-            noise = kn_rule.rounding(f, a, b)
-            varying = lanes.as_bits(deviations > stage * noise * noise)
-            zeros |= ~varying & lanes.as_bits(lanes.positions() < a - b)
+            if not is_screening:
+                noise = kn_rule.rounding(f, a, b)
+                varying = lanes.as_bits(deviations > stage * noise * noise)
+                zeros |= ~varying & lanes.as_bits(lanes.positions() < a - b)
     counters.screening |= zeros == 0
     update_every = int(state.constants[kn_rule.UPDATE_EVERY])
     counters.next_update += update_every if counters.screening else kn_rule.EXTRA_STAGES
@@ -67,7 +68,7 @@ def eliminate_by_means(x: Floats, first: Ints, have: Ints, state: RuleState) -> 
 
 
 def plan_fixed(settings: Settings, boundary: Boundary | None = None) -> Plan:
-    """With the variances of the first stage."""
+    """Return the plan that keeps the variances of the first stage throughout."""
     if kn_untabled.is_needed(settings):
         return kn_untabled.plan(settings, boundary)
     return kn_rule.plan(eliminate_by_means, settings, UNLIMITED, settings.n0 - 1, boundary)
@@ -80,6 +81,7 @@ def _plan_updated(settings: Settings) -> Plan:
 
 
 def _by_estimator(options: dict[str, Any]) -> dict[str, Any] | None:
+    """Turn kn++ into its variant for long runs if the options name an estimator."""
     if "estimator" not in options:
         if "batch" in options:
             raise InputError("kn++ takes batch only with an estimator: obm, bm or area")

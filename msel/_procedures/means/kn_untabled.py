@@ -1,4 +1,4 @@
-"""KN's elimination with no table of pairs: from each system's first stage, or known variance."""
+"""KN's elimination without tables of pairs: from the stored first stage, or known variances."""
 
 from dataclasses import replace
 
@@ -12,8 +12,8 @@ from msel._procedures.means.kn_rule import (
     FACTOR,
     LEVEL,
     OFFSET,
-    OWN_START,
     ROOM,
+    SYSTEM_START,
     Boundary,
     at,
     first_stage,
@@ -23,15 +23,16 @@ from msel._procedures.means.kn_rule import (
 from msel._rules.declaration import Plan, Settings
 from msel._rules.protocol import UNLIMITED, RuleState, known, rule
 
-# Tables are quicker, the more so the longer the first stage, but they take 16k² bytes.
+# Tables are faster, especially with a long first stage, but they take 16k² bytes. They are used up
+# to the larger of the first two limits on k, and never beyond the third.
 _FEW, _FEW_FOR_EACH_STAGE, _TOO_MANY = 1000, 100, 8000
-_VALUES = 2**25  # of room for a first stage that has to be extended; what is unused costs nothing
+_VALUES = 2**25  # floats reserved for an extended first stage; untouched pages cost nothing
 _LEAST_EXTENSION = 100
 _KNOWN_FREEDOM = 10**9
 
 
 @inlined
-def _keep(state: RuleState, stage: int, steps: int) -> None:
+def _keep_first_stage(state: RuleState, stage: int, steps: int) -> None:
     k, f = len(state.used), state.floats
     if stage + steps <= state.constants[ROOM]:
         for t in range(steps):
@@ -42,7 +43,7 @@ def _keep(state: RuleState, stage: int, steps: int) -> None:
 
 @helper
 def _all_differences_vary(state: RuleState, stage: int) -> bool:
-    """Centres each first stage on its own mean, and what may follow it alike."""
+    """Return whether every pair's variance is positive. It also centres each system on its mean."""
     k, f = len(state.used), state.floats
     for a in range(0, k, WIDTH):
         mean = lanes.copies(0.0)
@@ -67,7 +68,7 @@ def _update(state: RuleState, stage: int) -> None:
     if state.constants[ROOM] == 0:
         counters.screening, factor = 1, kn_rule.known_factor(state)
         for a, deviation in enumerate(known(state.known).deviations):
-            f[at(OWN_START, a)] = factor * deviation**2
+            f[at(SYSTEM_START, a)] = factor * deviation**2
             f[at(LEVEL, a)] += deviation  # one observation says little of the size of others
     elif kept(state.counters).stages == stage and _all_differences_vary(state, stage):
         counters.screening = 1
@@ -77,16 +78,17 @@ def _update(state: RuleState, stage: int) -> None:
 
 @rule
 def eliminate_without_tables(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
-    return kn_rule.eliminate(x, first, have, state, _keep, _update, False)
+    return kn_rule.eliminate(x, first, have, state, _keep_first_stage, _update, False)
 
 
 def is_needed(settings: Settings) -> bool:
-    is_many = settings.k > min(max(_FEW, _FEW_FOR_EACH_STAGE * settings.n0), _TOO_MANY)
-    return is_many or not settings.n0
+    """Return whether tables would be too large, or are needless because variances are known."""
+    has_many = settings.k > min(max(_FEW, _FEW_FOR_EACH_STAGE * settings.n0), _TOO_MANY)
+    return has_many or not settings.n0
 
 
 def plan(settings: Settings, boundary: Boundary | None) -> Plan:
-    """Without n0, the variances are known."""
+    """Return the plan. If `n0` is 0, the variances are known."""
     rule, n0 = eliminate_without_tables, settings.n0
     if not n0:
         return kn_rule.plan(rule, settings, UNLIMITED, _KNOWN_FREEDOM, boundary, room=0)

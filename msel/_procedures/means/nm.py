@@ -13,6 +13,7 @@ from msel._rules.sample_means import ask_for, ends_first_stage, gather, select_w
 
 @helper
 def _variance_of_differences(x: Floats, means: Floats, n0: int) -> float:
+    """Return the pooled variance of a difference between two systems, under sphericity."""
     k, total = len(means), 0.0
     for j in range(n0):
         common = 0.0
@@ -37,7 +38,7 @@ def sample_in_common(x: Floats, first: Ints, have: Ints, state: RuleState) -> in
 def _plan(settings: Settings) -> Plan:
     others = settings.k - 1
     g = equicoordinate_point(others, settings.pstar, others * (settings.n0 - 1))
-    return replace(two_stage(sample_in_common, settings, g), whole=True)
+    return replace(two_stage(sample_in_common, settings, g), first_stage_at_once=True)
 
 
 NM = Procedure(

@@ -16,7 +16,7 @@ DELTA, SIZE_FACTOR, EXTRA = range(3)  # the constants of a two-stage plan
 
 
 def two_stage(decide: Rule, settings: Settings, h: float, *extra: float) -> Plan:
-    """The plan of a rule that takes (h S / delta)² observations in all."""
+    """Return the plan of a rule that takes (h S / delta)² observations of each system in all."""
     factor = (h / settings.delta) ** 2
     return Plan(
         decide,
@@ -30,12 +30,12 @@ def two_stage(decide: Rule, settings: Settings, h: float, *extra: float) -> Plan
 
 @rule
 def screen_then_sample(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
-    """Screens only if the constants hold a t quantile."""
+    """Take Rinott's two stages, and screen between them if the constants hold a t quantile."""
     delta, points = state.constants[DELTA], state.constants[EXTRA:]
     if ends_first_stage(x, first, have, state):
-        left = screen(state, points, delta) if len(points) else len(have)
+        survivors = screen(state, points, delta) if len(points) else len(have)
         for i in range(len(have)):
-            if state.alive[i] and left > 1:
+            if state.alive[i] and survivors > 1:
                 ask_for(state, i, state.constants[SIZE_FACTOR] * variance(state, i))
     return sample_means.select_with_mcb(state, delta) if gather(x, first, have, state) else MORE
 

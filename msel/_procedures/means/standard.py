@@ -53,12 +53,14 @@ def _plan(settings: Settings) -> Plan:
 
 
 def _with_all_tied(problem: Problem) -> Scenario:
+    """Return the scenario in which all means are equal, so that keeping the standard is correct."""
     if not isinstance(problem, Family):
         raise UndefinedError("promise: keep ties the means of a textbook problem, so it needs k")
     return Scenario(replace(problem, tied=True), correct=_SWEEP_STANDARD)
 
 
-def _told(truth: SolvedProblem, options: Options) -> dict[str, Any]:
+def _standard_settings(truth: SolvedProblem, options: Options) -> dict[str, Any]:
+    """Return which system is the standard in a sweep, and its mean if that is known."""
     if not dict(options)["known_mean"]:
         return {"standard": _SWEEP_STANDARD}
     if truth.is_random:
@@ -86,5 +88,5 @@ STANDARD = Procedure(
     },
     paired=False,
     variation=lambda options: _with_all_tied if ("promise", "keep") in options else None,
-    told=_told,
+    extra_settings=_standard_settings,
 )

@@ -12,11 +12,11 @@ from msel._base.errors import InputError, UndefinedError
 from msel._base.numba.jit import helper, inlined
 from msel._rules.declaration import MAX_N0, Option, Settings
 
-USUAL_N0 = 1000
+DEFAULT_N0 = 1000
 IN_THE_LIMIT = ", in the limit as delta shrinks and the batches grow"
 _NAMES = ("obm", "bm", "area")
 _OBM, _BM, _AREA = range(3)
-_USUAL_BATCHES, _SHORTEST = 4, {"obm": 4, "bm": 1, "area": 4}
+_DEFAULT_BATCHES, _SHORTEST = 4, {"obm": 4, "bm": 1, "area": 4}
 OPTIONS = {
     "estimator": Option("obm", "how the asymptotic variance is estimated", _NAMES),
     "batch": Option(None, "observations in a first-stage batch", limits=(1, MAX_N0), optional=True),
@@ -24,23 +24,27 @@ OPTIONS = {
 
 
 class Batching(NamedTuple):
+    """An estimator, as its index in `_NAMES`, and the size of its batches."""
+
     estimator: int
     size: int
 
 
 def require_usable(options: Mapping[str, Any]) -> None:
+    """Raise InputError if the batch is too short for the estimator."""
     name = options["estimator"]
     if options.get("batch", _SHORTEST[name]) < _SHORTEST[name]:
         raise InputError(f"{name} needs a batch of at least {_SHORTEST[name]}; bm takes any")
 
 
 def batching(settings: Settings) -> Batching:
+    """Return the estimator and batch size of the first stage, checked against n0."""
     name, n0 = settings.option("estimator"), settings.n0
-    size = dict(settings.options).get("batch", n0 // _USUAL_BATCHES)
+    size = dict(settings.options).get("batch", n0 // _DEFAULT_BATCHES)
     if size < _SHORTEST[name]:
         raise UndefinedError(
-            f"n0 = {n0} is too short for {_USUAL_BATCHES} batches of {_SHORTEST[name]}, the least "
-            f"that {name} takes: raise n0, or set batch (two batches are enough)"
+            f"n0 = {n0} is too short for {_DEFAULT_BATCHES} batches of {_SHORTEST[name]}, the "
+            f"least that {name} takes: raise n0, or set batch (two batches are enough)"
         )
     if n0 < 2 * size:
         raise UndefinedError(
@@ -51,6 +55,7 @@ def batching(settings: Settings) -> Batching:
 
 @inlined
 def freedom(how: Batching, length: int) -> int:
+    """Return the estimator's degrees of freedom for a run of this length."""
     batches = length // how.size
     if how.estimator == _OBM:
         return 3 * (batches - 1) // 2
@@ -64,7 +69,7 @@ def _area_weight(t: float) -> float:
 
 @helper
 def count_and_weight(how: Batching, length: int) -> tuple[int, float]:
-    """How many terms `length` values give, and the factor for the sum of their squares."""
+    """Return how many terms `length` values give, and the factor for the sum of their squares."""
     m, batches = how.size, length // how.size
     n = batches * m
     if how.estimator == _BM:
@@ -81,14 +86,14 @@ def count_and_weight(how: Batching, length: int) -> tuple[int, float]:
 
 @inlined
 def mean_batch(sums: Floats, how: Batching, length: int) -> float:
-    """The average sum of a batch. `sums[j]` is the sum of the first j values."""
+    """Return the average sum of a batch. `sums[j]` is the sum of the first j values."""
     batches = length // how.size
     return sums[batches * how.size] / batches
 
 
 @inlined
 def term(sums: Floats, how: Batching, centre: float, j: int) -> float:
-    """`centre` is the `mean_batch`."""
+    """Return the estimator's term j. `centre` is the result of `mean_batch`."""
     m = how.size
     start = j if how.estimator == _OBM else j * m
     batch = sums[start + m] - sums[start]
@@ -102,6 +107,7 @@ def term(sums: Floats, how: Batching, centre: float, j: int) -> float:
 
 @helper
 def estimate(sums: Floats, how: Batching) -> float:
+    """Return the asymptotic variance, estimated from all the partial sums."""
     length = len(sums) - 1
     count, weight = count_and_weight(how, length)
     centre, total = mean_batch(sums, how, length), 0.0

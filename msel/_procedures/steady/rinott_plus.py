@@ -33,7 +33,7 @@ def _plan(settings: Settings) -> Plan:
     h = rinott_constant(settings.k, settings.pstar, freedom + 1)
     plan = two_stage(sample_by_batches, settings, h, *how)
     scratch = plan.scratch._replace(floats=settings.n0 + 1)
-    return replace(plan, scratch=scratch, whole=True, batch=how.size)
+    return replace(plan, scratch=scratch, first_stage_at_once=True, batch=how.size)
 
 
 RINOTT_PLUS = Procedure(
@@ -49,6 +49,6 @@ RINOTT_PLUS = Procedure(
     assumptions=(Assumption.STATIONARY, Assumption.INDEPENDENT),
     options=estimators.OPTIONS,
     paired=False,
-    usual_n0=estimators.USUAL_N0,
+    default_n0=estimators.DEFAULT_N0,
     variant=estimators.require_usable,
 )

@@ -1,1 +1,1 @@
-"""Subsets and intervals."""
+"""Procedures that return a subset of the systems, or intervals."""

@@ -11,7 +11,7 @@ from msel._rules.declaration import Assumption, Plan, Settings
 from msel._rules.protocol import EPSILON, MORE, SUBSET, RuleState, rule
 from msel._rules.sample_means import gather
 
-_BETA, _ANYTIME, _POINTS = range(3)  # then a t point for each system's sample size
+_BETA, _ANYTIME, _POINTS = range(3)  # the constants; _POINTS starts a t quantile for each system
 _ON_THE_BOUNDARY = 1 + 1e-12  # a sign test's chance can equal beta, which drops the system
 
 
@@ -28,15 +28,16 @@ def _are_two_valued(x: Floats, sizes: Ints) -> bool:
 
 
 @helper
-def _trails_by_signs(own: Floats, rival: Floats, beta: float, anytime: bool) -> bool:
+def _trails_by_signs(sample: Floats, rival: Floats, beta: float, anytime: bool) -> bool:
+    """Return whether a sign test at level beta finds `sample` worse than `rival`."""
     lost = won = 0
-    for row in range(len(own)):
-        lost, won = lost + (own[row] < rival[row]), won + (own[row] > rival[row])
+    for row in range(len(sample)):
+        lost, won = lost + (sample[row] < rival[row]), won + (sample[row] > rival[row])
     if lost <= won:
         return False
     pairs = lost + won
     ways = math.lgamma(pairs + 1) - math.lgamma(lost + 1) - math.lgamma(won + 1)
-    term = math.exp(ways - pairs * math.log(2))  # the chance of just this split, on a fair coin
+    term = math.exp(ways - pairs * math.log(2))  # the chance of exactly this split with a fair coin
     if anytime:
         # Averaged over a uniform chance of losing, the likelihood ratio is 1/((pairs + 1) term).
         return (pairs + 1) * term <= beta * _ON_THE_BOUNDARY
@@ -49,13 +50,14 @@ def _trails_by_signs(own: Floats, rival: Floats, beta: float, anytime: bool) -> 
 
 
 @helper
-def _trails_by_mean(own: Floats, rival: Floats, point: float) -> bool:
-    n, origin = len(own), rival[0] - own[0]
+def _trails_by_mean(sample: Floats, rival: Floats, point: float) -> bool:
+    """Return whether the paired t statistic of `rival` against `sample` exceeds `point`."""
+    n, origin = len(sample), rival[0] - sample[0]
     total = squares = level = 0.0
     for row in range(n):
-        step = rival[row] - own[row] - origin
+        step = rival[row] - sample[row] - origin
         total, squares = total + step, squares + step * step
-        level = max(level, abs(own[row]), abs(rival[row]))
+        level = max(level, abs(sample[row]), abs(rival[row]))
     behind = origin + total / n - 4 * EPSILON * level
     spread = math.sqrt(max(0.0, squares - total * total / n) / (n * (n - 1)))
     return point < math.inf and behind > point * spread
@@ -63,7 +65,7 @@ def _trails_by_mean(own: Floats, rival: Floats, point: float) -> bool:
 
 @rule
 def screen_by_differences(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
-    """Two systems are compared on the replications that both have."""
+    """Drop each system that trails another, on the replications that both have."""
     for i in range(len(have)):
         if have[i] < state.target[i]:
             return MORE
@@ -75,11 +77,11 @@ def screen_by_differences(x: Floats, first: Ints, have: Ints, state: RuleState) 
             if sizes[i] == sizes[j] and state.score[j] <= state.score[i]:
                 continue
             shorter = i if sizes[i] < sizes[j] else j
-            own, rival = x[i, : sizes[shorter]], x[j, : sizes[shorter]]
+            sample, rival = x[i, : sizes[shorter]], x[j, : sizes[shorter]]
             if (
-                _trails_by_signs(own, rival, beta, anytime)
+                _trails_by_signs(sample, rival, beta, anytime)
                 if by_signs
-                else _trails_by_mean(own, rival, state.constants[_POINTS + shorter])
+                else _trails_by_mean(sample, rival, state.constants[_POINTS + shorter])
             ):
                 state.alive[i] = False
                 break
@@ -89,7 +91,7 @@ def screen_by_differences(x: Floats, first: Ints, have: Ints, state: RuleState) 
 
 
 def anytime_point(beta: float, n: int) -> float:
-    """Where the t martingale of n differences reaches 1/beta; infinite while it cannot."""
+    """Return the t at which the martingale of n differences reaches 1/beta, or infinity if none."""
     share = (1 + 1 / n) * -math.expm1((2 * math.log(beta) - math.log(n + 1)) / n)
     return math.sqrt((n - 1) * share / (1 - share)) if share < 1 else math.inf
 
@@ -101,7 +103,7 @@ def _plan(settings: Settings, anytime: bool) -> Plan:
         for n in sample_sizes(settings)
     ]
     plan = single_stage(screen_by_differences, settings, beta, anytime, *points)
-    return replace(plan, whole=True)
+    return replace(plan, first_stage_at_once=True)
 
 
 SUBSET_CRN = replace(

@@ -14,6 +14,7 @@ from msel._rules.ties import top_two
 
 
 def sample_sizes(settings: Settings) -> tuple[int, ...]:
+    """Return each system's sample size: from `sizes`, or else `n`, or else `n0`."""
     sizes = settings.sizes or (settings.n or settings.n0,) * settings.k
     if min(sizes) < 2:
         raise UndefinedError("a variance needs n of at least 2")
@@ -21,13 +22,14 @@ def sample_sizes(settings: Settings) -> tuple[int, ...]:
 
 
 def single_stage(decide: Rule, settings: Settings, *constants: float, intervals: int = 0) -> Plan:
+    """Return the plan of a rule that looks once at samples of fixed sizes."""
     sizes = sample_sizes(settings)
     scratch = Scratch(intervals, sample_means.VECTORS, ints=settings.k)
     return Plan(decide, constants, first_stage=sizes, size=max(sizes), scratch=scratch)
 
 
 @rule
-def screen_by_own_variances(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
+def screen_by_separate_variances(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
     if not sample_means.gather(x, first, have, state):
         return MORE
     screen(state, state.constants, 0.0)
@@ -46,11 +48,11 @@ def screen_by_pooled_variance(x: Floats, first: Ints, have: Ints, state: RuleSta
 
 
 def _plan_subset(settings: Settings) -> Plan:
-    """Unequal samples each bring their own t quantile (Boesel, Nelson and Kim 2003)."""
+    """With unequal sizes, each sample gets its own t quantile (Boesel, Nelson and Kim 2003)."""
     others, pstar, sizes = settings.k - 1, settings.pstar, sample_sizes(settings)
     by_size = {n: independent_point(others, pstar, n - 1) for n in set(sizes)}
     points = [by_size[n] for n in (sizes if len(by_size) > 1 else by_size)]
-    return single_stage(screen_by_own_variances, settings, *points)
+    return single_stage(screen_by_separate_variances, settings, *points)
 
 
 def _plan_gupta(settings: Settings) -> Plan:

@@ -24,23 +24,24 @@ _rows = named_rows("first_mean exact_size kept", start=sample_means.VECTORS)
 
 
 @inlined
-def _weigh(state: RuleState, i: int) -> None:
+def _apply_weights(state: RuleState, i: int) -> None:
     """Move the mean by just enough of the first stage's deviation to undo the rounding up of N."""
-    own, n0, n = _rows(state.vectors), state.first_stage[i], state.used[i]
-    if own.exact_size[i] > 0:
-        deviation = own.first_mean[i] - sample_means.rows(state.vectors).sums[i] / n
-        spare = max(0.0, n / own.exact_size[i] - 1)
+    rows, n0, n = _rows(state.vectors), state.first_stage[i], state.used[i]
+    if rows.exact_size[i] > 0:
+        deviation = rows.first_mean[i] - sample_means.rows(state.vectors).sums[i] / n
+        spare = max(0.0, n / rows.exact_size[i] - 1)
         state.score[i] += deviation * math.sqrt(n0 * spare / (n - n0))
 
 
 @helper
 def _keep_top(state: RuleState) -> None:
+    """Keep the largest scores, up to the size, that are within the width of the top one."""
     kept, least = _rows(state.vectors).kept, -math.inf
     kept[:] = 0.0
-    for place in range(int(state.constants[_SIZE])):
+    for rank in range(int(state.constants[_SIZE])):
         slack = rounding(state)
         i = leader(state.score, state, slack)
-        if place == 0:
+        if rank == 0:
             least = state.score[i] - state.constants[_WIDTH] - slack
         kept[i], state.alive[i] = state.score[i] >= least, False
     for i in range(len(kept)):
@@ -49,16 +50,16 @@ def _keep_top(state: RuleState) -> None:
 
 @rule
 def rank_weighted_means(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
-    own = _rows(state.vectors)
+    rows = _rows(state.vectors)
     if ends_first_stage(x, first, have, state):
         for i in range(len(have)):
-            own.first_mean[i] = sample_means.rows(state.vectors).sums[i] / state.used[i]
-            own.exact_size[i] = state.constants[_SIZE_FACTOR] * variance(state, i)
-            ask_for(state, i, max(own.exact_size[i], state.used[i] + 1.0))
+            rows.first_mean[i] = sample_means.rows(state.vectors).sums[i] / state.used[i]
+            rows.exact_size[i] = state.constants[_SIZE_FACTOR] * variance(state, i)
+            ask_for(state, i, max(rows.exact_size[i], state.used[i] + 1.0))
     if not gather(x, first, have, state):
         return MORE
     for i in range(len(have)):
-        _weigh(state, i)
+        _apply_weights(state, i)
     if state.constants[_SIZE] == 0:
         return leader(state.score, state, rounding(state))
     _keep_top(state)
@@ -85,7 +86,8 @@ def _plan_restricted(settings: Settings) -> Plan:
     return _plan(settings, settings.option("size"), 1, settings.delta if width is None else width)
 
 
-def _holding_several(options: dict[str, Any]) -> dict[str, Any] | None:
+def _variant_for_best(options: dict[str, Any]) -> dict[str, Any] | None:
+    """Check the options, and return the guarantee if the subset must hold several best systems."""
     size, best = options["size"], options["best"]
     if best > size:
         raise InputError(f"a subset of size {size:,} cannot hold the {best:,} best: raise size")
@@ -131,7 +133,7 @@ KOENIG_LAW = replace(
         "size": Option(2, "how many systems to keep", limits=(1, MAX_K)),
         "best": Option(1, "how many of the best they must include", limits=(1, MAX_K)),
     },
-    variant=_holding_several,
+    variant=_variant_for_best,
     proves_pgs=False,
 )
 RESTRICTED = replace(

@@ -1,1 +1,1 @@
-"""The system that is most often the best."""
+"""Procedures that select the system most likely to have the largest output."""

@@ -26,13 +26,14 @@ from msel._rules.protocol import EPSILON, MORE, UNRESOLVED, RuleState, Scratch, 
 from msel._rules.ties import leader, top_two
 
 MAX_K = 10_000
-# A draw of the tied vectors moves a lead by more than this many √(vectors) with chance < 3e-18.
+# Awarding tied vectors at random moves a lead by more than this many √(vectors) with a chance below
+# 3e-18.
 _DRAW_REACH = 9.0
 
 
 @helper
 def _contenders_alike(state: RuleState, reach: float) -> bool:
-    """Whether all systems within `reach` of the lead have the very same sample."""
+    """Return whether all systems within `reach` of the lead have identical samples."""
     best = leader(state.score, state, 0.0)
     signatures = avc_shares.signatures(state)
     for i in range(len(state.score)):
@@ -44,6 +45,7 @@ def _contenders_alike(state: RuleState, reach: float) -> bool:
 
 @helper
 def _decide(state: RuleState, vectors: float, rounding: float, draw_reach: float) -> int:
+    """Return the system with the largest share, or UNRESOLVED if rounding hides it."""
     widest_tie = avc_shares.add_shares(state, state.score, vectors, False)
     if widest_tie > 1 and draw_reach > rounding and not _contenders_alike(state, draw_reach):
         avc_shares.add_shares(state, avc_shares.rows(state.vectors).drawn, vectors, True)
@@ -81,15 +83,15 @@ def compare_all_vectors(x: Floats, first: Ints, have: Ints, state: RuleState) ->
 
 @lru_cache(maxsize=64)
 def _quadrature(k: int) -> tuple[float, ...]:
-    """Gauss-Legendre nodes, then weights, that integrate a product of k linear factors exactly."""
+    """Return Gauss-Legendre nodes, then weights, exact for a product of k linear factors."""
     return tuple(np.concatenate(special.roots_sh_legendre(k // 2 + 1)).tolist())
 
 
-def _plan(own_size: Callable[[int, float, float], int], settings: Settings) -> Plan:
+def _plan(default_size: Callable[[int, float, float], int], settings: Settings) -> Plan:
     k = settings.k
     if k > MAX_K:
         raise UndefinedError(f"avc is limited to k = {MAX_K:,}")
-    sizes = settings.sizes or (settings.n or own_size(k, settings.pstar, settings.theta),) * k
+    sizes = settings.sizes or (settings.n or default_size(k, settings.pstar, settings.theta),) * k
     needs = zip(avc_shares.scratch(sizes), avc_bounds.scratch(sizes), strict=True)
     return Plan(
         compare_all_vectors,
@@ -97,17 +99,18 @@ def _plan(own_size: Callable[[int, float, float], int], settings: Settings) -> P
         first_stage=sizes,
         size=max(sizes),
         scratch=Scratch(*map(max, needs)),
-        whole=True,
+        first_stage_at_once=True,
     )
 
 
 def _safe_size(settings: Settings) -> int | None:
+    """Return the size from which AVC provably meets P*, or None if it cannot be computed."""
     with suppress(UndefinedError):
         return safe_size(settings.k, settings.pstar, settings.theta)
     return None
 
 
-def _finer(problem: Problem) -> Scenario:
+def _with_finer_theta(problem: Problem) -> Scenario:
     if not isinstance(problem, Family) or problem.theta is None:
         raise UndefinedError("avc-lsa-fine recalibrates theta, so it needs a grid by theta")
     return Scenario(replace(problem, theta=theta_avc(problem.k, problem.theta)))
@@ -153,5 +156,5 @@ AVC_LSA_FINE = replace(
     summary="avc at bem's size, on data with the finer ratio theta_avc",
     sweeps_only=True,
     in_lsa_check=True,
-    variation=lambda options: _finer,
+    variation=lambda options: _with_finer_theta,
 )

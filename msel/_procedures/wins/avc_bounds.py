@@ -31,13 +31,14 @@ def scratch(sizes: tuple[int, ...]) -> Scratch:
 
 @inlined
 def _padded(x: Floats, i: int, j: int, size: int, filler: float) -> Lanes:
+    """Return eight observations of system i from j on, with `filler` past the end."""
     values = lanes.load_first(x, i * x.shape[1] + j, size - j)
     return lanes.where(lanes.positions() < size - j, values, filler)
 
 
 @inlined
 def extremes(x: Floats, sizes: Ints) -> tuple[float, float, bool]:
-    """The least and the greatest observation, and whether there is no other value."""
+    """Return the least and the greatest observation, and whether there is no other value."""
     lows = highs = lanes.copies(x[0, 0])
     for i in range(len(sizes)):
         for j in range(0, sizes[i], WIDTH):
@@ -54,7 +55,7 @@ def extremes(x: Floats, sizes: Ints) -> tuple[float, float, bool]:
 
 @inlined
 def _count(x: Floats, i: int, size: int, low: float, scale: float, ints: Ints) -> None:
-    """Add system i's observations to their bins, which follow a batch's room in `ints`."""
+    """Add system i's observations to their bins, which start at `ints[_BATCH]`."""
     for start in range(0, size, _BATCH):
         batch = min(_BATCH, size - start)
         for j in range(0, batch, WIDTH):
@@ -68,41 +69,46 @@ def _count(x: Floats, i: int, size: int, low: float, scale: float, ints: Ints) -
 
 @inlined
 def _cumulate(x: Floats, state: RuleState, low: float, high: float, bins: int) -> None:
-    """Row i of floats gets zeros, then system i's share up to each bin; row k, their product."""
+    """Write each system's cumulative shares by bin to a row of `state.floats`, after a zero.
+
+    Row k gets the product of the other rows.
+    """
     k, stride, shares, ints = len(state.used), WIDTH + bins, state.floats, state.ints
     for b in range(0, bins, WIDTH):
         lanes.store(shares, k * stride + WIDTH + b, lanes.copies(1.0))
         lanes.store(ints, _BATCH + b, lanes.copies(0))
     for i in range(k):
         _count(x, i, state.used[i], low, (bins - 1) / (high - low), ints)
-        own, product = i * stride + WIDTH, k * stride + WIDTH
-        shares[own - 1] = shares[own + bins] = 0.0
+        start, product = i * stride + WIDTH, k * stride + WIDTH
+        shares[start - 1] = shares[start + bins] = 0.0
         counts, each = lanes.copies(_TWO_TO_52), 1.0 / state.used[i]
         for b in range(0, bins, WIDTH):
             counts = lanes.running_total(lanes.load(ints, _BATCH + b), counts)
             lanes.store(ints, _BATCH + b, lanes.copies(0))
-            through = (lanes.reinterpreted(counts) - 2.0**52) * each
-            lanes.store(shares, own + b, through)
-            lanes.store(shares, product + b, lanes.load(shares, product + b) * through)
+            cumulative = (lanes.reinterpreted(counts) - 2.0**52) * each
+            lanes.store(shares, start + b, cumulative)
+            lanes.store(shares, product + b, lanes.load(shares, product + b) * cumulative)
 
 
 @inlined
-def _bounds(shares: Floats, own: int, product: int, bins: int) -> tuple[float, float]:
-    """A system's share if it loses every contest within a bin, and if it wins every one."""
+def _bounds(shares: Floats, start: int, product: int, bins: int) -> tuple[float, float]:
+    """Return a system's share if it loses every contest within a bin, and if it wins every one."""
     lower = upper = lanes.copies(0.0)
     for b in range(0, bins, WIDTH):
-        through = lanes.load(shares, own + b)
-        others = lanes.load(shares, product + b) / through
-        upper += lanes.where(through > 0, others * (through - lanes.load(shares, own + b - 1)), 0)
+        cumulative = lanes.load(shares, start + b)
+        others = lanes.load(shares, product + b) / cumulative
+        upper += lanes.where(
+            cumulative > 0, others * (cumulative - lanes.load(shares, start + b - 1)), 0
+        )
         # The 0 after the row drops out here, as does the system's lowest bin, to be safe.
-        following = lanes.load(shares, own + b + 1)
-        lower += lanes.where(through > 0, others * max(following - through, 0.0), 0)
+        following = lanes.load(shares, start + b + 1)
+        lower += lanes.where(cumulative > 0, others * max(following - cumulative, 0.0), 0)
     return lanes.total(lower), lanes.total(upper)
 
 
 @helper
 def certain_winner(x: Floats, state: RuleState, low: float, high: float, rounding: float) -> int:
-    """The system whose least share exceeds every other's greatest, or -1."""
+    """Return the system whose lower bound exceeds every other's upper bound, or -1."""
     k, n, uppers = len(state.used), state.used[0], _rows(state.vectors).uppers
     if not 1e-290 < high - low < math.inf:
         return -1
@@ -114,8 +120,8 @@ def certain_winner(x: Floats, state: RuleState, low: float, high: float, roundin
         _cumulate(x, state, low, high, bins)
         for i in range(k):
             if uppers[i] + margin >= least:
-                own, product = i * (WIDTH + bins) + WIDTH, k * (WIDTH + bins) + WIDTH
-                lower, uppers[i] = _bounds(state.floats, own, product, bins)
+                start, product = i * (WIDTH + bins) + WIDTH, k * (WIDTH + bins) + WIDTH
+                lower, uppers[i] = _bounds(state.floats, start, product, bins)
                 best, least = i if lower > least else best, max(lower, least)
         contenders = 0
         for i in range(k):

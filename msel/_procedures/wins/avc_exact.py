@@ -8,11 +8,11 @@ import numpy as np
 from msel._base.arrays import Floats
 from msel._rules.protocol import RuleState
 
-_CONTENDING = 1e-6  # far above the rounding in any share
+_CONTENDING = 1e-6  # shares this near the top are counted; it is far above any rounding error
 
 
 def _scaled_count(system: int, samples: Sequence[Floats]) -> int:
-    """k! times the vectors that `system` wins, with tied ones split equally."""
+    """Return k! times the number of vectors that `system` wins, with tied ones split equally."""
     values, copies = np.unique(samples[system], return_counts=True)
     # by_ties[t][v]: the ways for the others to stay at or below values[v], t of them tied with it
     by_ties = [copies.astype(object)]
@@ -29,6 +29,7 @@ def _scaled_count(system: int, samples: Sequence[Floats]) -> int:
 
 
 def settle(samples: Sequence[Floats], state: RuleState) -> int:
+    """Return the system that wins the most vectors, counted exactly."""
     ordered = [np.sort(sample) for sample in samples]
     contenders = np.flatnonzero(state.score >= state.score.max() - _CONTENDING).tolist()
     return max(contenders, key=lambda i: (_scaled_count(i, ordered), state.keys[i]))

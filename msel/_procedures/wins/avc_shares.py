@@ -17,7 +17,8 @@ from msel._rules.protocol import RuleState, Scratch
 
 RANDOM_TIES, REPORT_SCORES, _QUADRATURE = range(3)  # constants
 rows = named_rows("drawn chance product")
-_LEFT, _COPIES, _MEMBERS, _SIGNATURES, _LABELS = range(5)  # runs of k in ints
+# The parts of `state.ints`, each of k items but the last.
+_REMAINING, _COPIES, _MEMBERS, _SIGNATURES, _LABELS = range(5)
 # A tie is drawn set by set, unless more than this many of its systems also have lower values. Each
 # of those is then tied in over 1,000 vectors, and the draw comes from its normal limit.
 MAX_EXACT_TIE = 10
@@ -30,18 +31,19 @@ def scratch(sizes: tuple[int, ...]) -> Scratch:
 
 @view
 def _per_system(state: RuleState, which: int) -> Ints:
+    """Return one of the parts of `state.ints` that have an item for each system."""
     return state.ints[which * len(state.used) : (which + 1) * len(state.used)]
 
 
 @view
 def signatures(state: RuleState) -> Ints:
-    """Hashes that are equal for systems with the same observations, where those can win."""
+    """Return for each system a hash of those of its observations that can win a vector."""
     return _per_system(state, _SIGNATURES)
 
 
 @inlined
 def _sorted(state: RuleState, half: int) -> tuple[Floats, Ints]:
-    """Values and their systems. Half 0 ends up in descending order."""
+    """Return one of two buffers of values and their labels. Half 0 ends up in descending order."""
     total = 0
     for size in state.used:
         total += size
@@ -56,26 +58,27 @@ def _merge_pass(source: tuple[Floats, Ints], target: tuple[Floats, Ints], width:
     (values, labels), (merged, merged_labels) = source, target
     for start in range(0, len(values), 2 * width):
         middle, end = min(start + width, len(values)), min(start + 2 * width, len(values))
-        left, right, place = start, middle, start
+        left, right, position = start, middle, start
         while left < middle and right < end:
             takes_right = values[right] > values[left]
             taken = right if takes_right else left
-            merged[place], merged_labels[place] = values[taken], labels[taken]
-            left, right, place = left + (not takes_right), right + takes_right, place + 1
+            merged[position], merged_labels[position] = values[taken], labels[taken]
+            left, right, position = left + (not takes_right), right + takes_right, position + 1
         rest = left if left < middle else right
-        for j in range(end - place):
-            merged[place + j], merged_labels[place + j] = values[rest + j], labels[rest + j]
+        for j in range(end - position):
+            merged[position + j], merged_labels[position + j] = values[rest + j], labels[rest + j]
 
 
 @helper
 def sort(x: Floats, state: RuleState) -> None:
+    """Sort all the observations in descending order, by a stable merge sort."""
     passes = math.ceil(math.log2(len(_sorted(state, 0)[0])))
     source, target = _sorted(state, passes % 2), _sorted(state, 1 - passes % 2)
-    place = 0
+    position = 0
     for i in range(len(state.used)):
         for j in range(state.used[i]):
-            source[0][place], source[1][place] = x[i, j], i
-            place += 1
+            source[0][position], source[1][position] = x[i, j], i
+            position += 1
     for doubling in range(passes):
         _merge_pass(source, target, 1 << doubling)
         source, target = target, source
@@ -83,8 +86,8 @@ def sort(x: Floats, state: RuleState) -> None:
 
 @helper
 def sort_two_values(x: Floats, state: RuleState, high: float) -> None:
-    """One entry for all of a system's high values, and one for all its low ones."""
-    (values, labels), highs, place = _sorted(state, 0), _per_system(state, _COPIES), 0
+    """Sort two-valued data, with one entry for a system's high values and one for its low."""
+    (values, labels), highs, position = _sorted(state, 0), _per_system(state, _COPIES), 0
     for i in range(len(state.used)):
         count = 0
         for value in x[i, : state.used[i]]:
@@ -94,10 +97,10 @@ def sort_two_values(x: Floats, state: RuleState, high: float) -> None:
         for i in range(len(state.used)):
             copies = state.used[i] - highs[i] if is_low else highs[i]
             if copies:
-                values[place], labels[place] = -is_low, i + (copies - 1) * _FURTHER_COPY
-                place += 1
-    if place < len(values):
-        values[place] = math.nan  # equal to nothing, so the last run ends here
+                values[position], labels[position] = -is_low, i + (copies - 1) * _FURTHER_COPY
+                position += 1
+    if position < len(values):
+        values[position] = math.nan  # equal to nothing, so the last run ends here
 
 
 @inlined
@@ -110,7 +113,7 @@ def _quadrature(state: RuleState) -> tuple[Floats, Floats]:
 
 @helper
 def _split_tie(state: RuleState, members: Ints, share: float, shares: Floats) -> None:
-    """A system tied with t others gets 1/(t + 1), the integral of u**t over (0, 1)."""
+    """Share out tied vectors: a system tied with t others gets 1/(t + 1), the integral of u**t."""
     chance, product, (nodes, weights) = (
         rows(state.vectors).chance,
         rows(state.vectors).product,
@@ -131,9 +134,9 @@ def _split_tie(state: RuleState, members: Ints, share: float, shares: Floats) ->
 def _optional_first(members: Ints, chance: Floats) -> int:
     """Move the members that some tied sets leave out to the front, and count them."""
     count = 0
-    for place, i in enumerate(members):
+    for position, i in enumerate(members):
         if chance[i] < 1:
-            members[place], members[count] = members[count], i
+            members[position], members[count] = members[count], i
             count += 1
     return count
 
@@ -142,17 +145,17 @@ def _optional_first(members: Ints, chance: Floats) -> int:
 def _draw_tie(
     state: RuleState, members: Ints, share: float, shares: Floats, vectors: float, stream: State
 ) -> State:
-    """One multinomial draw for each set of tied systems."""
+    """Award tied vectors at random, by one multinomial draw for each set of tied systems."""
     chance = rows(state.vectors).chance
     optional = _optional_first(members, chance)
     for chosen in range(1 << optional):
         count, size = share * vectors, 0
-        for place, i in enumerate(members):
-            inside = place >= optional or (chosen >> place) & 1 == 1
+        for position, i in enumerate(members):
+            inside = position >= optional or (chosen >> position) & 1 == 1
             count, size = count * (chance[i] if inside else 1 - chance[i]), size + inside
         count = np.rint(count)
-        for place, i in enumerate(members):
-            if count > 0 and (place >= optional or (chosen >> place) & 1):
+        for position, i in enumerate(members):
+            if count > 0 and (position >= optional or (chosen >> position) & 1):
                 won = count
                 if size > 1:
                     won, stream = variates.binomial(count, 1 / size, stream)
@@ -165,7 +168,7 @@ def _draw_tie(
 def _perturb_tie(
     state: RuleState, members: Ints, shares: Floats, vectors: float, stream: State
 ) -> State:
-    """The normal limit of the draw, after `_split_tie`: each pair trades a normal amount.
+    """Approximate `_draw_tie`, after `_split_tie`: each pair trades a normal amount.
 
     A vector tied among t systems gives each of their pairs a variance of 1/t².
     """
@@ -174,8 +177,8 @@ def _perturb_tie(
         rows(state.vectors).product,
         _quadrature(state),
     )
-    for place, i in enumerate(members):
-        for j in members[:place]:
+    for position, i in enumerate(members):
+        for j in members[:position]:
             variance = 0.0
             for node, v in enumerate(nodes):
                 others = product[node] / ((1 - chance[i] * v) * (1 - chance[j] * v))
@@ -188,7 +191,7 @@ def _perturb_tie(
 
 @inlined
 def _next_value(state: RuleState, values: Floats, labels: Ints, start: int) -> tuple[int, Ints]:
-    """Where the run of equal values at `start` ends, and the systems that have it."""
+    """Return where the run of equal values at `start` ends, and the systems that have it."""
     copies, members = _per_system(state, _COPIES), _per_system(state, _MEMBERS)
     end, count = start, 0
     while end < len(values) and values[end] == values[start]:
@@ -203,24 +206,24 @@ def _next_value(state: RuleState, values: Floats, labels: Ints, start: int) -> t
 
 @helper
 def add_shares(state: RuleState, shares: Floats, vectors: float, at_random: bool) -> int:
-    """Fill `shares` from the sorted data. Returns the most systems that one tie held."""
+    """Fill `shares` from the sorted data, and return the most systems that one tie held."""
     (values, labels), chance, hashes = (
         _sorted(state, 0),
         rows(state.vectors).chance,
         signatures(state),
     )
-    left, copies = _per_system(state, _LEFT), _per_system(state, _COPIES)
+    unseen, copies = _per_system(state, _REMAINING), _per_system(state, _COPIES)
     for i in range(len(shares)):
-        shares[i], left[i], hashes[i] = 0.0, state.used[i], 0
+        shares[i], unseen[i], hashes[i] = 0.0, state.used[i], 0
     stream = streams.seeded(state.keys[0], state.keys[1], state.keys[-1])
     share, start, widest = 1.0, 0, 1
     while share > 0:
         start, members = _next_value(state, values, labels, start)
         widest, remaining = max(widest, len(members)), share
         for i in members:
-            chance[i] = copies[i] / left[i]
-            remaining *= (left[i] - copies[i]) / left[i]
-            left[i] -= copies[i]
+            chance[i] = copies[i] / unseen[i]
+            remaining *= (unseen[i] - copies[i]) / unseen[i]
+            unseen[i] -= copies[i]
             hashes[i] += copies[i] * np.int64(streams.scramble(np.uint64(start)))
         if len(members) == 1:
             shares[members[0]] += share * chance[members[0]]

@@ -14,7 +14,7 @@ from msel._procedures.wins.errors import of_replications
 from msel._rules import counting
 from msel._rules.declaration import SELECTS_BY_THETA, Plan, Procedure, Settings
 
-_MOST_STAGES_QUICKLY = 20_000  # for a truncation that has to be found by simulating paths
+_MOST_STAGES_QUICKLY = 20_000  # beyond this, simulating bg's truncation counts as slow
 
 
 def _size(settings: Settings) -> int:
@@ -46,13 +46,14 @@ def _exact_pcs(truth: SolvedProblem, settings: Settings, plan: Plan) -> float:
 
 
 def _exact_bg(settings: Settings, plan: Plan) -> tuple[float, float]:
+    """Return bg's exact PCS and expected size at slippage, or NaNs if they are not known."""
     if plan.size is None or plan.note:
         return math.nan, math.nan
     return sequential_performance(settings.k, settings.theta, plan.size, settings.pstar)
 
 
 def is_slippage(truth: SolvedProblem, settings: Settings) -> bool:
-    """Whether the best wins just theta times as often as each of the others."""
+    """Return whether the best wins exactly theta times as often as each of the others."""
     *others, best = np.sort(truth.wins).tolist()
     return others[0] == others[-1] and math.isclose(best, others[0] * settings.theta)
 

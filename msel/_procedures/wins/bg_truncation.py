@@ -14,7 +14,7 @@ from msel._exact.truncation import STOP_TOLERANCE
 
 PATHS = 10_000
 _MARGIN = 3.0  # standard errors by which the estimated PCS must clear P*
-_HORIZON = 6  # times BEM's size
+_HORIZON = 6  # the longest truncation tried, as a multiple of BEM's size
 _MAX_BEM_SIZE = 1_000_000
 
 _VECTOR, _MATRIX = types.float64[::1], types.float64[:, ::1]
@@ -49,12 +49,13 @@ def add_paths(theta: float, bound: float, words: Words, weights: Floats, changes
 
 
 def is_surely_enough(mean: Floats, mean_square: Floats, pstar: float) -> Mask:
+    """Return where the simulated PCS exceeds P* by the margin."""
     return mean - _MARGIN * np.sqrt(np.maximum(mean_square - mean**2, 0) / PATHS) >= pstar
 
 
 @lru_cache(maxsize=2**16)
 def simulated_truncation(k: int, pstar: float, theta: float) -> int | None:
-    """The first T that clears P* by the margin; None if none within the horizon does."""
+    """Return the first truncation that clears P* by the margin, or None if none in range does."""
     fixed_size = bem_size(k, pstar, theta)
     if fixed_size > _MAX_BEM_SIZE:
         raise UndefinedError(f"bg is limited to problems where bem needs n <= {_MAX_BEM_SIZE:,}")

@@ -1,4 +1,4 @@
-"""The sequential count of wins that takes the fewest vectors at slippage: a floor for the rest."""
+"""The stopping rule on counts of wins that takes the fewest vectors at slippage: a lower bound."""
 
 from dataclasses import replace
 
@@ -21,19 +21,20 @@ from msel._rules.ties import leader, winners
 
 _CHANCE, _TABLE = range(2)  # constants; see `Optimum`
 _POLICIES = 2
-_HORIZON = 6  # times BEM's size, where bg has no truncation
+_HORIZON = 6  # the truncation as a multiple of BEM's size, where bg has none
 _counters = named_items("row")
 
 
 @inlined
 def _entry(state: RuleState, column: int) -> int:
+    """Return an entry of the current row of the optimum's table."""
     width = _POLICIES + len(state.used)
     return int(state.constants[_TABLE + _counters(state.counters).row * width + column])
 
 
 @inlined
 def _toss(state: RuleState) -> int:
-    """1 for the longer rule. It is the same in every call, and in any order of the systems."""
+    """Return 1 for the longer of the two policies, alike in every call and order of the systems."""
     word = np.uint64(0)
     for key in state.keys:
         word += key
@@ -49,8 +50,8 @@ def follow_optimum(x: Floats, first: Ints, have: Ints, state: RuleState) -> int:
             advance(state, stage, stage + 1)
             return MORE
         if lane == 0:
-            found = winners(x, stage - first[0], min(WIDTH, end - stage), state.keys, stage)
-            lanes.store(state.ints, 0, found)
+            next_winners = winners(x, stage - first[0], min(WIDTH, end - stage), state.keys, stage)
+            lanes.store(state.ints, 0, next_winners)
         won, trailed = state.ints[lane], 0
         for count in state.score:
             trailed += count > state.score[won]
@@ -71,12 +72,12 @@ def _optimum(settings: Settings) -> Optimum:
 
 
 def _plan(settings: Settings) -> Plan:
-    found = _optimum(settings)
-    guesses = 1 - found.chance if found.table[0, 0] == 0 else 0.0
+    best_rule = _optimum(settings)
+    guesses = 1 - best_rule.chance if best_rule.table[0, 0] == 0 else 0.0
     note = f"P* is so low that it guesses, with no data, in {guesses:.1%} of runs"
     return Plan(
         follow_optimum,
-        (found.chance, *found.table.ravel().tolist()),
+        (best_rule.chance, *best_rule.table.ravel().tolist()),
         first_stage=1,
         size=_limit(settings),
         scratch=SCRATCH,

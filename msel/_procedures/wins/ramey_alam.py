@@ -19,8 +19,8 @@ from msel._procedures.wins.bg_truncation import PATHS, is_surely_enough
 from msel._rules import counting
 from msel._rules.declaration import Plan, Settings
 
-_HORIZON = 4  # the largest quota tried, over the best's expected wins at BEM's size
-_SPARE_ODDS = 2.0  # by which the largest lead tried is more convincing than it has to be
+_HORIZON = 4  # the largest quota tried, as a multiple of the best's expected wins under BEM
+_SPARE_ODDS = 2.0  # the largest lead tried gives this many times the odds that are needed
 _MOST_PAIRS, _MAX_BEM_SIZE = 4_000_000, 1_000_000
 
 
@@ -32,7 +32,7 @@ _MOST_PAIRS, _MAX_BEM_SIZE = 4_000_000, 1_000_000
 def add_steps(theta: float, least: int, words: Words, wins: Floats, changes: Floats) -> None:
     """Sum each step's change in the leader's chance of being best, in its square, and in vectors.
 
-    A step is filed under the largest lead so far and the leader's wins, since it is taken by just
+    A step is filed under the largest lead so far and the leader's wins, since it is taken by only
     those rules that stop at more of both. Leads below `least` are filed together.
     """
     k, state = len(wins), streams.seeded(words[0], words[1], words[2])
@@ -56,7 +56,7 @@ def add_steps(theta: float, least: int, words: Words, wins: Floats, changes: Flo
 
 @lru_cache(maxsize=2**16)
 def simulated_stopping(k: int, pstar: float, theta: float) -> Stopping:
-    """The cheapest pair that clears P* by a margin, for problems too large for the recursion."""
+    """Return the cheapest lead and quota that clear P* by a margin, found by simulation."""
     odds, fixed_size = pstar / (1 - pstar), bem_size(k, pstar, theta)
     least = lead_for_odds(odds, theta)
     leads = lead_for_odds(_SPARE_ODDS * (k - 1) * odds, theta) - least + 1
@@ -84,9 +84,9 @@ def _stopping(settings: Settings) -> Stopping:
 
 
 def _plan(settings: Settings) -> Plan:
-    found = _stopping(settings)
-    plan = counting.by_lead_or_quota(settings.k, found.lead, found.quota)
-    return replace(plan, note="lead and quota found by simulation" * math.isnan(found.pcs))
+    stopping = _stopping(settings)
+    plan = counting.by_lead_or_quota(settings.k, stopping.lead, stopping.quota)
+    return replace(plan, note="lead and quota found by simulation" * math.isnan(stopping.pcs))
 
 
 RAMEY_ALAM = replace(
