@@ -30,7 +30,7 @@ _ROUGH_SIZE = 1000.0  # of each system, where no parameter gives a scale
 
 
 class BadResultError(ValueError):
-    """The rule returned something other than a system's index, which is then the argument."""
+    """The rule returned no valid index. The result is the argument, or else in the notices."""
 
 
 def _is_exact_as_float(value: object) -> bool:
@@ -70,12 +70,16 @@ def _argument_builder(sources: list[tuple[str, int]], argument_types: tuple[Any,
 
 @helper
 def _selected_system(state: RuleState, index: int | None) -> int:
-    if index is None:
-        raise BadResultError(None)
-    if not 0 <= index < len(state.used):
-        notices(state.counters).bad_index = index
+    """Return the system that the rule knows by the index that it returned."""
+    position = -1
+    if index is not None:
+        position = np.int64(index)  # type: ignore[assignment]
+    if not 0 <= position < len(state.used):
+        if index is None:
+            raise BadResultError(None)
+        notices(state.counters).bad_index = position
         raise BadResultError
-    return state.ints[np.int64(index)]
+    return state.ints[position]
 
 
 @dataclass(frozen=True)

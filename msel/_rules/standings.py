@@ -35,7 +35,7 @@ TIED = 1e-9  # merits whose relative difference is below this differ by rounding
 
 
 class Turn(NamedTuple):
-    """What a chooser is told besides the table."""
+    """The arguments of a chooser, besides the table."""
 
     k: int
     leader: int

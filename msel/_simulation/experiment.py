@@ -18,7 +18,7 @@ from msel._problems.counter_rng import STEP
 from msel._problems.problem import Problem
 from msel._problems.sampling import Model, fill
 from msel._problems.solved_problem import SolvedProblem
-from msel._rules.declaration import Assumption, Plan, Procedure, Settings
+from msel._rules.declaration import Plan, Procedure, Settings
 from msel._rules.protocol import DEVIATIONS, MORE, STALLED, RuleState
 from msel._rules.rule_plugin import PluginRule
 from msel._simulation import runs, tally
@@ -38,7 +38,7 @@ _WINDOW_ITEMS = 2**21
 _STAGED_WINDOW = 1000
 _RUNS_AT_ONCE = 2**15  # spreads the cost of a call, while the runs' facts stay in the CPU cache
 _COARSE = 0.01  # rounding beyond this share of a difference can change decisions
-_JUST_INSIDE = 1 - 1e-9  # a system that trails by exactly delta or theta is not a good one
+JUST_INSIDE = 1 - 1e-9  # a system that trails by exactly delta or theta is not a good one
 
 
 @dataclass(frozen=True)
@@ -112,9 +112,8 @@ class Experiment:
         if self.plan.uneven:
             return min(WIDEST, max(STEP, affordable // STEP * STEP))
         width = min(self.plan.size or _STAGED_WINDOW, affordable)
-        return max(
-            width, int(np.max(self.plan.first_stage)) if self.plan.first_stage_at_once else 1
-        )
+        least = int(np.max(self.plan.first_stage)) if self.plan.first_stage_at_once else 1
+        return max(width, least)
 
     @property
     def judged(self) -> str:
@@ -122,7 +121,7 @@ class Experiment:
         if math.isnan(self.zone) or self.procedure.output != "selection":
             return "pcs"
         lead = self.truth.lead(self.procedure.criterion)
-        return "pcs" if lead >= self.zone * _JUST_INSIDE else "pgs"
+        return "pcs" if lead >= self.zone * JUST_INSIDE else "pgs"
 
     def key(self, seed: int) -> str:
         """Return the store key: a digest of all that a tally depends on, other than its block."""
@@ -152,7 +151,7 @@ class Experiment:
             return math.nan
         if truth.is_serial or (truth.is_best != truth.best_by(self.procedure.criterion)).any():
             return math.nan
-        if self._is_coarsely_rounded:
+        if self.is_coarsely_rounded:
             return math.nan
         try:
             return self.procedure.exact_pcs(truth, self.settings, self.plan)
@@ -160,7 +159,7 @@ class Experiment:
             return math.nan
 
     @property
-    def _is_coarsely_rounded(self) -> bool:
+    def is_coarsely_rounded(self) -> bool:
         """Whether the outputs are so large that rounding hides differences that matter."""
         truth = self.truth
         rounding = truth.rounding[truth.is_best].max()
@@ -169,64 +168,10 @@ class Experiment:
             return bool(len(varying) and rounding > _COARSE * varying.max())
         return bool(rounding > _COARSE * self.zone)
 
-    def stall_note(self) -> str:
-        """Return why truncated runs may have stalled, or an empty text if no cause is known."""
-        is_sequential = self.plan.lookahead or self.plan.uneven
-        estimates_variances = self.settings.n0 and not self.plan.budget
-        if not (is_sequential and estimates_variances and (pair := self.truth.constant_pair())):
-            return ""
-        return (
-            f"the difference of systems {pair[0]} and {pair[1]} has zero variance, so a run that "
-            "waits for it to vary stalls until the cap, however high that is"
-        )
-
     def sampling_note(self) -> str:
         """Return a warning if chance in a pilot or a pool could mislead here, or else ""."""
         zone = self.zone if self.zone_is_given and not math.isnan(self.zone) else 0.0
         return self.problem.sampling_note(self.procedure.criterion, zone)
-
-    def broken_assumptions(self) -> list[str]:
-        """Return the assumptions of the procedure's guarantee that the problem does not meet."""
-        truth, (lowest, highest) = self.truth, self.problem.correlation_range
-        holds = {
-            Assumption.NORMAL: truth.is_normal,
-            Assumption.NORMAL_OR_BINARY: truth.is_normal or truth.is_bernoulli,
-            Assumption.INDEPENDENT: truth.is_independent,
-            Assumption.NOT_OPPOSED: truth.is_independent or (lowest >= 0 and highest > 0),
-            Assumption.STATIONARY: True,
-            Assumption.EQUAL_VARIANCES: truth.equal_variances,
-            Assumption.SPHERICITY: self.settings.k == 2 or self.problem.is_spherical(truth),
-        }
-        broken = [each.value for each in self.procedure.assumptions if not holds[each]]
-        # A constant is a normal with a standard deviation of 0, which the proofs leave out.
-        needs_spread = {Assumption.NORMAL, Assumption.STATIONARY}
-        needs_spread |= set() if truth.is_bernoulli else {Assumption.NORMAL_OR_BINARY}
-        assumed = needs_spread.intersection(self.procedure.assumptions)
-        if any(holds[each] for each in assumed) and truth.is_constant.any():
-            broken.append("positive variances")
-        if self._is_coarsely_rounded:
-            broken.append("differences well above rounding error")
-        if self.procedure.output == "subset" and self.settings.delta:  # no pgs to judge instead
-            lead = truth.lead("mean", self.procedure.holds)
-            broken += [] if lead >= self.settings.delta * _JUST_INSIDE else ["a lead of delta"]
-        if (tolerance := self.procedure.tolerance * _JUST_INSIDE) and not (
-            self.zone >= tolerance or truth.lead("mean") >= tolerance
-        ):
-            broken.append("a lead of tolerance")
-        if truth.is_serial and not self.procedure.is_for_long_runs:
-            broken.append("independent replications")
-        # Correlation can lower the true ratio of wins below the theta that was promised: if it is
-        # negative, if systems are unlike, or by further ties among three or more Bernoulli ones.
-        is_unlike = "theta" not in truth.stated and not (truth.is_normal and truth.equal_variances)
-        is_unlike |= lowest != highest
-        dilutes = self.settings.k > 2 if truth.is_bernoulli else is_unlike
-        if (
-            self.procedure.goal == "wins"
-            and (lowest < 0 or (highest > 0 and dilutes))
-            and not broken
-        ):
-            return ["theta under correlation"]
-        return broken
 
     @property
     def _sampler(self) -> Kernel:
@@ -359,10 +304,10 @@ class Experiment:
         if math.isnan(self.zone):
             return None
         if self.procedure.criterion == "mean":
-            return None if shortfall is None else shortfall < self.zone * _JUST_INSIDE
+            return None if shortfall is None else shortfall < self.zone * JUST_INSIDE
         wins = np.atleast_2d(truth.wins)
         top = wins.max(axis=1, keepdims=True)
-        return (wins == top) | (wins > top / (self.zone * _JUST_INSIDE))
+        return (wins == top) | (wins > top / (self.zone * JUST_INSIDE))
 
     def _run_naming_failures(
         self, model: Model, job: runs.Job, budgets: Sequence[int], first_block: int, size: int

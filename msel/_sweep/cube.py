@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from msel._simulation import tally
+from msel._simulation.assumptions import broken_assumptions, stall_note
 from msel._sweep.cells import Cell, observed_nothing
 from msel._sweep.config import definition
 from msel._sweep.config.spec import SweepSpec
@@ -53,7 +54,7 @@ def _cell_values(cell: Cell, ledger: Ledger) -> dict[str, Any]:
         and is_scored
         and not estimates.keys() & {"pgs", "eoc"}
     )
-    stall = experiment.stall_note() if estimates["truncated"] else ""
+    stall = stall_note(experiment) if estimates["truncated"] else ""
     notes = (plan.note, stall, experiment.sampling_note(), _NOT_RECORDED if is_unrecorded else "")
     if plan.is_single_stage:
         estimates["en_se"] = 0.0
@@ -64,7 +65,7 @@ def _cell_values(cell: Cell, ledger: Ledger) -> dict[str, Any]:
         "pcs_exact": experiment.exact_pcs(),
         "precise": precise,
         "sample_size": plan.size or math.nan,
-        "outside_assumptions": ", ".join(experiment.broken_assumptions()),
+        "outside_assumptions": ", ".join(broken_assumptions(experiment)),
         "note": "; ".join(filter(None, notes)),
     }
 

@@ -78,8 +78,8 @@ def test_binomial_variates(trials, p):
     assert (drawn == np.rint(drawn)).all()
     cuts = np.unique(law.ppf(np.linspace(0.005, 0.995, 40)))
     cuts = np.array([-1, *cuts[law.sf(cuts) > 0.002], trials])
-    wanted = len(drawn) * np.diff(law.cdf(cuts))
-    assert stats.chisquare(np.histogram(drawn, cuts + 0.5)[0], wanted).pvalue > UNLIKELY
+    expected = len(drawn) * np.diff(law.cdf(cuts))
+    assert stats.chisquare(np.histogram(drawn, cuts + 0.5)[0], expected).pvalue > UNLIKELY
 
 
 @pytest.mark.parametrize("trials", [1e15, 1e18, 1e21, 1e26])

@@ -29,8 +29,8 @@ def margin(chance, runs):
     return Z * math.sqrt(chance * (1 - chance) / runs)
 
 
-def assert_chance(found, wanted, name="pcs"):
-    assert abs(getattr(found, name) - wanted) <= margin(wanted, found.macroreps)
+def assert_chance(found, expected, name="pcs"):
+    assert abs(getattr(found, name) - expected) <= margin(expected, found.macroreps)
 
 
 def assert_at_least(found, pstar, name="pcs"):
@@ -38,5 +38,7 @@ def assert_at_least(found, pstar, name="pcs"):
     assert getattr(found, name) >= pstar - margin(pstar, found.macroreps)
 
 
-def assert_mean(found, wanted, error=0.0, name="en"):
-    assert abs(getattr(found, name) - wanted) <= Z * math.hypot(getattr(found, f"{name}_se"), error)
+def assert_mean(found, expected, error=0.0, name="en"):
+    assert abs(getattr(found, name) - expected) <= Z * math.hypot(
+        getattr(found, f"{name}_se"), error
+    )

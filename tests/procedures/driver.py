@@ -24,7 +24,7 @@ def at_once(x, state, plan):
 
 
 def _poisoned(x, first, have):
-    """NaN lies wherever a rule must not read."""
+    """Return a window with NaN wherever a rule must not read."""
     window, first = np.full((len(x), have.max() + 1), np.nan), np.zeros(len(x), int) + first
     for i, count in enumerate(have):
         window[i, :count] = x[i, first[i] : first[i] + count]
@@ -32,15 +32,17 @@ def _poisoned(x, first, have):
 
 
 def windows(width, ahead):
-    """As a sweep does: only new observations, and only of the systems that want some."""
+    """Feed as a sweep does: only new observations, and only of the systems that need some."""
 
     def feed(x, state, plan):
         most = max(width, np.max(plan.first_stage)) if plan.first_stage_at_once else width
         while True:
             need = state.target - state.used
             first = state.used.copy() if plan.uneven else set(state.used[need > 0].tolist()).pop()
-            wanted = np.maximum(need, ahead if plan.lookahead else 0)
-            have = np.where(need > 0, np.minimum(wanted, np.minimum(most, x.shape[1] - first)), 0)
+            requested = np.maximum(need, ahead if plan.lookahead else 0)
+            have = np.where(
+                need > 0, np.minimum(requested, np.minimum(most, x.shape[1] - first)), 0
+            )
             if not have.any():
                 return
             yield _poisoned(x, first, have)
@@ -49,13 +51,13 @@ def windows(width, ahead):
 
 
 def on_demand(x, state, plan):
-    """All the observations so far, and never one more than the rule asked for."""
+    """Feed all the observations so far, and never one more than the rule asked for."""
     while state.target.max() <= x.shape[1]:
         yield _poisoned(x, 0, state.target.copy())
 
 
 def ragged(x, state, plan):
-    """All the observations so far, with another surplus for each system."""
+    """Feed all the observations so far, with a different surplus for each system."""
     surplus = (5 + 7 * np.arange(len(x))) % 23
     while state.target.max() <= x.shape[1]:
         yield _poisoned(x, 0, np.minimum(state.target + surplus, x.shape[1]))
@@ -75,10 +77,10 @@ def table(samples):
 class Driver:
     """One planned procedure. Like a sweep, it reuses its state from run to run."""
 
-    def __init__(self, name, k, pstar=0.95, options=None, **told):
+    def __init__(self, name, k, pstar=0.95, options=None, **params):
         resolved = registry.find(name).resolve(options or {})
         self.procedure = registry.find(name).with_options(resolved)
-        settings = Settings(k, pstar, resolved, **told)
+        settings = Settings(k, pstar, resolved, **params)
         self.plan = self.procedure.plan(settings)
         self.state = self.plan.state(k)
 

@@ -22,5 +22,5 @@ def draw(kind, k, n, rng, spread=0.5):
     return rng.binomial(trials, chance, (k, n)) * (3 if kind == "decimals" else 1)
 
 
-def shown(whole, kind, scale=1.0, shift=0.0):
+def as_floats(whole, kind, scale=1.0, shift=0.0):
     return whole / DENOMINATORS[kind] * scale + shift

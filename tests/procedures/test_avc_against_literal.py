@@ -12,12 +12,12 @@ from scipy import stats
 from tests.procedures import literal_avc as literal
 from tests.procedures.driver import FEEDS, Driver, table
 from tests.procedures.literal_counts import largest
-from tests.procedures.samples import KINDS, SCALES_AND_SHIFTS, draw, shown
+from tests.procedures.samples import KINDS, SCALES_AND_SHIFTS, as_floats, draw
 
 
-def avc(samples, ties, **told):
+def avc(samples, ties, **params):
     sizes = tuple(map(len, samples))
-    return Driver("avc", len(samples), options={"ties": ties}, sizes=sizes, **told)
+    return Driver("avc", len(samples), options={"ties": ties}, sizes=sizes, **params)
 
 
 def check(samples, counts, ties="split", seed=0):
@@ -77,7 +77,7 @@ def test_close_races_of_every_size(kind):
             samples
         )
         for each in SCALES_AND_SHIFTS:
-            check([shown(sample, kind, *each) for sample in samples], counts, seed=seed)
+            check([as_floats(sample, kind, *each) for sample in samples], counts, seed=seed)
 
 
 @pytest.mark.parametrize(("k", "n"), [(2, 30), (3, 100), (5, 16), (10, 40)])
@@ -97,7 +97,7 @@ def test_counts_beyond_64_bits_and_beyond_floats(k, n):
 
 @pytest.mark.parametrize("kind", ["bernoulli", "integers", "decimals"])
 def test_tied_counts_beyond_64_bits(kind):
-    x = shown(draw(kind, 10, 500, np.random.default_rng(0), spread=0.05), kind)
+    x = as_floats(draw(kind, 10, 500, np.random.default_rng(0), spread=0.05), kind)
     counts = literal.split_counts_by_value(x)
     check(x, counts, "split")
     check(x, counts, "random")
@@ -160,11 +160,11 @@ DRAWS = {
 @pytest.mark.parametrize("samples", DRAWS.values(), ids=DRAWS)
 def test_random_ties_select_as_the_literal_draw_does(samples):
     runs, literal_runs = 3000, 8000
-    wanted = literal.random_choices(samples, literal_runs, np.random.default_rng(0))
+    expected = literal.random_choices(samples, literal_runs, np.random.default_rng(0))
     found = avc(samples, "random").frequencies(table(samples), runs)
-    both = (wanted * literal_runs + found * runs) / (literal_runs + runs)
+    both = (expected * literal_runs + found * runs) / (literal_runs + runs)
     error = np.sqrt(both * (1 - both) * (1 / runs + 1 / literal_runs))
-    assert (abs(found - wanted) <= 4.5 * error).all()
+    assert (abs(found - expected) <= 4.5 * error).all()
 
 
 def test_random_ties_among_more_vectors_than_64_bits_hold():

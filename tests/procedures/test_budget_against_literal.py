@@ -13,15 +13,15 @@ from msel._rules import ranking
 from msel._rules.protocol import MORE
 from tests.procedures import literal_budget as literal
 from tests.procedures.driver import FEEDS, Driver, on_demand
-from tests.procedures.samples import DENOMINATORS, KINDS, SCALES_AND_SHIFTS, draw, shown
+from tests.procedures.samples import DENOMINATORS, KINDS, SCALES_AND_SHIFTS, as_floats, draw
 
 ADAPTIVE = ("ocba", "kg", "ll1", "aoap")
 PLANNED = ("equal", "halving", "rejects", "efg", "fbkt")
 
 
 def steps(driver, whole, kind, seed=0):
-    """What was seen before each request and at the end, with the sizes that were then wanted."""
-    x, state, rows = shown(whole, kind), driver.state, whole.tolist()
+    """Yield the data seen before each request and at the end, with the sizes then requested."""
+    x, state, rows = as_floats(whole, kind), driver.state, whole.tolist()
     driver.start(seed)
     for window in on_demand(x, state, driver.plan):
         outcome = driver.plan.rule(*window, state)
@@ -31,11 +31,13 @@ def steps(driver, whole, kind, seed=0):
             return
 
 
-def assert_allowed(rule, seen, wanted):
+def assert_allowed(rule, seen, requested):
     """Some order of the batch's observations must be allowed at every step."""
-    while seen.n != wanted:
-        choices = [i for i in literal.allowed(rule, seen, sum(wanted)) if seen.n[i] < wanted[i]]
-        assert choices, (seen, wanted)
+    while seen.n != requested:
+        choices = [
+            i for i in literal.allowed(rule, seen, sum(requested)) if seen.n[i] < requested[i]
+        ]
+        assert choices, (seen, requested)
         seen = seen._replace(n=[n + (i == choices[0]) for i, n in enumerate(seen.n)])
 
 
@@ -47,9 +49,9 @@ def test_every_step_of_an_allocation_rule(name, kind):
         budget = 3 * k + 30
         driver = Driver(name, k, options={"batch": batch}, n0=3, budget=budget)
         *asked, (seen, _, selected) = steps(driver, draw(kind, k, budget, rng, 2), kind, k)
-        for before, wanted, _ in asked:
-            assert sum(wanted) == min(budget, sum(before.n) + batch)
-            assert_allowed(getattr(literal, name), before, wanted)
+        for before, requested, _ in asked:
+            assert sum(requested) == min(budget, sum(before.n) + batch)
+            assert_allowed(getattr(literal, name), before, requested)
         assert sum(seen.n) == budget
         assert selected in seen.leaders
 
@@ -58,8 +60,8 @@ def test_more_systems_than_one_mask_holds():
     whole = draw("continuous", 150, 40, np.random.default_rng(2), 9)
     for seed in range(4):
         *asked, _ = steps(Driver("ocba", 150, n0=3, budget=453), whole, "continuous", seed)
-        for seen, wanted, _ in asked:
-            assert_allowed(literal.ocba, seen, wanted)
+        for seen, requested, _ in asked:
+            assert_allowed(literal.ocba, seen, requested)
 
 
 @pytest.mark.parametrize("name", ["kg", "ll1"])
@@ -67,8 +69,8 @@ def test_look_ahead_where_the_loss_underflows(name):
     whole = draw("continuous", 4, 60, np.random.default_rng(2))
     whole += np.array([[0], [3], [4], [9]]) * 10**7
     *asked, _ = steps(Driver(name, 4, n0=20, budget=110), whole, "continuous")
-    for seen, wanted, _ in asked:
-        assert_allowed(getattr(literal, name), seen, wanted)
+    for seen, requested, _ in asked:
+        assert_allowed(getattr(literal, name), seen, requested)
 
 
 @pytest.mark.parametrize("kind", ["continuous", "integers"])
@@ -80,11 +82,11 @@ def test_posterior_stopping_comes_at_the_first_chance(name, stop, kind):
         options = {"stop": stop, "batch": batch} | ({"eoc_target": 0.08} if stop == "eoc" else {})
         driver = Driver(name, k, 0.85, options, n0=3, delta=0.2 * (stop == "pgs"))
         taken = list(islice(steps(driver, draw(kind, k, 130, rng, 3), kind), 30))
-        for seen, wanted, outcome in taken:
+        for seen, requested, outcome in taken:
             bounds = [literal.beliefs(seen, best, 0.2) for best in seen.leaders]
             verdicts = {good >= 0.85 if stop == "pgs" else cost <= 0.08 for good, cost in bounds}
             assert (outcome != MORE) in verdicts
-            assert_allowed(getattr(literal, name), seen, wanted)
+            assert_allowed(getattr(literal, name), seen, requested)
         if outcome != MORE:
             assert outcome in seen.leaders
             lengths.append(len(taken))
@@ -96,7 +98,7 @@ def _cases(seed):
     for k in (2, 3, 4, 7, 16, 33):
         for budget in (6 * k, 25 * k + 3):
             whole = draw("continuous", k, budget, rng)
-            yield k, budget, whole.tolist(), shown(whole, "continuous")
+            yield k, budget, whole.tolist(), as_floats(whole, "continuous")
 
 
 @pytest.mark.parametrize(
@@ -167,7 +169,7 @@ def test_static_optimal_with_systems_that_never_vary(deviations, used):
 
 
 def _from_nothing(feed):
-    """A rule with no first stage names its first wants when it is shown an empty window."""
+    """A rule with no first stage makes its first request when it is given an empty window."""
 
     def fed(x, state, plan):
         yield x, np.zeros(len(x), int), np.zeros(len(x), int)
@@ -186,12 +188,12 @@ def test_units_origin_and_windows_change_nothing(name, kind):
     rng = np.random.default_rng(8)
     for seed, k in enumerate((2, 3, 6, 10) * 2):
         driver, whole = _driver(name, k, 20 * k), draw(kind, k, 20 * k, rng)
-        wanted = driver.run(shown(whole, kind), seed=seed)[:2]
-        assert wanted[0] >= 0
+        requested = driver.run(as_floats(whole, kind), seed=seed)[:2]
+        assert requested[0] >= 0
         for scale, shift in (*SCALES_AND_SHIFTS[1:], (1.0, -50.0)):
-            assert driver.run(shown(whole, kind, scale, shift), seed=seed)[:2] == wanted
+            assert driver.run(as_floats(whole, kind, scale, shift), seed=seed)[:2] == requested
         for feed in FEEDS[1:]:
-            assert driver.run(shown(whole, kind), _from_nothing(feed), seed)[:2] == wanted
+            assert driver.run(as_floats(whole, kind), _from_nothing(feed), seed)[:2] == requested
 
 
 @pytest.mark.parametrize("name", ADAPTIVE + PLANNED)
@@ -202,7 +204,7 @@ def test_identical_systems_are_selected_alike(name):
 
 
 @pytest.mark.parametrize("name", ADAPTIVE)
-def test_zero_variances_starve_no_system(name):
+def test_systems_with_zero_variance_are_still_sampled(name):
     assert _driver(name, 4, 100).run(np.full((4, 100), 0.1)).used == [25] * 4
     # The best starts with a run of failures, and two rivals never vary.
     x = np.zeros((4, 400))

@@ -35,11 +35,11 @@ def test_equal_allocation_against_quadrature():
     def density(z):
         return stats.norm.pdf(z) * stats.norm.cdf(z + 0.3 * math.sqrt(20)) ** 4
 
-    wanted = integrate.quad(density, -9, 9)[0]
+    expected = integrate.quad(density, -9, 9)[0]
     found = cell("equal", k=5, delta=0.3, budget=100)
-    assert_chance(found, wanted)
-    assert_mean(found, 0.3 * (1 - wanted), name="eoc")
-    assert found.pcs_exact == pytest.approx(wanted)
+    assert_chance(found, expected)
+    assert_mean(found, 0.3 * (1 - expected), name="eoc")
+    assert found.pcs_exact == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("rho", [0, 0.8, -0.4])
@@ -115,9 +115,9 @@ def test_a_budget_that_is_too_small_says_so():
 def test_tuning_finds_the_budget_of_equal_allocation():
     grid = {"k": 2, "delta": 0.25, "pstar": 0.9}
     found = msel.sweep(["equal", "ocba"], grid, macroreps=4000, tune=True, cores=1).squeeze()
-    wanted = 4 * (stats.norm.ppf(0.9) / 0.25) ** 2
+    expected = 4 * (stats.norm.ppf(0.9) / 0.25) ** 2
     equal = found.sel(procedure="equal")
-    assert abs(equal.en_tuned - wanted) <= 1 + Z * equal.en_tuned_se
+    assert abs(equal.en_tuned - expected) <= 1 + Z * equal.en_tuned_se
     assert found.en_tuned.notnull().all()
 
 

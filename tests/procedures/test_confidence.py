@@ -103,8 +103,8 @@ def test_the_cost_is_that_of_the_literal_version_on_numpys_draws(name, rho):
     unit, rng, totals = DENOMINATORS["continuous"], np.random.default_rng(0), []
     is_told = name not in ("top-two", "track-and-stop")
     means = np.array([1, 0, -1]) * (0.6 if is_told else 1.5)
-    told = {"delta": 0.6 * unit, "n0": 10} if is_told else {"sigmas": [unit] * 3}
-    told |= {"crn": rho > 0} if name == "kt" else {}
+    params = {"delta": 0.6 * unit, "n0": 10} if is_told else {"sigmas": [unit] * 3}
+    params |= {"crn": rho > 0} if name == "kt" else {}
     drawn = {
         "kt": [lambda systems, _: rng.permutation(systems).tolist()],
         "top-two": [range(3), lambda _: rng.random() < 0.5],
@@ -112,7 +112,7 @@ def test_the_cost_is_that_of_the_literal_version_on_numpys_draws(name, rho):
     for _ in range(200):
         x = rng.multivariate_normal(means, rho + (1 - rho) * np.eye(3), 1000).T
         version = getattr(literal, name.replace("-", "_"))
-        totals.append(sum(version(np.rint(x * unit).astype(int), 0.9, *drawn, **told)[1]))
+        totals.append(sum(version(np.rint(x * unit).astype(int), 0.9, *drawn, **params)[1]))
     found = cell(name, 2000, k=3, delta=means[0], means="monotone", rho=rho, pstar=0.9)
     assert_mean(found, np.mean(totals), np.std(totals) / math.sqrt(len(totals)))
 

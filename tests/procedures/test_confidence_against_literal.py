@@ -12,7 +12,7 @@ from msel._rules import bernoulli_shares, ranking
 from msel._rules.protocol import DEVIATIONS, STALLED
 from tests.procedures import literal_confidence as literal
 from tests.procedures.driver import FEEDS, Driver
-from tests.procedures.samples import DENOMINATORS, KINDS, SCALES_AND_SHIFTS, draw, shown
+from tests.procedures.samples import DENOMINATORS, KINDS, SCALES_AND_SHIFTS, as_floats, draw
 
 LENGTHS = ("delta", "tolerance")
 OPTIONS = ("slope", "constant", "threshold", "tolerance")
@@ -46,7 +46,7 @@ def lots(name, keys):
 
 
 def after_asking(feed):
-    """A rule with no first stage says what it wants only once it is called."""
+    """A rule with no first stage makes its first request only once it is called."""
 
     def asked(x, state, plan):
         yield x, np.zeros(len(x), int), np.zeros(len(x), int)
@@ -55,11 +55,11 @@ def after_asking(feed):
     return asked
 
 
-def times(factor, told):
-    return {key: value * factor if key in LENGTHS else value for key, value in told.items()}
+def times(factor, params):
+    return {key: value * factor if key in LENGTHS else value for key, value in params.items()}
 
 
-def check(name, whole, kind, pstar, seed, sigmas=None, **told):
+def check(name, whole, kind, pstar, seed, sigmas=None, **params):
     """Every scale and shift, and every way of feeding, gives the one literal answer."""
     k, unit, version = len(whole), DENOMINATORS[kind], getattr(literal, name.replace("-", "_"))
     drawn, binary = lots(name, np.random.PCG64(seed).random_raw(k)), name in BANDITS and not sigmas
@@ -68,19 +68,19 @@ def check(name, whole, kind, pstar, seed, sigmas=None, **told):
         views = [(unit, 0.0), (unit, 1e6)]
     else:
         views = SCALES_AND_SHIFTS[:1] * 2 if binary else SCALES_AND_SHIFTS
-    wanted = version(whole, pstar, *drawn, **known, **times(unit, told))
+    expected = version(whole, pstar, *drawn, **known, **times(unit, params))
     feeds = itertools.cycle(FEEDS[seed % 6 :] + FEEDS[: seed % 6])
     for view, (scale, shift) in enumerate(views):
-        settings = times(scale, told) | {"binary": binary, "report_scores": view % 2 == 1}
+        settings = times(scale, params) | {"binary": binary, "report_scores": view % 2 == 1}
         options = {key: settings.pop(key) for key in OPTIONS if key in settings}
         options |= {"known": True} if sigmas and name not in BANDITS else {}
         driver = Driver(name, k, pstar, options, **settings)
         driver.state.known[DEVIATIONS] = np.multiply(sigmas or np.nan, scale)
-        x = shown(whole[:, : max(wanted[1]) + 40], kind, scale, shift)
+        x = as_floats(whole[:, : max(expected[1]) + 40], kind, scale, shift)
         for feed in itertools.islice(feeds, 2):
             result = driver.run(x, after_asking(feed), seed)
-            assert (result.outcome, result.used) == wanted
-    return wanted
+            assert (result.outcome, result.used) == expected
+    return expected
 
 
 def cases(kind, ks, length, spread=1.0):
@@ -101,22 +101,22 @@ def with_a_leader(whole, kind, seed):
 @pytest.mark.parametrize("known", [False, True])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", ["biz", "uvp", "kt", "paulson-normal"])
-def test_told_delta(name, kind, known):
+def test_rules_that_take_delta(name, kind, known):
     for whole, pstar, seed, estimated, stated in cases(kind, [2, 2, 3, 5, 9], 3000):
-        told = {"delta": (0.37, 0.53)[seed % 2]} | (stated if known else estimated)
-        told |= {
+        params = {"delta": (0.37, 0.53)[seed % 2]} | (stated if known else estimated)
+        params |= {
             "kt": {"crn": seed in (2, 4)},
             "paulson-normal": {"slope": (0.5, 0.25)[seed // 3]},
             "uvp": {"constant": "upper"} if seed == 2 and not known else {},
         }.get(name, {})
-        check(name, whole, kind, pstar, seed, **told)
+        check(name, whole, kind, pstar, seed, **params)
 
 
 @pytest.mark.parametrize(("k", "n0"), [(2, 10), (5, 4)])
 def test_uvps_exact_constant(k, n0):
-    wanted = literal.uvp_constant(1 - 0.95 ** (1 / (k - 1)), n0 - 1, 0.3, "exact")
+    expected = literal.uvp_constant(1 - 0.95 ** (1 / (k - 1)), n0 - 1, 0.3, "exact")
     plan = Driver("uvp", k, 0.95, {"constant": "exact"}, delta=0.3, n0=n0).plan
-    assert plan.constants[1] == pytest.approx(wanted, rel=1e-8)
+    assert plan.constants[1] == pytest.approx(expected, rel=1e-8)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -134,10 +134,10 @@ def test_fhn(kind):
 @pytest.mark.parametrize("name", BANDITS)
 def test_bandits_with_known_variances(name, kind):
     for whole, pstar, seed, _, stated in cases(kind, [2, 3, 4, 6], 2000):
-        told = stated | {"threshold": ("proved", "heuristic")[seed == 2]}
+        params = stated | {"threshold": ("proved", "heuristic")[seed == 2]}
         if name == "top-two":
-            check(name, whole, kind, pstar, seed, tolerance=0.45, **told)
-        check(name, with_a_leader(whole, kind, seed), kind, pstar, seed, **told)
+            check(name, whole, kind, pstar, seed, tolerance=0.45, **params)
+        check(name, with_a_leader(whole, kind, seed), kind, pstar, seed, **params)
 
 
 @pytest.mark.parametrize("threshold", ["proved", "heuristic"])
@@ -173,13 +173,13 @@ def test_bernoulli_shares_of_garivier_and_kaufmann():
     ],
 )
 def test_bernoulli_shares_from_any_start(means):
-    wanted, rng = literal.bernoulli_shares(np.array(means)), np.random.default_rng(0)
+    expected, rng = literal.bernoulli_shares(np.array(means)), np.random.default_rng(0)
     for start in 10 ** rng.uniform(-12, 0, (20, len(means))):
-        assert shares_of(means, start) == pytest.approx(wanted, abs=1e-8)
+        assert shares_of(means, start) == pytest.approx(expected, abs=1e-8)
 
 
 @pytest.mark.parametrize("name", ["biz", "uvp"])
-def test_a_system_that_starts_constant_is_not_starved(name):
+def test_a_system_that_starts_constant_is_still_sampled(name):
     whole = draw("integers", 3, 3000, np.random.default_rng(0), spread=0)
     whole[1, :7], whole[1, 7:] = 1, whole[1, 7:] + 1
     selected, used = check(name, whole, "integers", 0.96, 0, delta=0.13, n0=7)
@@ -190,8 +190,8 @@ def test_a_system_that_starts_constant_is_not_starved(name):
 def test_a_known_sigma_of_zero(name):
     whole = draw("integers", 3, 3000, np.random.default_rng(1), spread=0)
     whole[2] = 2
-    told = {} if name in BANDITS else {"delta": 0.37}
-    assert check(name, whole, "integers", 0.91, 0, [0.75, 0.5, 0], **told)[0] == 2
+    params = {} if name in BANDITS else {"delta": 0.37}
+    assert check(name, whole, "integers", 0.91, 0, [0.75, 0.5, 0], **params)[0] == 2
 
 
 @pytest.mark.parametrize("name", ["kt", "paulson-normal", "fhn"])
@@ -199,9 +199,9 @@ def test_a_first_stage_is_extended_while_a_difference_is_constant(name):
     whole = draw("decimals", 2, 200, np.random.default_rng(0))
     whole[1] = whole[0] + 300
     whole[1, 17] += 1
-    told = {"n0": 7} | ({} if name == "fhn" else {"delta": 0.5})
-    assert check(name, whole, "decimals", 0.91, 0, **told) == (1, [27, 27])
-    result = Driver(name, 2, **told).run(shown(whole[:, :17], "decimals", shift=1e6))
+    params = {"n0": 7} | ({} if name == "fhn" else {"delta": 0.5})
+    assert check(name, whole, "decimals", 0.91, 0, **params) == (1, [27, 27])
+    result = Driver(name, 2, **params).run(as_floats(whole[:, :17], "decimals", shift=1e6))
     assert (result.outcome, result.target) == (STALLED, [27, 27])
 
 

@@ -9,7 +9,7 @@ import msel
 from msel._rules.protocol import MORE
 from tests.procedures import literal_counts as literal
 from tests.procedures.driver import FEEDS, Driver
-from tests.procedures.samples import KINDS, SCALES_AND_SHIFTS, draw, shown
+from tests.procedures.samples import KINDS, SCALES_AND_SHIFTS, as_floats, draw
 
 KS = [2, 2, 3, 3, 4, 5, 7, 10, 17, 40]
 
@@ -41,7 +41,7 @@ def check(driver, versions, seed, answer):
 
 
 def versions_of(whole, kind):
-    return [shown(whole, kind, *each) for each in SCALES_AND_SHIFTS]
+    return [as_floats(whole, kind, *each) for each in SCALES_AND_SHIFTS]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -57,7 +57,7 @@ def test_bem(name, rule, kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_bems_scores_are_its_counts(kind):
     whole = draw(kind, 6, 301, np.random.default_rng(0))
-    result = Driver("bem", 6, n=301, report_scores=True).run(shown(whole, kind), seed=3)
+    result = Driver("bem", 6, n=301, report_scores=True).run(as_floats(whole, kind), seed=3)
     assert result.scores.tolist() == sum(wins(whole, 3)).tolist()
 
 

@@ -122,9 +122,9 @@ def test_bechhofer():
     assert_at_least(found, 0.99)
     found = cell("bechhofer", **NORMAL, n=5)
     lead = DELTA * math.sqrt(5)
-    wanted, _ = integrate.quad(lambda z: stats.norm.pdf(z) * stats.norm.cdf(z + lead) ** 3, -9, 9)
-    assert found.pcs_exact == pytest.approx(wanted)
-    assert_chance(found, wanted)
+    expected, _ = integrate.quad(lambda z: stats.norm.pdf(z) * stats.norm.cdf(z + lead) ** 3, -9, 9)
+    assert found.pcs_exact == pytest.approx(expected)
+    assert_chance(found, expected)
 
 
 def test_gupta_and_tukey_hold_with_just_the_promised_chance():

@@ -9,7 +9,7 @@ from msel._rules.protocol import STALLED
 from tests.procedures import literal_means
 from tests.procedures.cells import cell
 from tests.procedures.driver import FEEDS, Driver
-from tests.procedures.samples import DENOMINATORS, KINDS, draw, shown
+from tests.procedures.samples import DENOMINATORS, KINDS, as_floats, draw
 from tests.procedures.test_means_against_literal import cases, check
 
 
@@ -22,8 +22,8 @@ def untabled(monkeypatch):
 @pytest.mark.parametrize("kind", KINDS)
 def test_kn_without_tables(kind, untabled):
     for whole, pstar, n0, seed in cases(kind, [2, 3, 5, 9, 17, 40], 3000):
-        told = {"delta": (0.21, 0.37)[seed % 2], "n0": n0, "crn": seed % 4 == 0}
-        check("kn", whole, kind, pstar, seed, {"c": 1 + seed % 3}, **told)
+        params = {"delta": (0.21, 0.37)[seed % 2], "n0": n0, "crn": seed % 4 == 0}
+        check("kn", whole, kind, pstar, seed, {"c": 1 + seed % 3}, **params)
 
 
 @pytest.mark.parametrize("few", [1, 1000])
@@ -33,7 +33,7 @@ def test_kn_where_many_leave_with_the_rival_that_would_have_dropped_them(few, mo
     for run in range(30):
         whole = draw("continuous", 70, 300, rng)
         answer = literal_means.kn(whole, 0.1, DENOMINATORS["continuous"], 3)
-        result = driver.run(shown(whole, "continuous"), FEEDS[run % len(FEEDS)])
+        result = driver.run(as_floats(whole, "continuous"), FEEDS[run % len(FEEDS)])
         assert (result.used, {result.outcome}) == (answer.used, answer.choices)
 
 
@@ -43,7 +43,7 @@ def test_kn_without_tables_says_how_long_a_first_stage_it_can_keep(untabled):
     assert min(check("kn", whole, "decimals", 0.9, delta=0.3, n0=7).used) == 107
     whole[2, :107] = whole[0, :107] + 1
     driver = Driver("kn", 3, delta=0.3, n0=7)
-    assert driver.run(shown(whole, "decimals")).outcome == STALLED
+    assert driver.run(as_floats(whole, "decimals")).outcome == STALLED
     assert "within 107 observations" in driver.plan.note
 
 
@@ -70,8 +70,8 @@ def test_screening_where_the_variance_grows_with_the_mean(growth):
     sizes = []
     for scale in (0.2, 0.45, 0.6, 0.9):
         x = means + scale * means**growth * noise
-        sizes.append(len(wanted := screened(x, 0.9)))
-        assert Driver("subset", k, 0.9, n=12).run(x).alive == wanted
+        sizes.append(len(expected := screened(x, 0.9)))
+        assert Driver("subset", k, 0.9, n=12).run(x).alive == expected
     assert sizes == sorted(sizes)
     assert 1 < sizes[0] < k
 
@@ -81,5 +81,5 @@ def test_screening_where_the_variance_grows_with_the_mean(growth):
 def test_screening_among_many(name, kind):
     whole = draw(kind, 120, 1500, np.random.default_rng(0), spread=8)
     whole[1] = whole[whole[:, :12].sum(axis=1).argmax()]  # so that nsgs has a second stage
-    told = {"sizes": (9, 14) * 60} if name == "subset" else {"delta": 0.4, "n0": 12}
-    assert 1 < len(check(name, whole, kind, 0.75, **told).alive) < 120
+    params = {"sizes": (9, 14) * 60} if name == "subset" else {"delta": 0.4, "n0": 12}
+    assert 1 < len(check(name, whole, kind, 0.75, **params).alive) < 120

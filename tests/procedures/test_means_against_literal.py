@@ -9,30 +9,30 @@ from scipy import stats
 from msel._rules.protocol import MORE, STALLED, SUBSET
 from tests.procedures import literal_means as literal
 from tests.procedures.driver import FEEDS, Driver, table, windows
-from tests.procedures.samples import DENOMINATORS, KINDS, SCALES_AND_SHIFTS, draw, shown
+from tests.procedures.samples import DENOMINATORS, KINDS, SCALES_AND_SHIFTS, as_floats, draw
 
 LENGTHS = ("delta", "sigma", "standard_mean")
 
 
-def check(name, whole, kind, pstar, seed=0, options=None, **told):
+def check(name, whole, kind, pstar, seed=0, options=None, **params):
     """Every scale and shift, and every way of feeding, gives the one literal answer."""
     unit, options = DENOMINATORS[kind], options or {}
-    in_units = {key: value * unit if key in LENGTHS else value for key, value in told.items()}
+    in_units = {key: value * unit if key in LENGTHS else value for key, value in params.items()}
     answer = getattr(literal, name.removesuffix("++"))(whole, pstar, **in_units, **options)
-    wanted = np.array(answer.intervals, float).reshape(-1, 4)
+    expected = np.array(answer.intervals, float).reshape(-1, 4)
     outcomes, feeds = set(), itertools.cycle(FEEDS[seed % 6 :] + FEEDS[: seed % 6])
     for scale, shift in SCALES_AND_SHIFTS:
-        scaled = {key: value * scale if key in LENGTHS else value for key, value in told.items()}
+        scaled = {key: value * scale if key in LENGTHS else value for key, value in params.items()}
         if "standard_mean" in scaled:
             scaled["standard_mean"] += shift
         driver = Driver(name, len(whole), pstar, options, **scaled)
-        x = shown(whole[:, : max(answer.used) + 40], kind, scale, shift)
+        x = as_floats(whole[:, : max(answer.used) + 40], kind, scale, shift)
         for feed in itertools.islice(feeds, 2):
             result = driver.run(x, feed, seed)
             assert (result.used, result.alive) == (answer.used, answer.alive)
-            assert result.intervals[:, :2].tolist() == wanted[:, :2].tolist()
+            assert result.intervals[:, :2].tolist() == expected[:, :2].tolist()
             ends = result.intervals[:, 2:] / scale
-            assert np.allclose(ends, wanted[:, 2:] / unit, rtol=1e-8, atol=1e-8)
+            assert np.allclose(ends, expected[:, 2:] / unit, rtol=1e-8, atol=1e-8)
             outcomes.add(result.outcome)
     assert len(outcomes) == 1
     assert outcomes <= answer.choices
@@ -67,10 +67,10 @@ def test_standard(kind, known):
     for whole, pstar, n0, seed in cases(kind, [2, 2, 3, 3, 3, 4, 5, 5, 8, 20], 6000):
         standard = seed % len(whole)
         whole[standard] -= DENOMINATORS[kind] * (seed % 2)
-        told = {"delta": 0.6, "n0": n0, "standard": standard}
+        params = {"delta": 0.6, "n0": n0, "standard": standard}
         if known:
-            told["standard_mean"] = round(shown(whole[standard], kind).mean(), 2)
-        kept.add(check("standard", whole, kind, pstar, seed, **told).choices == {standard})
+            params["standard_mean"] = round(as_floats(whole[standard], kind).mean(), 2)
+        kept.add(check("standard", whole, kind, pstar, seed, **params).choices == {standard})
     assert kept == {False, True}
 
 
@@ -91,8 +91,8 @@ def test_kn(kind, update_every):
     name, options = ("kn++", {"update_every": update_every}) if update_every else ("kn", {})
     ks = [2, 2, 2, 3, 3, 3, 4, 5, 6, 9, 12, 17, 26, 40]
     for whole, pstar, n0, seed in cases(kind, ks, 3000):
-        told = {"delta": (0.21, 0.37)[seed % 2], "n0": n0, "crn": seed % 4 == 0}
-        check(name, whole, kind, pstar, seed, options | {"c": 1 + seed % 3}, **told)
+        params = {"delta": (0.21, 0.37)[seed % 2], "n0": n0, "crn": seed % 4 == 0}
+        check(name, whole, kind, pstar, seed, options | {"c": 1 + seed % 3}, **params)
 
 
 @pytest.mark.parametrize("update_every", [None, 3])
@@ -104,14 +104,14 @@ def test_kn_on_many_short_races(update_every):
     for run in range(200):
         whole = draw("continuous", 8, 400, rng, spread=1.5)
         answer = literal.kn(whole, 0.3, 0.4 * DENOMINATORS["continuous"], 3, **options)
-        result = driver.run(shown(whole, "continuous"), FEEDS[run % len(FEEDS)])
+        result = driver.run(as_floats(whole, "continuous"), FEEDS[run % len(FEEDS)])
         assert (result.used, {result.outcome}) == (answer.used, answer.choices)
 
 
 def test_kn_over_thousands_of_stages():
     kind = "decimals"
     whole = draw(kind, 3, 50_000, np.random.default_rng(1), spread=0.0)
-    x, delta = shown(whole, kind, shift=1e6), 0.016
+    x, delta = as_floats(whole, kind, shift=1e6), 0.016
     for name, options in (("kn", {}), ("kn++", {"update_every": 100, "c": 2})):
         answer = literal.kn(whole, 0.99, delta * DENOMINATORS[kind], 100, **options)
         result = Driver(name, 3, 0.99, options, delta=delta, n0=100).run(x, windows(333, 333))
@@ -143,7 +143,7 @@ def test_kn_extends_a_first_stage_in_which_a_difference_is_constant(
 
 @pytest.mark.parametrize("feed", FEEDS)
 def test_kn_keeps_asking_while_two_systems_move_together(feed):
-    x = shown(draw("decimals", 3, 60, np.random.default_rng(0)), "decimals")
+    x = as_floats(draw("decimals", 3, 60, np.random.default_rng(0)), "decimals")
     x[2] = x[0] + 0.7
     driver = Driver("kn++", 3, delta=0.1, n0=10)
     result = driver.run(x, feed)
@@ -163,7 +163,7 @@ def test_constant_systems_need_no_second_stage(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "told"),
+    ("name", "params"),
     [
         ("bechhofer", {"sigma": 1.0, "n": 4}),
         ("rinott", {"n0": 4}),
@@ -171,9 +171,9 @@ def test_constant_systems_need_no_second_stage(name):
         ("nm", {"n0": 4}),
     ],
 )
-def test_means_that_differ_only_by_rounding_are_tied(name, told):
+def test_means_that_differ_only_by_rounding_are_tied(name, params):
     x = np.array([[0.1, 0.2, 0.3, 0.7], [0.7, 0.3, 0.2, 0.1], [0.4, 0.4, 0.4, 0.1], [0.3] * 4])
-    found = Driver(name, 4, delta=10.0, **told).frequencies(x, 600)
+    found = Driver(name, 4, delta=10.0, **params).frequencies(x, 600)
     assert found[:3] == pytest.approx(1 / 3, abs=4.5 * np.sqrt(2 / 9 / 600))
     assert found[3] == 0
 
@@ -185,12 +185,12 @@ def test_tukey_agrees_with_scipy(sizes):
     theirs = stats.tukey_hsd(*groups).confidence_interval(0.9)
     ours = Driver("tukey", len(sizes), 0.9, sizes=sizes).run(table(groups)).intervals
     pairs = itertools.combinations(range(len(sizes)), 2)
-    wanted = [(i, j, theirs.low[i, j], theirs.high[i, j]) for i, j in pairs]
-    assert ours == pytest.approx(np.array(wanted), abs=1e-6)
+    expected = [(i, j, theirs.low[i, j], theirs.high[i, j]) for i, j in pairs]
+    assert ours == pytest.approx(np.array(expected), abs=1e-6)
 
 
 @pytest.mark.parametrize(
-    ("name", "told"),
+    ("name", "params"),
     [
         ("bechhofer", {"sigma": 1.0, "delta": 10.0, "n": 3}),
         ("rinott", {"delta": 10.0, "n0": 3}),
@@ -201,9 +201,9 @@ def test_tukey_agrees_with_scipy(sizes):
         ("gupta", {"n": 3}),
     ],
 )
-def test_a_huge_penalty_does_not_blur_the_other_means(name, told):
+def test_a_huge_penalty_does_not_blur_the_other_means(name, params):
     x = np.array([[-1e20] * 3, [1.0, 1.1, 1.2], [9.0, 9.2, 9.1], [2.0, 2.1, 2.2]])
-    driver = Driver(name, 4, **told)
+    driver = Driver(name, 4, **params)
     for seed in range(8):
         result = driver.run(x, seed=seed)
         assert (result.alive if result.outcome == SUBSET else {result.outcome}) == {2}

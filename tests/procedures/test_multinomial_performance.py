@@ -123,9 +123,9 @@ def test_the_two_tie_rules_differ_on_bernoulli_data():
         split += chance * (0 in leaders) / len(leaders)
     exact = {"random": 1.2 / 2.2 + gained, "split": split}
     assert exact == pytest.approx({"random": 0.5568, "split": 0.5682}, abs=5e-5)
-    for ties, wanted in exact.items():
+    for ties, expected in exact.items():
         grid = {"k": 2, "n": 2, "theta": 1.2, "distribution": "bernoulli"}
-        assert_chance(cell({"name": "avc", "ties": ties}, 400_000, **grid), wanted)
+        assert_chance(cell({"name": "avc", "ties": ties}, 400_000, **grid), expected)
 
 
 def test_the_approximations_two_directions():

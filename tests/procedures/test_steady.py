@@ -37,8 +37,8 @@ def test_the_estimators_worked_example(estimator, variance, freedom):
     assert literal_steady.estimate(y, estimator, 8) == pytest.approx((variance, freedom))
     options = {"estimator": estimator, "batch": 8}
     found = Driver("rinott+", 2, options=options, delta=1e-4, n0=26).run([y, y + 1e6])
-    wanted = (rinott_constant(2, 0.95, freedom + 1) / 1e-4) ** 2 * variance
-    assert found.target == pytest.approx([wanted] * 2, rel=2e-7)
+    expected = (rinott_constant(2, 0.95, freedom + 1) / 1e-4) ** 2 * variance
+    assert found.target == pytest.approx([expected] * 2, rel=2e-7)
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
@@ -49,10 +49,10 @@ def test_kn_against_its_definition(name, delta, estimator):
         driver = Driver(name, k, 0.9, {"estimator": estimator, "batch": m}, delta=delta, n0=n0)
         for seed in range(3):
             x = runs(seed, k, 30_000)
-            wanted = literal_steady.kn(x, 0.9, delta, n0, estimator, m, name == "kn++")
-            longest = max(longest, max(wanted[1]) / n0)
+            expected = literal_steady.kn(x, 0.9, delta, n0, estimator, m, name == "kn++")
+            longest = max(longest, max(expected[1]) / n0)
             for feed in FEEDS if seed == 0 else FEEDS[:1]:
-                assert driver.run(x, feed)[:2] == wanted
+                assert driver.run(x, feed)[:2] == expected
     assert name == "kn+" or longest > 32  # so blocks were merged twice
 
 
@@ -82,22 +82,22 @@ def test_a_zero_variance_doubles_the_first_stage(name, estimator):
     driver = Driver(name, 3, 0.9, {"estimator": estimator}, delta=0.2, n0=20)
     assert driver.run(x[:, :45]).target == [80] * 3
     for feed in FEEDS:
-        wanted = literal_steady.kn(x, 0.9, 0.2, 80, estimator, 5, name == "kn++")
-        assert driver.run(x, feed)[:2] == wanted
+        expected = literal_steady.kn(x, 0.9, 0.2, 80, estimator, 5, name == "kn++")
+        assert driver.run(x, feed)[:2] == expected
 
 
-@pytest.mark.parametrize(("name", "told"), [("rinott", {}), ("kn", {}), ("kn", {"crn": True})])
+@pytest.mark.parametrize(("name", "params"), [("rinott", {}), ("kn", {}), ("kn", {"crn": True})])
 @pytest.mark.parametrize("k", [2, 5, 12])
-def test_batches_of_one_are_the_plain_procedure(name, told, k):
-    options = {"c": 2} if told else {}
-    plain = Driver(name, k, options=options, delta=0.4, n0=10, **told)
+def test_batches_of_one_are_the_plain_procedure(name, params, k):
+    options = {"c": 2} if params else {}
+    plain = Driver(name, k, options=options, delta=0.4, n0=10, **params)
     options |= {"estimator": "bm", "batch": 1}
-    batched = Driver(f"{name}+", k, options=options, delta=0.4, n0=10, **told)
+    batched = Driver(f"{name}+", k, options=options, delta=0.4, n0=10, **params)
     for seed in range(20):
         x = runs(seed, k)
-        wanted, found = plain.run(x), batched.run(x, FEEDS[seed % len(FEEDS)])
-        assert found[:3] == wanted[:3]
-        assert found.intervals == pytest.approx(wanted.intervals)
+        expected, found = plain.run(x), batched.run(x, FEEDS[seed % len(FEEDS)])
+        assert found[:3] == expected[:3]
+        assert found.intervals == pytest.approx(expected.intervals)
 
 
 def assert_check_value(procedure, grid, pcs, pcs_se, en, en_se, macroreps):

@@ -18,7 +18,7 @@ def optimist(count, mean, variance, bonus=2.0):
 
 
 @msel.allocation
-def told(remaining, count, index=0):
+def fixed_choice(remaining, count, index=0):
     return index if remaining > 10 else np.argmin(count)
 
 
@@ -46,24 +46,24 @@ def test_it_has_batches_stops_and_one_path():
 def test_the_first_place_is_a_random_system():
     """It alone gets all 60 further runs, so PCS depends on whether it is the best."""
     problem = {"label": "two", "means": [0.5, 0], "sds": [3, 0.1]}
-    found = cell(told, problem=[problem], budget=74, n0=2)
+    found = cell(fixed_choice, problem=[problem], budget=74, n0=2)
     chances = [stats.norm.cdf(0.5 / np.sqrt(9 / n + 0.01 / (74 - n))) for n in (62, 12)]
     assert_chance(found, np.mean(chances))
 
 
 def test_one_that_reads_the_budget_gets_a_run_for_each():
-    cube = msel.sweep([told], {"k": 3, "delta": 0.3, "budget": [45, 90]}, macroreps=500)
-    assert cube.pcs.squeeze()[0] == cell(told, 500, k=3, delta=0.3, budget=45).pcs
+    cube = msel.sweep([fixed_choice], {"k": 3, "delta": 0.3, "budget": [45, 90]}, macroreps=500)
+    assert cube.pcs.squeeze()[0] == cell(fixed_choice, 500, k=3, delta=0.3, budget=45).pcs
     with pytest.raises(ValueError, match="takes remaining, so it needs a budget"):
-        msel.select(DATA, told, stop="pgs", delta=1)
+        msel.select(DATA, fixed_choice, stop="pgs", delta=1)
 
 
 @pytest.mark.parametrize("index", [-1, 3])
 def test_an_index_out_of_range_is_an_error(index):
-    with pytest.raises(ValueError, match="'told' returned an index outside"):
-        msel.select(DATA, told, budget=99, n0=3, index=index)
-    with pytest.raises(msel.RunError, match="'told' returned an index outside"):
-        cell({"name": told, "index": index}, 10, k=3, delta=1, budget=99)
+    with pytest.raises(ValueError, match="'fixed-choice' returned an index outside"):
+        msel.select(DATA, fixed_choice, budget=99, n0=3, index=index)
+    with pytest.raises(msel.RunError, match="'fixed-choice' returned an index outside"):
+        cell({"name": fixed_choice, "index": index}, 10, k=3, delta=1, budget=99)
 
 
 @pytest.mark.slow
@@ -160,7 +160,7 @@ def old_spender(samples, budget=10):
     return _even(samples, budget // 2)
 
 
-def test_a_procedure_is_told_the_budget():
+def test_a_procedure_is_given_the_budget():
     grid = {"k": 2, "delta": 1}
     entries = [spender, old_spender, {"name": old_spender, "budget": 6, "label": "own"}]
     found = msel.sweep(entries, grid | {"budget": 30}, macroreps=2)
@@ -177,7 +177,7 @@ def test_tuning_turns_the_named_effort():
 
     grid = {"k": 2, "delta": 0.5, "pstar": 0.8}
     found = msel.sweep([msel.procedure(sized, effort="size")], grid, macroreps=500, tune=True)
-    wanted = 4 * (stats.norm.ppf(0.8) / 0.5) ** 2
-    assert abs(found.en_tuned.item() - wanted) <= 2 + 4.5 * found.en_tuned_se.item()
+    expected = 4 * (stats.norm.ppf(0.8) / 0.5) ** 2
+    assert abs(found.en_tuned.item() - expected) <= 2 + 4.5 * found.en_tuned_se.item()
     with pytest.raises(ValueError, match="cannot be 'text'; choose from: size"):
         msel.procedure(sized, effort="text")

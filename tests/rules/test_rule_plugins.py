@@ -128,7 +128,10 @@ def test_the_order_of_the_systems_gives_no_advantage():
     assert_chance(cell(misbehave, 2000, **GRID), 1 / 4)
 
 
-@pytest.mark.parametrize(("rule", "params"), [(plain_kn, {"delta": 0.3}), (at_random, {})])
+@pytest.mark.parametrize(
+    ("rule", "params"),
+    [(plain_kn, {"delta": 0.3}), pytest.param(at_random, {}, marks=pytest.mark.slow)],
+)
 def test_a_rule_gives_the_same_answer_uncompiled(rule, params):
     before = np.random.get_state()[1].copy()
     compiled, plain = (runner_for(rule, each, **params) for each in (True, False))
@@ -137,6 +140,7 @@ def test_a_rule_gives_the_same_answer_uncompiled(rule, params):
     assert (np.random.get_state()[1] == before).all()
 
 
+@pytest.mark.slow
 def test_an_allocation_rule_runs_uncompiled_too(monkeypatch):
     @msel.allocation
     def widest(count, variance):
@@ -184,6 +188,24 @@ def test_a_failure_in_a_sweep_names_the_line_and_the_macroreplication():
         msel.sweep([{"name": misbehave, "how": 1}], GRID, macroreps=1000, seed=1, cores=1)
     failing = experiment_of({"name": misbehave, "how": 1}, **GRID)
     assert np.concatenate(failing.run_observations(1, 0, 1000, run).samples)[0] > 2.0
+
+
+@pytest.mark.slow
+def test_a_rule_may_leave_its_end_to_the_cap_but_not_return_nothing():
+    @msel.rule
+    def endless(sim):
+        while True:
+            sim.draw(0)
+
+    @msel.rule
+    def gives_up(sim):
+        if sim.draw(0) > 0:
+            return 0
+        return None
+
+    assert cell(endless, 10, max_observations=50, **GRID).en == 50
+    with pytest.raises(msel.RunError, match="'gives-up' returned None"):
+        cell(gives_up, 100, **GRID)
 
 
 def draws_by_mask(sim, k):

@@ -1,9 +1,12 @@
 """An `@msel.rule` on the workers of a Dask client."""
 
 import numpy as np
+import pytest
 
 import msel
 from msel._decide.run.fetching import Fetcher
+
+pytestmark = pytest.mark.slow
 
 
 @msel.rule
