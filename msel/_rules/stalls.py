@@ -49,6 +49,14 @@ def _rounding(x: Floats) -> Floats:
     return 16 * EPSILON * abs(x).max(axis=-1)
 
 
+def _variation(gaps: Floats) -> Floats:
+    """Return the standard deviation of differences, which is what the rules compare with rounding.
+
+    By their range, a pair could vary too much to be twins, but too little for the rule to go on.
+    """
+    return (gaps - gaps[..., :1]).std(axis=-1)
+
+
 def find_twins(
     x: Floats, have: Ints, order: list[int], delta: float, spread: float
 ) -> Iterator[Twins]:
@@ -64,15 +72,14 @@ def find_twins(
         if first in removed:
             continue
         bounds = np.maximum(noise[position], noise[position + 1 :])
-        for step in np.flatnonzero(
-            np.ptp(common[position + 1 :] - common[position], axis=1) <= bounds
-        ):
+        for step in np.flatnonzero(_variation(common[position + 1 :] - common[position]) <= bounds):
             second = order[position + 1 + step]
             rows = int(min(have[first], have[second]))
             gaps = x[first, :rows] - x[second, :rows]
-            if removed & {first, second} or np.ptp(gaps) > 2 * bounds[step]:
+            if removed & {first, second} or _variation(gaps) > 2 * bounds[step]:
                 continue
-            lead = float(gaps[0]) if abs(gaps[0]) > bounds[step] else 0.0
+            lead = float(np.median(gaps))
+            lead = lead if abs(lead) > bounds[step] else 0.0
             kept, other = (first, second) if lead >= 0 else (second, first)
             is_certain = _is_too_varied_for_chance(x[kept, :rows], pairs) or (
                 lead == 0 and rows > enough
@@ -85,7 +92,7 @@ def find_twins(
 
 def _is_constant(first: Floats, second: Floats) -> bool:
     """Return whether the difference of two samples is constant, to within rounding."""
-    return bool(np.ptp(first - second) <= max(_rounding(first), _rounding(second)))
+    return bool(_variation(first - second) <= max(_rounding(first), _rounding(second)))
 
 
 def _p_value(winner: Floats, loser: Floats, delta: float, batch: int) -> float:

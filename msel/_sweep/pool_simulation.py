@@ -34,6 +34,10 @@ class _TaskResult(NamedTuple):
     made: list[Replications]  # for each part that the task had time to start
     seconds: float
 
+    @property
+    def size(self) -> int:
+        return sum(each.size for each in self.made)
+
 
 @dataclass(frozen=True)
 class _Job:
@@ -84,6 +88,7 @@ class _Driver:
     def run(self, workers: Pool, progress: Progress) -> None:
         submit, threads, count_at = workers.bind(self._job), 0, 0.0
         running: dict[Future[_TaskResult], list[_Part]] = {}
+        warm_up: set[Future[_TaskResult]] = set()  # they import and compile, so set no pace
         progress.expect(self._left)
         # After a failure, the tasks that are under way still finish, so that their work is kept.
         while running or (self._backlog and not self._failure):
@@ -94,17 +99,21 @@ class _Driver:
                 share = -(-self._left // max(1, threads))
                 parts = _take(self._backlog, min(self._task_size, share))
                 running[submit(parts, 2 * self._task_seconds)] = parts
-            before, seconds = self._left, 0.0
+            warm_up = warm_up or set(running)
+            count, seconds = 0, 0.0
             for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
-                seconds += self._collect(future, running.pop(future))
-            progress.advance(before - self._left, seconds, threads)
+                result = self._collect(future, running.pop(future))
+                if future not in warm_up:
+                    count, seconds = count + result.size, seconds + result.seconds
+            progress.advance(count, seconds, threads)
+        progress.expect(self._left)
         if self._failure:
             raise RunError(self._failure)
 
-    def _collect(self, future: Future[_TaskResult], parts: list[_Part]) -> float:
-        """Store what a task has made, put the rest back, and return the task's seconds."""
+    def _collect(self, future: Future[_TaskResult], parts: list[_Part]) -> _TaskResult:
+        """Store what a task has made, put the rest back, and return the task's result."""
         try:
-            made, seconds = future.result()
+            made, seconds = result = future.result()
         except Exception as error:  # the task was lost, for example because it crashes every worker
             index, numbers = parts[0]
             self._failure = self._failure or (
@@ -112,7 +121,7 @@ class _Driver:
                 f"{self._job.requests[index].design.label} in replication {numbers.start + 1:,} "
                 f"was lost: {type(error).__name__}: {error}"
             )
-            return 0.0
+            return _TaskResult([], 0.0)
         segments, unmade = [], []
         for (index, numbers), (size, outputs, failure) in zip(parts, made, strict=False):
             design = self._job.requests[index].design
@@ -122,10 +131,10 @@ class _Driver:
         self._backlog.extendleft(reversed(unmade + parts[len(made) :]))
         self._before_saving()
         self._stock.add(segments)
-        count = sum(each.size for each in made)
-        self._left -= count
-        self._task_size = max(1, int(count * min(_GROWTH, self._task_seconds / (seconds + 1e-9))))
-        return seconds
+        self._left -= result.size
+        growth = min(_GROWTH, self._task_seconds / (seconds + 1e-9))
+        self._task_size = max(1, int(result.size * growth))
+        return result
 
 
 def simulate_missing(
@@ -172,11 +181,11 @@ def estimate_seconds(stock: SimulatorStock) -> float | None:
 
     def trial() -> None:
         for size, seconds in ((1, 0.0), (1, _TRIAL_SECONDS), (50, _TRIAL_SECONDS)):  # warm up first
-            made, seconds = job([(i, job.requests[i].numbers[:size]) for i in spread], seconds)
-            if made[-1].failure:
-                return timings.clear()
-            timings.append(seconds / sum(each.size for each in made))
-        return None
+            result = job([(i, job.requests[i].numbers[:size]) for i in spread], seconds)
+            if result.made[-1].failure:
+                timings.clear()
+                return
+            timings.append(result.seconds / result.size)
 
     thread = threading.Thread(target=trial, daemon=True)  # so that a slow call can be abandoned
     with redirect_stdout(io.StringIO()):

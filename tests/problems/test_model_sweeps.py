@@ -218,3 +218,16 @@ def test_a_rule_that_cannot_separate_the_best_twins_gets_a_note():
     grid = {"problem": BEST_TWINS, "delta": 1}
     cell = msel.sweep(["biz"], grid, macroreps=2, max_observations=500)
     assert "systems 1 and 2 has zero variance" in cell.note.item()
+
+
+def nearly_identical(design, rng):
+    """Designs 0 and 1 differ now and then, by a few dozen units in the last place."""
+    value, is_off = 1.5 + 0.1 * rng.random(), rng.random() < 0.05
+    return value + (40 * 2.0**-52 * is_off if design == 1 else 0.0)
+
+
+def test_outputs_that_are_identical_to_rounding_stall_nothing():
+    problem = {"model": nearly_identical, "designs": [0, 1], "crn": True, "pool": 1000}
+    grid = {"problem": problem, "delta": 0.01}
+    cube = msel.sweep(["kn", "kt", "fhn"], grid, macroreps=30, max_observations=2000)
+    assert not cube.truncated.any()
