@@ -114,6 +114,24 @@ def test_a_replay_has_the_problems_own_sign(problem):
     assert list(again.means.values()) == pytest.approx(truth, abs=4.5 * 0.3 / 400**0.5)
 
 
+@pytest.mark.parametrize(
+    "problem",
+    [
+        {"means": [1, 1, 0], "sds": [0, 0, 1]},  # the sweep waits until the cap
+        {"means": [1, 1, 0], "cov": [[1, 1, 0], [1, 1, 0], [0, 0, 1]]},  # it removes a twin
+    ],
+    ids=["constant", "twins"],
+)
+@pytest.mark.slow
+def test_a_replay_treats_a_stall_as_the_sweep_did(problem):
+    cube = msel.sweep(["kn++"], {"problem": problem, "delta": 1}, macroreps=3, max_observations=900)
+    runs = msel.runs(cube).squeeze()
+    for run in range(3):
+        again = msel.replay(cube, run)
+        assert (again.selected is None) == ("sds" in problem)
+        assert [*map(len, again.observations.values())] == runs["count"][run].values.tolist()
+
+
 def test_paired_procedures_see_the_same_observations(simulate, tmp_path):
     sweep = {"procedures": ["kn", "rinott"], "grid": GRID, "macroreps": 20, "paired": True}
     simulate(sweep)
