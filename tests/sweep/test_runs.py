@@ -209,7 +209,10 @@ def test_objects_among_the_options_are_passed_in_again():
         msel.runs(cube, plugins=[by, square])
 
 
-@pytest.mark.parametrize("kind", ["procedure", "allocation", "rule"])
+@pytest.mark.parametrize(
+    "kind",
+    ["procedure", *(pytest.param(each, marks=pytest.mark.slow) for each in ("allocation", "rule"))],
+)
 def test_a_plugin_prints_and_stops_only_in_the_replayed_run(kind, capsys, monkeypatch):
     def procedure(samples):
         if not len(samples[0]):
