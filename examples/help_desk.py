@@ -40,4 +40,4 @@ def stays(desk: tuple[int, float], rng: np.random.Generator) -> Iterator[float]:
 
 if __name__ == "__main__":
     # The desk starts empty, which flatters the first callers' times.
-    print(msel.run(stays, DESKS, "kn+", delta=0.3, n0=2000, warmup=200, minimize=True, rng=1))
+    print(msel.run(stays, DESKS, "kn+", delta=0.3, n0="auto", warmup=200, minimize=True, rng=1))

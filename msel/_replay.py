@@ -19,6 +19,7 @@ from msel._decide.result import Selection
 from msel._decide.rule_runner import RuleRunner
 from msel._decide.system_names import SystemNames
 from msel._exact.checks import whole
+from msel._rules import first_stage
 from msel._rules.protocol import RuleState
 from msel._simulation.experiment import Experiment, RunObservations
 from msel._sweep import restore
@@ -34,11 +35,14 @@ class _Replayer(RuleRunner):
         self._observed, self._is_bernoulli = observed, experiment.truth.is_bernoulli
         self._resolves_stalls = experiment.truth.resolves_stalls
         settings, minimize = experiment.settings, experiment.problem.minimize
+        settings = first_stage.grown(experiment.procedure, settings, observed.samples)
         names: list[Hashable] = list(range(settings.k))
         systems = SystemNames(names, names, names, list(map(str, names)), settings.standard)
         parameters: dict[str, Any] = {
             name: value for name in ("delta", "sigma") if (value := getattr(settings, name))
         }
+        if settings.auto_n0:
+            parameters["n0"] = first_stage.AUTO
         if (mean := settings.standard_mean) is not None:
             parameters["standard_mean"] = self._is_bernoulli - mean if minimize else mean
         request = SelectionRequest(

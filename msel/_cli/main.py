@@ -24,6 +24,13 @@ def _cores(text: str) -> int | None:
     return None if text == "all" else int(text)
 
 
+def _n0(text: str) -> int | str:
+    try:
+        return "auto" if text.lower() == "auto" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give a whole number, or auto, not {text!r}") from None
+
+
 def _add_promise(parser: argparse.ArgumentParser, **of_sigma: Any) -> None:
     add = parser.add_argument_group("what to promise").add_argument
     add("--pstar", type=float, default=0.95, help="the chance of a correct selection (0.95)")
@@ -31,7 +38,12 @@ def _add_promise(parser: argparse.ArgumentParser, **of_sigma: Any) -> None:
     add("--theta", type=float, help="the smallest ratio of win probabilities that matters")
     add("--odds-ratio", type=float, help="the smallest odds ratio that matters, for 0/1 data")
     add("--sigma", help="the standard deviation of an observation", **of_sigma)
-    add("--n0", type=int, help="the size of the first stage (10; 1,000 for long runs)")
+    add(
+        "--n0",
+        type=_n0,
+        metavar="N|auto",
+        help="the first stage; auto grows it to suit the data (10; 1,000 for long runs)",
+    )
 
 
 def _add_plan(parser: argparse.ArgumentParser) -> None:
@@ -126,7 +138,7 @@ def _add_advise(parser: argparse.ArgumentParser) -> None:
     add("--pstar", type=float, default=0.95, help="the chance of a correct selection (0.95)")
     add("--stages", choices=("one", "two", "any"), default="any", help="the most batches (any)")
     add("--proved", action="store_true", help="only procedures with an exact guarantee")
-    add("--n0", type=int, help="the size of the first stage (10, or more if that is too few)")
+    add("--n0", type=_n0, metavar="N|auto", help="try only this first stage")
     _add_reading(parser)
 
 

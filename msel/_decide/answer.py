@@ -7,11 +7,18 @@ import numpy as np
 
 from msel._base.arrays import Floats, Ints
 from msel._base.prose import abridged, listing
-from msel._decide import data_notes, forecast, guarantee, independence, win_errors
+from msel._decide import (
+    data_notes,
+    forecast,
+    guarantee,
+    independence,
+    short_first_stage,
+    win_errors,
+)
 from msel._decide.request import SelectionRequest
 from msel._decide.result import Interval, Selection, Status
 from msel._decide.rule_runner import RuleRunner
-from msel._rules.declaration import Assumption
+from msel._rules import first_stage
 from msel._rules.protocol import BEST_OTHER, INTERVALS, STALLED, SUBSET, notices
 
 _STATUS: dict[int, Status] = {SUBSET: "subset", INTERVALS: "intervals"}
@@ -124,12 +131,6 @@ def _notes_on_data(
     """Yield warnings about the data that leave the guarantee standing."""
     request, names = runner.request, runner.systems.names
     procedure, by_wins = request.procedure, request.procedure.goal == "wins"
-    is_exact = Assumption.NORMAL_OR_BINARY in procedure.assumptions and guarantee.are_two_valued(
-        data
-    )
-    if "n0" in procedure.needs and procedure.goal == "mean" and not is_exact:
-        rows = min(filter(None, used.tolist()), default=0) if runner.plan.is_fixed else 0
-        yield data_notes.short_first_stage(data, rows or runner.settings.n0)
     if procedure.goal == "mean":
         yield from data_notes.about_values(data, request.minimize)
     if runner.outcome >= 0 and runner.have.min() >= (batch := runner.plan.batch):
@@ -146,12 +147,20 @@ def _notes_on_data(
             )
 
 
+def _has_first_stage(runner: RuleRunner) -> bool:
+    return bool(runner.have[first_stage.sampled(runner.settings)].min() >= runner.settings.n0)
+
+
 def _notes_on_procedure(runner: RuleRunner, used: dict[Hashable, Floats]) -> Iterator[str | None]:
     request, name = runner.request, runner.request.procedure.name
     if request.ignored:
         yield f"{name} does not use {listing(request.ignored)}."
     if request.replaces:
         yield f"{request.replaces} needs independent systems, so {name} ran in its place."
+    if runner.settings.auto_n0:
+        size = f"{runner.settings.n0:,} observations of each system"
+        state = "is {}" if _has_first_stage(runner) else "needs at least {}, and may grow again"
+        yield f"The automatic first stage {state.format(size)}."
     if runner.plan.note:
         yield f"{name}: {runner.plan.note}."
     yield from _notes_on_stalls(runner)
@@ -199,6 +208,8 @@ def _flaws(
     own_flaw = (
         f"the {units} are not independent, as {sign.evidence}" if sign.is_conclusive else None
     )
+    if own_flaw and request.procedure.is_for_long_runs:
+        own_flaw += f". {sign.advice.removesuffix('.')}"
     return next(iter(known), own_flaw), notes
 
 
@@ -226,7 +237,12 @@ def answer(
     data = {name: samples[i] for name, i in order.items()}
     flaw, flaw_notes = _flaws(request, data, flaws, runner.plan.batch)
     new_notes = [*_notes_on_procedure(runner, used_samples), *flaw_notes]
-    new_notes += [] if counts or flaw else _notes_on_data(runner, data, used)
+    if not (counts or flaw):
+        finding = short_first_stage.check(request, runner.settings, runner.plan, data)
+        new_notes += [finding.note if finding else None, *_notes_on_data(runner, data, used)]
+        flaw = finding.reason if finding else None
+        if runner.settings.auto_n0 and not (runner.plan.budget or _has_first_stage(runner)):
+            flaw = f"{request.procedure.name} decided before its first stage was complete"
     if runner.is_open:
         status: Status = "needs-more"
         statement, guaranteed = "No guarantee yet: the procedure has not run to its end.", False

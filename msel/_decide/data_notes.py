@@ -11,47 +11,10 @@ from msel._base.prose import abridged
 
 Data = Mapping[Hashable, Floats]
 
-_SKEW_LEVEL, _CONTRADICTION_LEVEL = 0.01, 1e-3
-_ROWS_PER_SQUARED_SKEW = 25  # Cochran's rule, for a mean to be nearly normal
-_MIN_VALUES, _DOMINANT_SHARE, _ENOUGH_EVENTS = 5, 0.8, 5
+_CONTRADICTION_LEVEL = 1e-3
+_MIN_VALUES = 5
 _LIMIT_TOLERANCE = 0.001  # a run that is stopped at a time limit overshoots it a little
 _MIN_AT_LIMIT, _NEIGHBOURS = 3, 10
-
-
-def _skewness(x: Floats) -> float:
-    scaled = (x - x.mean()) / np.ptp(x)
-    return float((scaled**3).mean() / scaled.var() ** 1.5)
-
-
-def short_first_stage(data: Data, first_stage: int) -> str | None:
-    """Warn of rare events or skew, which make a short first stage underestimate the variance."""
-    samples = {name: x for name, x in data.items() if len(x) >= _MIN_VALUES}
-    risk = f"A first stage of {first_stage:,} can miss them, and then the PCS falls far below P*"
-    for name, x in samples.items():
-        repeats = int(np.unique(x, return_counts=True)[1].max())
-        if (
-            repeats >= _DOMINANT_SHARE * len(x)
-            and (1 - repeats / len(x)) * first_stage < _ENOUGH_EVENTS
-        ):
-            return (
-                f"{name} has one value in {repeats:,} of {len(x):,} rows, so any others are rare "
-                f"events. {risk}: raise n0 until each system shows several."
-            )
-    skews = {name: _skewness(x) for name, x in samples.items() if np.ptp(x)}
-    if not skews:
-        return None
-    sizes = np.array([len(samples[name]) for name in skews])
-    scores = np.array([*skews.values()]) / np.sqrt(6 * (sizes - 2) / ((sizes + 1) * (sizes + 3)))
-    is_shared = special.ndtr(-abs(scores.sum()) / math.sqrt(len(scores))) < _SKEW_LEVEL / 4
-    is_individual = special.ndtr(-abs(scores).max()) < _SKEW_LEVEL / (20 * len(scores))
-    name = max(skews, key=lambda each: abs(skews[each]))
-    enough = math.ceil(_ROWS_PER_SQUARED_SKEW * skews[name] ** 2)
-    if (is_shared or is_individual) and abs(skews[name]) > 1 and first_stage < enough:
-        return (
-            f"{name} is strongly skewed ({skews[name]:.1f}), with a few extreme values. {risk}: "
-            f"raise n0 to about {enough:,}, or average batches of replications."
-        )
-    return None
 
 
 def _count_at_limit(x: Floats, limit: float) -> int:

@@ -11,12 +11,17 @@ from msel._base.arrays import Floats
 from msel._base.prose import listing
 from msel._decide.request import SelectionRequest
 from msel._problems.solved_problem import ROUNDING
+from msel._rules import first_stage
 from msel._rules.declaration import SELECTS_BY_THETA, Assumption, Procedure, Settings
 
 # The chance that data which meet an assumption are taken to contradict it.
 _FALSE_ALARM = 1e-6
 _ENOUGH_TO_SEE_REPEATS = 5
 _NEGLIGIBLE = 0.01  # as a share of delta
+AUTO_FLAG = 'n0="auto" (--n0 auto)'
+_NORMALITY = (Assumption.NORMAL.value, Assumption.NORMAL_OR_BINARY.value)
+_NO_HIDDEN_EVENT = "no important event too rare to show in the first stage"
+_BY_SIMULATION = " The data choose the first stage, so this is checked by simulation, not proved."
 
 Used = Mapping[Hashable, Floats]
 
@@ -40,8 +45,12 @@ def promise(procedure: Procedure, settings: Settings, fewest: int = 0) -> str:
         instead = f" {procedure.promise.format(**vars(settings))}." if procedure.promise else ""
         return f"{procedure.name} comes with no guarantee.{instead}"
     of_rows = [] if procedure.is_for_long_runs else ["independence of replications"]
-    assumptions = listing([*assumed(procedure, settings.crn), *of_rows])
+    of_outputs = assumed(procedure, settings.crn)
     safe, sentence, offer = procedure.safe_size(settings), procedure.promise, ""
+    if settings.auto_n0:
+        of_outputs = [_NO_HIDDEN_EVENT, *(each for each in of_outputs if each not in _NORMALITY)]
+        offer = _BY_SIMULATION
+    assumptions = listing([*of_outputs, *of_rows])
     if safe and fewest >= safe:
         sentence = SELECTS_BY_THETA
     elif safe:
@@ -112,8 +121,12 @@ def _violations_in_data(request: SelectionRequest, used: Used) -> Iterator[str]:
     """Yield each assumption that the data clearly contradict, in the same form."""
     assumptions = request.procedure.assumptions
     by_signs = Assumption.NORMAL_OR_BINARY in assumptions
-    if Assumption.NORMAL in assumptions or (by_signs and not are_two_valued(used)):
-        yield from _normality_violations(used)
+    if request.parameters.get("n0") == first_stage.AUTO:
+        if not any(np.ptp(x) for x in used.values() if len(x)):
+            yield "that the first stage shows the outputs' noise, but none of them has varied"
+    elif Assumption.NORMAL in assumptions or (by_signs and not are_two_valued(used)):
+        remedy = f". Use {AUTO_FLAG} to allow for that" * first_stage.can_grow(request.procedure)
+        yield from (violation + remedy for violation in _normality_violations(used))
     if "sigma" in request.parameters:
         # Variances below the stated one, equal or not, leave the choice on the safe side.
         yield from _sigma_violations(used, request.parameters["sigma"])

@@ -21,7 +21,7 @@ _ROUNDING_OF_GAP = 1e-4  # the largest rounding error, relative to the gap betwe
 _PREFIX_LENGTH = 100  # this many mostly distinct values cannot recur by chance
 _FOR_LONG_RUNS = (
     "If each system's rows are one long run, use kn++ with an estimator, kn+ or rinott+, which "
-    "allow for that."
+    'allow for that, with n0="auto" (--n0 auto).'
 )
 _HASH_BASE = np.uint64(0x9E3779B97F4A7C15)
 
@@ -171,6 +171,11 @@ def _signs_of_dependence(data: Data, what: str = "values") -> Iterator[Sign]:
         )
 
 
+def are_dependent(data: Data) -> bool:
+    """Return whether some system's values plainly follow those before them."""
+    return any(sign.is_conclusive for sign in _signs_of_dependence(data))
+
+
 def batch_means(data: Data, size: int) -> dict[Hashable, Floats]:
     """Return each system's batch means, which replace replications in checks on long runs."""
     return {
@@ -196,11 +201,11 @@ def _signs_of_restarts(data: Data) -> Iterator[Sign]:
 def sign_in_long_runs(data: Data, batch: int) -> Sign | None:
     """Return the strongest sign in long runs, whose rows may be correlated but not batches."""
     advice = (
-        f"Batches of {batch:,} are too short for this output, or it has a warm-up or a trend, and "
-        "then the PCS can fall far below P*: raise n0 and the batch with it, or see warmup."
+        f"Batches of {batch:,} may be too short for this output, or it has a warm-up or a trend. "
+        'Lengthen them with n0="auto" (--n0 auto) or a larger n0, or see warmup.'
     )
     dependence = _signs_of_dependence(batch_means(data, batch), "batch means")
-    notes = [Sign(sign.evidence, False, advice) for sign in dependence]
+    notes = [sign._replace(advice=advice) for sign in dependence]
     signs = [*_signs_of_one_seed(data), *_signs_of_restarts(data), *notes]
     return max(signs, key=lambda sign: sign.is_conclusive, default=None)
 

@@ -100,7 +100,7 @@ def sample_size(procedure: Procedure, problem: Family, request: CellRequest) -> 
     experiment = design(procedure, procedure.resolve({}), problem, request, quick_only=True)
     plan = experiment.plan
     each = float(plan.size or 0) if plan.is_single_stage else math.nan
-    if math.isnan(each) and procedure.exact_size:
+    if math.isnan(each) and procedure.exact_size and not experiment.settings.auto_n0:
         with suppress(UndefinedError):  # past the limits of the exact method: simulate, and say so
             each = procedure.exact_size(experiment.settings, plan)
     total, basis = _simulate_size(experiment) if math.isnan(each) else (problem.k * each, "exact")

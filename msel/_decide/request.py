@@ -11,10 +11,9 @@ import numpy as np
 from msel._base.errors import InputError, unknown
 from msel._exact.checks import between, whole
 from msel._problems.problem import LARGEST
-from msel._rules import registry
+from msel._rules import first_stage, registry
 from msel._rules.declaration import (
     DEFAULT_PSTAR,
-    MAX_N0,
     MAX_SIZE,
     Assumption,
     OpaqueOption,
@@ -27,7 +26,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "theta": lambda value: between("theta", value, 1),
     "odds_ratio": lambda value: between("odds_ratio", value, 1),
     "sigma": lambda value: _sigma(value),
-    "n0": lambda value: whole("n0", value, 2, MAX_N0),
+    "n0": first_stage.checked,
     "standard": lambda value: value,
     "standard_mean": lambda value: between("standard_mean", value, -math.inf),
     "budget": lambda value: whole("budget", value, 1, 2**62),

@@ -9,6 +9,7 @@ from msel._base.errors import InputError, unknown
 from msel._base.prose import listing
 from msel._decide.request import SelectionRequest
 from msel._decide.system_names import SystemNames
+from msel._rules import first_stage
 from msel._rules.buffered_rule import BufferedRule
 from msel._rules.declaration import Settings
 
@@ -37,7 +38,8 @@ def settings_for(request: SelectionRequest, systems: SystemNames, n0: int = 0) -
         params["standard_mean"] *= -1
     crn = request.crn and "crn" in needs
     k, pstar, options = len(systems.names), request.pstar, request.options
-    return Settings(k, pstar, options, crn=crn, report_scores=True, **params)
+    params |= {"crn": crn, "report_scores": True}
+    return first_stage.new_settings(request.procedure, k, pstar, options, params)
 
 
 def extend_to_all_rows(

@@ -15,6 +15,7 @@ from msel._decide.result import Selection
 from msel._decide.rule_runner import RuleRunner, extend_to_all_rows, settings_for
 from msel._decide.system_names import name_systems
 from msel._inputs import reader_options
+from msel._rules import first_stage
 from msel._rules.declaration import DEFAULT_PSTAR, Procedure
 
 _FEWEST_FOR_A_VARIANCE = 2
@@ -30,7 +31,7 @@ def select(
     theta: float | None = None,
     odds_ratio: float | None = None,
     sigma: float | Mapping[Any, float] | None = None,
-    n0: int | None = None,
+    n0: int | Literal["auto"] | None = None,
     standard: Hashable | None = None,
     standard_mean: float | None = None,
     minimize: bool | None = None,
@@ -65,8 +66,8 @@ def select(
         The smallest difference of means, ratio of win probabilities or odds ratio that matters.
     sigma : float or mapping, optional
         The known standard deviation of an observation, for all systems or for each.
-    n0 : int, optional
-        The size of the first stage.
+    n0 : int or "auto", optional
+        The size of the first stage. "auto" grows it to suit skew, rare events or dependence.
     standard, standard_mean : optional
         For comparison with a standard: its name, its known mean, or both.
     minimize : bool
@@ -130,11 +131,17 @@ def decide(
     is_sized = request.procedure.output == "selection" or "delta" in request.procedure.needs
     if not (request.paired or request.crn or request.procedure.is_for_long_runs):
         data = unequal_rows.checked(data, minimize=request.minimize, sets_own_sizes=is_sized)
-    data = warm_up.deleted(data, warmup)
+    # A run finds its warm-up from its first stage, so its log must be read in the same way.
+    is_from_run = any(warm_up.is_auto(log.settings.get("warmup")) for log in logs)
+    searched = settings_for(request, systems).n0 if is_from_run else None
+    count, warm_up_notes = warm_up.length(data, warmup, searched)
+    data = warm_up.deleted(data, count, warm_up_notes)
     values = [data.values.get(name, np.empty(0)) for name in systems.names]
     rows = [int(np.sum(values))] if data.counts else [len(each) for each in values]
     n0 = 0 if is_sized else _FEWEST_FOR_A_VARIANCE
-    settings = extend_to_all_rows(request, settings_for(request, systems, n0), rows)
+    oriented = [-x if request.minimize else x for x in values]
+    settings = first_stage.grown(request.procedure, settings_for(request, systems, n0), oriented)
+    settings = extend_to_all_rows(request, settings, rows)
     runner, notes = RuleRunner(request, systems, settings), list(data.notes)
     if data.counts:
         runner.add_counts(np.concatenate(values))
@@ -147,5 +154,6 @@ def decide(
     runner.decide()
     result = answer(runner, notes, data.flaws, counts=data.counts, has_pilot=data.has_pilot)
     for log in logs:
-        result = log.history.qualify(result, {}, log.settings.get("warmup", 0))
+        logged = log.settings.get("warmup", 0)
+        result = log.history.qualify(result, {}, count if warm_up.is_auto(logged) else logged)
     return result

@@ -46,12 +46,18 @@ def _find_warm_up(runs: Mapping[Hashable, Floats]) -> tuple[int, list[str]]:
     ]:
         notes.append(
             f"The output of {listing(unsettled)} may not have settled: the warm-up takes "
-            f"{_UNSETTLED:.0%} of the run or more. Make the runs longer, and look for a trend."
+            f"{_UNSETTLED:.0%} of the rows searched, or more. Make the runs longer, or under "
+            "msel.run raise n0, and look for a trend."
         )
     return count, notes
 
 
-def _checked(warmup: object) -> int:
+def is_auto(warmup: object) -> bool:
+    return isinstance(warmup, str) and warmup.strip().lower() == "auto"
+
+
+def checked(warmup: object) -> int:
+    """Validate a warm-up that is not "auto"."""
     try:
         return whole("warmup", warmup, 0)
     except InputError:
@@ -60,24 +66,29 @@ def _checked(warmup: object) -> int:
         ) from None
 
 
-def deleted(data: Samples, warmup: object) -> Samples:
-    """Return the data without their warm-up: a number of observations, "auto", or None."""
+def length(data: Samples, warmup: object, searched: int | None = None) -> tuple[int, list[str]]:
+    """Return how many observations to delete, and notes. `warmup` is a number, "auto" or None.
+
+    "auto" looks at the first `searched` observations of each system, or by default at all.
+    """
     if warmup is None:
-        return data
+        return 0, []
     if data.counts:
         raise InputError("counts of wins have no order, so they have no warm-up to delete")
-    is_auto = isinstance(warmup, str) and warmup.strip().lower() == "auto"
-    count, notes = _find_warm_up(data.values) if is_auto else (_checked(warmup), [])
+    runs = {name: run[:searched] for name, run in data.values.items()}
+    count, notes = _find_warm_up(runs) if is_auto(warmup) else (checked(warmup), [])
     for name, run in data.values.items():
         if count and len(run) <= count:
             raise InputError(
-                f"a warm-up of {count:,} observations{', as MSER-5 finds,' * is_auto} would leave "
-                f"nothing of {name}, which has {len(run):,}"
+                f"a warm-up of {count:,} observations{', as MSER-5 finds,' * is_auto(warmup)} "
+                f"would leave nothing of {name}, which has {len(run):,}"
             )
     what = f"the first {count:,} observations" if count > 1 else "the first observation"
     summary = f"Deleted {what} of every system as warm-up." if count else "Deleted no observations."
-    return replace(
-        data,
-        values={name: run[count:] for name, run in data.values.items()},
-        notes=[*data.notes, " ".join([summary, *notes[:1]]), *notes[1:]],
-    )
+    return count, [" ".join([summary, *notes[:1]]), *notes[1:]]
+
+
+def deleted(data: Samples, count: int, notes: list[str]) -> Samples:
+    """Return the data without the first `count` observations of each system, with these notes."""
+    values = {name: run[count:] for name, run in data.values.items()}
+    return replace(data, values=values, notes=[*data.notes, *notes])

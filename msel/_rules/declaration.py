@@ -140,6 +140,7 @@ class Settings:
     standard_mean: float | None = stored("standard_mean", None)
     # If so, a rule must compute its scores, and not only the winner.
     report_scores: bool = stored("report_scores", False)
+    auto_n0: int = stored("auto_n0", 0)  # `first_stage.VERSION` if the data choose n0, or else 0
 
     @property
     def identity(self) -> list[tuple[str, Any]]:

@@ -33,6 +33,8 @@ def broken_assumptions(experiment: Experiment) -> list[str]:
         experiment.zone >= tolerance or truth.lead("mean") >= tolerance
     ):
         broken.append("a lead of tolerance")
+    if settings.auto_n0 and procedure.guarantee == "exact":
+        broken.append("a fixed first stage")
     if truth.is_serial and not procedure.is_for_long_runs:
         broken.append("independent replications")
     # Correlation can lower the true ratio of wins below the theta that was promised: if it is

@@ -16,8 +16,10 @@ from msel._exact.checks import require_informative
 from msel._problems.problem import Problem, solve
 from msel._problems.sampling import fill
 from msel._problems.solved_problem import Criterion, SolvedProblem
+from msel._rules import first_stage
 from msel._rules.declaration import Options, Plan, Procedure, Scenario, Settings
 from msel._rules.protocol import UNLIMITED
+from msel._simulation.auto_experiment import AutoExperiment
 from msel._simulation.experiment import Experiment
 
 MAX_OBSERVATIONS = 10**10  # expected in one macroreplication
@@ -32,7 +34,7 @@ class CellRequest:
     """A cell's settings other than its procedure and problem. A zero leaves the value to msel."""
 
     pstar: float
-    n0: int
+    n0: first_stage.N0
     n: int = 0
     cap: int = 0
     budget: int = 0
@@ -125,7 +127,8 @@ def _settings(
     values = {need: sources[need]() for need in procedure.needs if need in sources}
     values |= procedure.extra_settings(simulated, options) or {}
     rounded = {name: _rounded(value) for name, value in values.items()}
-    return Settings(len(nominal.location), request.pstar, options, **rounded)
+    k = len(nominal.location)
+    return first_stage.new_settings(procedure, k, request.pstar, options, rounded)
 
 
 @lru_cache(maxsize=2**12)
@@ -220,7 +223,7 @@ def design(
     magnitude = math.log10(_CAP_FACTOR * min(observations, MAX_OBSERVATIONS))
     default_cap = max(_LEAST_CAP, 10 ** math.ceil(magnitude))
     given_zone = getattr(request, _ZONES[procedure.criterion])
-    return Experiment(
+    experiment = Experiment(
         procedure,
         settings,
         plan,
@@ -234,6 +237,7 @@ def design(
         soft_cap=not (request.cap or isinstance(plan.rule, Kernel)),
         paired=request.paired or simulated.resolves_stalls,
     )
+    return AutoExperiment.of(experiment, _plan) if settings.auto_n0 else experiment
 
 
 def prepare(

@@ -2,11 +2,12 @@
 
 import json
 import math
+import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 import msel
 from msel._cli.main import main
@@ -36,14 +37,33 @@ def test_the_cheapest_that_holds_is_recommended_and_its_arguments_run():
     found = by_name(advice)
     best = found[advice.recommended]
     assert {"rinott", "nsgs", "nm", "kn", "kn++", "bechhofer"} <= found.keys()
-    assert best["pcs"] >= 0.95 - 2 * math.sqrt(0.95 * 0.05 / 2000) * (best["guarantee"] == "exact")
-    cheaper = [each for each in found.values() if each["en"] < best["en"]]
-    assert "biz" in [each["procedure"] for each in cheaper]  # which misses P* at this n0
-    assert all(each["pcs"] < 0.95 for each in cheaper)
+    assert (best["n0"], best["guarantee"]) == ("auto", "simulated")
+    assert best["pcs"] >= 0.95 - 2 * math.sqrt(0.95 * 0.05 / 2000)
+    assert best["en"] <= found["kn"]["en"]
     assert f"--procedure {advice.recommended} " in advice.command
     assert "fresh data" in advice.notes[-1]
     result = msel.run(lambda mean, rng: rng.normal(mean), [0, 3], rng=1, **advice.arguments)
     assert result.selected == 3
+    assert result.guarantee in " ".join(str(advice).split())
+
+
+def test_with_a_given_first_stage_the_cheapest_that_holds_wins():
+    advice = msel.advise(PILOT, delta=0.5, n0=10)
+    found = by_name(advice)
+    best = found[advice.recommended]
+    assert best["pcs"] >= 0.95 - 2 * math.sqrt(0.95 * 0.05 / 2000) * (best["guarantee"] == "exact")
+    cheaper = [each for each in found.values() if each["en"] < best["en"]]
+    assert "biz" in [each["procedure"] for each in cheaper]  # which misses P* at this n0
+    assert all(each["pcs"] < 0.95 for each in cheaper)
+
+
+def test_a_skewed_pilot_gets_a_longer_first_stage_or_no_probability():
+    skewed = dict(zip("abc", np.random.default_rng(5).lognormal(0, 1, (3, 200)), strict=True))
+    assert msel.advise(skewed, delta=1, proved=True).arguments["n0"] >= 30
+    advice = msel.advise(skewed, delta=0.5, n0=10)
+    assert by_name(advice)["kn"]["guarantee"] == "none"
+    assert by_name(advice)["kn"]["pcs"] is by_name(advice)["kn"]["pgs"] is None
+    assert not msel.select(skewed, "kn", delta=2, n0=10).guaranteed
 
 
 def test_order_and_sign_change_nothing():
@@ -64,26 +84,55 @@ def test_order_and_sign_change_nothing():
 
 
 def test_one_batch_has_no_proof_without_a_known_sigma():
-    assert msel.advise(PILOT, delta=0.5, stages="one").recommended == "bechhofer"
+    advice = msel.advise(PILOT, delta=0.5, stages="one")
+    assert advice.recommended == "bechhofer"
+    assert by_name(advice)["bechhofer"]["guarantee"] == "conditional"
+    result = msel.run(lambda mean, rng: rng.normal(mean), [0, 1, 3], rng=1, **advice.arguments)
+    assert f"{result.guarantee} That takes sigma as known" in " ".join(str(advice).split())
     advice = msel.advise(PILOT, delta=0.5, stages="one", proved=True)
     assert (advice.recommended, advice.command) == (None, None)
     assert "No procedure can be recommended" in str(advice)
 
 
 def test_a_paired_pilot_is_noticed_and_pairing_is_cheaper():
-    plain, paired = (msel.advise(PAIRED, delta=1, crn=crn) for crn in (False, True))
+    plain, paired = (msel.advise(PAIRED, delta=1, crn=crn, n0=10) for crn in (False, True))
     assert any("looks paired" in note for note in plain.notes)
     assert by_name(paired)["kn"]["en"] < by_name(plain)["kn"]["en"] / 3
     assert by_name(paired)["rinott"]["guarantee"] == "none"
 
 
-def test_short_and_dependent_pilots_are_named():
+def test_a_short_pilot_is_named_and_gets_no_probability():
     short = msel.advise({name: x[:5] for name, x in PILOT.items()}, delta=1)
     assert any("too short" in note for note in short.notes)
-    rng = np.random.default_rng(2)
-    walks = msel.advise({name: rng.normal(size=80).cumsum() for name in "ab"}, delta=3)
-    assert any("may not be independent" in note for note in walks.notes)
-    assert {each["guarantee"] for each in walks.candidates} == {"none"}
+    assert "selects one within" not in " ".join(str(short).split())
+
+
+def test_long_runs_go_to_a_procedure_for_them_by_a_command_that_runs(tmp_path, capsys):
+    noise = np.random.default_rng(2).normal([[0], [0.5]], 1, (2, 4000))
+    waits = signal.lfilter([1], [1, -0.8], noise).ravel()
+    table = pd.DataFrame({"system": np.repeat(["a", "b"], 4000), "wait": waits, "cost": -waits})
+    table.to_csv(file := tmp_path / "long runs.csv", index=False)
+    flags = ["--metric", "wait", "--delta", "1", "--minimize", "--json"]
+    assert main(["advise", str(file), *flags]) == 0
+    advice = json.loads(capsys.readouterr().out)
+    assert advice["recommended"] == "kn+"
+    assert {each["pgs"] for each in advice["candidates"]} == {None}
+    assert main([*shlex.split(advice["command"])[1:], "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert (result["selected"], result["guaranteed"]) == ("a", True)
+    with pytest.raises(msel.InputError, match="take delta"):
+        msel.advise(table, metric="wait", budget=100)
+
+
+def test_the_command_names_the_metric():
+    rows = [(name, x, -x) for name, values in PILOT.items() for x in values]
+    table = pd.DataFrame(rows, columns=["system", "wait", "cost"])
+    advice = msel.advise(table, delta=1, metric="cost", stages="one")
+    assert " --metric cost " in advice.command
+    result = msel.run(
+        lambda mean, rng: {"wait": mean, "cost": rng.normal(-mean)}, [0, 9], **advice.arguments
+    )
+    assert result.selected == 0
 
 
 def test_a_budget_is_spent_and_promises_nothing():
@@ -117,7 +166,7 @@ def test_the_command_prints_json(tmp_path, capsys):
     printed = json.loads(capsys.readouterr().out)
     assert list(printed) == ["recommended", "command", "notes", "candidates"]
     bem = next(each for each in printed["candidates"] if each["procedure"] == "bem")
-    assert list(bem) == ["procedure", "pcs", "pcs_se", "pgs", "en", "guarantee"]
+    assert list(bem) == ["procedure", "pcs", "pcs_se", "pgs", "en", "guarantee", "n0"]
     assert bem["en"] == 3 * msel.sample_size("bem", k=3, theta=2, pstar=0.95)
     assert [path.name for path in tmp_path.iterdir()] == ["pilot.csv"]
 

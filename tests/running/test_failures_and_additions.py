@@ -137,7 +137,7 @@ def test_start_keeps_the_other_outputs_of_a_log(log, tmp_path):
     def simulate(mean, rng):
         return {"cost": noisy(mean, rng), "wait": rng.random()}
 
-    msel.run(simulate, MEANS, "subset", metric="wait", log=log)
+    msel.run(simulate, MEANS, "subset", metric="wait", log=log, rng=1)
     later = tmp_path / "later.csv"
     msel.run(simulate, MEANS, metric="cost", start=log, log=later, **KN)
     old, new = (

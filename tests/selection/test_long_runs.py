@@ -59,10 +59,10 @@ def test_other_procedures_point_to_these(procedure):
 
 
 @pytest.mark.parametrize(("procedure", "options"), STEADY)
-def test_short_batches_earn_a_note_and_a_copied_run_loses_the_guarantee(procedure, options):
+def test_short_batches_and_a_copied_run_lose_the_guarantee(procedure, options):
     slow = msel.select(named(ar1(2, phi=0.999)), procedure, delta=2, **options)
-    assert "Batches of 250 are too short" in said(slow)
-    assert "in the limit" in slow.guarantee
+    assert "Batches of 250 may be too short" in said(slow)
+    assert not slow.guaranteed and "--n0 auto" in slow.guarantee
     copied = msel.select(named(np.tile(ar1(2, length=3000), 2)), procedure, delta=1, **options)
     assert copied.guarantee.startswith("No guarantee")
     assert "repeats itself after 3,000" in said(copied)

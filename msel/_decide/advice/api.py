@@ -1,23 +1,23 @@
 """`msel.advise`: the procedure that suits a pilot."""
 
-import csv
-import io
-import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 from dask.system import CPU_COUNT
+from tqdm import tqdm
 
 from msel._base import values
 from msel._base.errors import InputError
 from msel._base.prose import listing
 from msel._base.task_pools import ThreadPool
-from msel._decide import data_notes, guarantee, independence, samples, unequal_rows
-from msel._decide.advice import candidates, pilot_notes, scenarios
+from msel._decide import data_notes, independence, samples, unequal_rows
+from msel._decide.advice import candidates, long_runs, pilot_notes, scenarios, wording
 from msel._decide.advice.candidates import STAGES, AdviceCriteria, Evaluation
 from msel._decide.advice.evaluator import Evaluator
+from msel._decide.advice.pilot_notes import PilotSource
 from msel._decide.advice.result import Advice, Candidate
 from msel._decide.loading import DataSource
 from msel._decide.log import logged_run
@@ -39,7 +39,7 @@ def advise(
     pstar: float = DEFAULT_PSTAR,
     stages: Literal["one", "two", "any"] = "any",
     proved: bool = False,
-    n0: int | None = None,
+    n0: int | Literal["auto"] | None = None,
     minimize: bool | None = None,
     crn: bool | None = None,
     metric: str | None = None,
@@ -56,6 +56,7 @@ def advise(
     The procedures that apply are simulated on problems like the pilot, and in the hard case where
     all rivals are just `delta` or `theta` behind the best. The cheapest that reaches `pstar` there
     is recommended; with a budget, the one that loses least. The same pilot gets the same advice.
+    A pilot of long runs, whose rows depend on each other, gets a procedure for those.
 
     Parameters
     ----------
@@ -70,8 +71,9 @@ def advise(
         The most batches of runs that you can make.
     proved : bool
         Consider only procedures with an exact guarantee.
-    n0 : int, optional
-        The size of the first stage. By default 10, or more if that is too few.
+    n0 : int or "auto", optional
+        Try only this first stage. By default "auto" is preferred, and 10 to 300 are tried where
+        `stages` or `proved` rules that out.
     minimize, crn, metric, system, replication, where, ignore, systems_in, average, per
         As for `select`.
 
@@ -89,7 +91,8 @@ def advise(
     criteria = criteria_from(keywords)
     reading = reader_options.checked({name: keywords[name] for name in reader_options.KEYWORDS})
     pilot = source.load(request_for_reading(criteria), reading)
-    return from_pilot(pilot.with_notes(notes), criteria)
+    described = PilotSource.of(["FILE"], reading, source.logs)
+    return from_pilot(pilot.with_notes(notes), criteria, described)
 
 
 def criteria_from(keywords: Mapping[str, Any]) -> AdviceCriteria:
@@ -142,11 +145,10 @@ def _check_pilot(pilot: samples.Samples, criteria: AdviceCriteria) -> None:
         raise InputError("no system's output varies in the pilot, so it says nothing of the noise")
 
 
-def from_pilot(pilot: samples.Samples, criteria: AdviceCriteria) -> Advice:
-    """Advise from a pilot that has been loaded."""
-    _check_pilot(pilot, criteria)
-    if not criteria.crn:
-        pilot = unequal_rows.checked(pilot, minimize=criteria.minimize, sets_own_sizes=False)
+def _simulate(
+    pilot: samples.Samples, criteria: AdviceCriteria
+) -> tuple[Evaluation | None, list[Evaluation], list[str]]:
+    """Try the candidates. Return the one to use, the best plan of each procedure, and notes."""
     data = pilot.values
     oriented = [data[name] for name in sorted(data, key=str)]  # so that their order plays no part
     if criteria.minimize:
@@ -159,107 +161,78 @@ def from_pilot(pilot: samples.Samples, criteria: AdviceCriteria) -> Advice:
         problems = scenarios.by_means(
             oriented, criteria.crn, criteria.value * (criteria.aim == "delta"), rng
         )
-    sign = independence.strongest_sign(data, crn=criteria.crn, independent=not criteria.crn)
-    flaw = next(iter(pilot.flaws), sign.evidence if sign and sign.is_conclusive else None)
-    with closing(ThreadPool(CPU_COUNT)) as pool:
-        for n0 in candidates.first_stages(criteria, len(data)):
-            found, left_out = candidates.candidates(criteria, problems, data, n0, flaw)
-            if not found:
+    bar = tqdm(desc="Planning", unit=" simulations", total=0, disable=None, leave=False)
+    with bar, closing(ThreadPool(CPU_COUNT)) as pool:
+        for sizes in candidates.first_stages(criteria, len(data)):
+            trials, left_out = candidates.trials(criteria, problems, pilot, sizes)
+            if not trials:
                 raise InputError(f"no procedure can be tried: {listing(left_out)}")
-            best = candidates.recommend(found, criteria, Evaluator(pool, _SEED))
-            if best or all(each.objection != candidates.MISSES for each in found):
+            if best := candidates.recommend(trials, criteria, Evaluator(pool, _SEED, bar)):
                 break
+    notes = [f"Not tried: {listing(names)}, since {why}." for why, names in left_out.items()]
+    notes += wording.notes_on_method(best, criteria, problems.lead)
+    return best, candidates.one_for_each_procedure([each for each, _ in trials]), notes
+
+
+def from_pilot(pilot: samples.Samples, criteria: AdviceCriteria, source: PilotSource) -> Advice:
+    """Advise from a pilot that has been loaded."""
+    _check_pilot(pilot, criteria)
+    if is_long_run := independence.are_dependent(pilot.values):
+        found = long_runs.evaluations(criteria, pilot)
+        best = next((each for each in found if not each.objection), None)
+        flaws, notes = pilot.flaws, [long_runs.NOTE]
+    else:
+        if not criteria.crn:
+            pilot = unequal_rows.checked(pilot, minimize=criteria.minimize, sets_own_sizes=False)
+        sign = independence.strongest_sign(
+            pilot.values, crn=criteria.crn, independent=not criteria.crn
+        )
+        flaws = pilot.flaws + ([sign.evidence] if sign and sign.is_conclusive else [])
+        best, found, notes = _simulate(replace(pilot, flaws=flaws), criteria)
+        on_first_stage = [best.first_stage.note] if best and best.first_stage else []
+        notes = [*pilot_notes.about(pilot.values, criteria.crn, sign), *on_first_stage, *notes]
+        notes = [*source.notes, *notes]
     notes = [
         *pilot.notes,
         *(f"{flaw[0].upper()}{flaw[1:]}, which rules out a guarantee." for flaw in pilot.flaws),
-        *data_notes.about_values(data, criteria.minimize),
-        *pilot_notes.about(data, criteria.crn, n0 if criteria.aim != "theta" else None),
-        *(f"Not tried: {listing(names)}, since {why}." for why, names in left_out.items()),
-        *_notes_on_method(best, criteria, problems.lead),
+        *data_notes.about_values(pilot.values, criteria.minimize),
+        *notes,
     ]
-    arguments = _arguments(best, criteria) if best else {}
+    rows = [_candidate(each, bool(flaws)) for each in found]
+    remarks = {e.procedure.name: "recommended" if e is best else e.objection for e in found}
+    if best is None:
+        return Advice(None, None, {}, rows, notes, wording.refusal(found), remarks)
+    arguments = _arguments(best, criteria, source.metric)
+    if is_long_run:  # `msel run` starts a program for each observation, so it has no long runs
+        command = wording.select_command(source.words, arguments)
+    else:
+        command = wording.run_command(list(pilot.values), arguments, best.options)
+    is_short = min(map(len, pilot.values.values())) < pilot_notes.ENOUGH_ROWS
+    summary = wording.summary(best, _candidate(best, bool(flaws)), found, criteria, is_short)
     return Advice(
-        best.procedure.name if best else None,
-        _command(list(data), arguments, best.options) if best else None,
-        arguments,
-        [_candidate(each) for each in found],
-        list(filter(None, notes)),
-        _summary(best, found, criteria),
-        {e.procedure.name: "recommended" if e is best else e.objection for e in found},
+        best.procedure.name, command, arguments, rows, notes, summary, remarks, is_long_run
     )
 
 
-def _candidate(evaluation: Evaluation) -> Candidate:
+def _candidate(each: Evaluation, is_flawed: bool) -> Candidate:
+    """Return a row of the table. It has no probabilities where the pilot contradicts them."""
+    is_credible = bool(each.hard) and not (
+        is_flawed or (each.first_stage and each.first_stage.reason)
+    )
     return {
-        "procedure": evaluation.procedure.name,
-        "pcs": evaluation.hard["pcs"],
-        "pcs_se": evaluation.hard["pcs_se"],
-        "pgs": evaluation.likely.get("pgs", evaluation.likely["pcs"]),
-        "en": evaluation.likely["en"],
-        "guarantee": evaluation.guarantee,
+        "procedure": each.procedure.name,
+        "pcs": each.hard["pcs"] if is_credible else None,
+        "pcs_se": each.hard["pcs_se"] if is_credible else None,
+        "pgs": each.likely.get("pgs", each.likely["pcs"]) if is_credible else None,
+        "en": each.likely.get("en"),
+        "guarantee": each.guarantee,
+        "n0": each.parameters.get("n0"),
     }
 
 
-def _arguments(best: Evaluation, criteria: AdviceCriteria) -> dict[str, Any]:
+def _arguments(best: Evaluation, criteria: AdviceCriteria, metric: str | None) -> dict[str, Any]:
     """Return the keywords of `msel.run` for the recommended procedure."""
     given = {"procedure": best.procedure.name, **best.parameters}
     given |= {} if criteria.aim == "budget" else {"pstar": criteria.pstar}
-    return (
-        given
-        | {name: True for name in ("minimize", "crn") if getattr(criteria, name)}
-        | best.options
-    )
-
-
-def _command(names: list[Any], arguments: dict[str, Any], options: dict[str, Any]) -> str:
-    """Return the `msel run` command for the recommended procedure."""
-    listed = io.StringIO()
-    csv.writer(listed, lineterminator="").writerow(names)  # a name may hold a comma
-    systems = listed.getvalue()
-    words = ["msel", "run"]
-    words += [f"--systems={systems}"] if systems.startswith("-") else ["--systems", systems]
-    for name, value in arguments.items():
-        flag = f"--{name.replace('_', '-')}"
-        if name in options:
-            words += ["--option", f"{name}={value}"]
-        else:
-            words += [flag] if value is True else [flag, str(value)]
-    return f"{shlex.join(words)} --log runs.csv -- PROGRAM {{system}} {{seed}}"
-
-
-def _summary(best: Evaluation | None, found: list[Evaluation], criteria: AdviceCriteria) -> str:
-    """Return the advice's first paragraph."""
-    if best is None:
-        reasons = listing(dict.fromkeys(each.objection for each in found), "or")
-        return f"No procedure can be recommended. Each is marked below: {reasons}."
-    figures, name = _candidate(best), best.procedure.name
-    good = {"delta": f"one within {criteria.value:g} of the best", "budget": "the best"}.get(
-        criteria.aim, f"one whose wins are within a ratio of {criteria.value:g} of the best's"
-    )
-    promise = guarantee.promise(best.procedure, best.experiments.hard.settings)
-    others = [each.procedure.name for each in found if each is not best and not each.objection]
-    return (
-        f"Use {name}. On problems like the pilot it takes about {figures['en']:,.0f} observations "
-        f"in all, and selects {good} with probability {figures['pgs']:.3f}. "
-        f"{'It has no guarantee here.' if best.guarantee == 'none' else promise}"
-        f"{f' Runners-up: {listing(others[:2])}.' if others else ''}"
-    )
-
-
-def _notes_on_method(
-    best: Evaluation | None, criteria: AdviceCriteria, lead: float
-) -> Iterator[str]:
-    if criteria.aim == "budget":
-        yield (
-            "A budget promises no PCS. PGS is here the chance of selecting the very best, and in "
-            f"the hard case all rivals are {lead:.3g} behind, as the nearest is likely to be. "
-            "Procedures are ranked by how far, on average, their choice falls short of the best."
-        )
-    else:
-        yield (
-            "Observations and PGS are averages over problems that the pilot may have come from. "
-            f"In the hard case all rivals are just {criteria.aim} behind."
-        )
-    if best and (taken := best.parameters.keys() & {"sigma", "odds_ratio"}):
-        yield f"{listing(taken)} was estimated from the pilot, so its proof does not apply."
-    yield pilot_notes.FRESH_DATA
+    given |= {name: True for name in ("minimize", "crn") if getattr(criteria, name)}
+    return given | ({"metric": metric} if metric else {}) | best.options

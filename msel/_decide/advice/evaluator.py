@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from tqdm import tqdm
 
 from msel._base.arrays import Floats
 from msel._base.errors import UndefinedError
@@ -56,6 +57,7 @@ class Experiments:
 class Evaluator:
     pool: ThreadPool
     seed: int
+    bar: tqdm
 
     def measure(self, groups: Iterable[Sequence[Experiment]], work: Work) -> list[dict[str, float]]:
         """Simulate each group of experiments, and return its measures over all of them."""
@@ -65,7 +67,12 @@ class Evaluator:
             in_all = int(np.clip(work.observations / cost, work.fewest, work.most))
             tasks = [task for each in group for task in self._tasks(each, in_all // len(group))]
             futures.append([self.pool.submit(task) for task in tasks])
-        sums = [np.concatenate([each.result() for each in group]).sum(axis=0) for group in futures]
+        self.bar.total += len(futures)
+        self.bar.set_description("Compiling and simulating")
+        sums = []
+        for submitted in futures:
+            sums.append(np.concatenate([each.result() for each in submitted]).sum(axis=0))
+            self.bar.update()
         return [tally.estimates(each) | {"runs": each[tally.RUNS]} for each in sums]
 
     def _tasks(self, experiment: Experiment, runs: int) -> Iterator[Callable[[], Floats]]:

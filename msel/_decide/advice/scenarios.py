@@ -109,6 +109,9 @@ def by_means(
         top = np.clip(drawn[:, leader].mean(), lead + _LEAST_CHANCE, 1 - _LEAST_CHANCE)
         likely = [_binary(samples, crn, chances) for chances in drawn]
         return Scenarios(likely, _binary(samples, crn, top - behind), lead)
+    if not crn:  # a system that has not varied yet may have events like those of the others
+        residuals = np.concatenate([x - x.mean() for x in samples if np.ptp(x)])
+        samples = [x if np.ptp(x) else residuals for x in samples]
     # Widths that differed between systems would spoil what common random numbers cancel.
     freedom = np.array([len(sample) - 1 for sample in samples[: 1 if crn else k]])
     widths = np.sqrt(freedom / rng.chisquare(freedom, (DRAWS, len(freedom)))).clip(max=3) * np.ones(

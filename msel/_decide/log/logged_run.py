@@ -47,7 +47,7 @@ class LoggedRun:
     def settings(self) -> dict[str, Any]:
         """The settings with which `select` gives the run's answer, without dropped systems."""
         settings, dropped = dict(self.head["settings"]), self.history.dropped
-        if "budget" in settings:
+        if "budget" in settings and dropped:
             warmup = settings.get("warmup", 0)
             settings["budget"] -= sum(max(0, rows - warmup) for rows in dropped.values())
         if isinstance(sigma := settings.get("sigma"), dict):

@@ -11,7 +11,7 @@ import numpy as np
 from msel._base import values
 from msel._base.errors import InputError
 from msel._base.text import FilePath
-from msel._decide import samples
+from msel._decide import samples, warm_up
 from msel._decide.loading import DataSource
 from msel._decide.request import SelectionRequest, make_request, settings_from_keywords
 from msel._decide.result import Selection
@@ -20,7 +20,6 @@ from msel._decide.run.options import ON_FAILURE, RunOptions
 from msel._decide.run.simulator import Function
 from msel._decide.run.workers import Workers
 from msel._decide.system_names import name_systems
-from msel._exact.checks import whole
 from msel._rules.declaration import DEFAULT_PSTAR, Procedure
 
 __all__ = ["SimulatorError", "run"]
@@ -48,7 +47,7 @@ def run(
     theta: float | None = None,
     odds_ratio: float | None = None,
     sigma: float | Mapping[Any, float] | None = None,
-    n0: int | None = None,
+    n0: int | Literal["auto"] | None = None,
     standard: Hashable | None = None,
     standard_mean: float | None = None,
     minimize: bool = False,
@@ -57,7 +56,7 @@ def run(
     log: FilePath | None = _ABSENT,
     start: Any = _ABSENT,
     metric: str | None = _ABSENT,
-    warmup: int | None = _ABSENT,
+    warmup: int | Literal["auto"] | None = _ABSENT,
     on_failure: Literal["stop", "drop", "reseed"] | None = _ABSENT,
     client: Any = None,
     progress: bool | None = None,
@@ -86,8 +85,9 @@ def run(
         A pilot, whose rows become the first observations.
     metric : str, optional
         The output to compare, if the simulator returns several.
-    warmup : int, optional
-        How many observations to delete from the start of each system's long run.
+    warmup : int or "auto", optional
+        How many observations to delete from the start of each system's long run. "auto" applies
+        MSER-5 to the first stage.
     on_failure : {"stop", "drop", "reseed"}
         If a call fails: raise an error (the default), drop its system, or try another seed.
     client : distributed.Client, optional
@@ -147,15 +147,22 @@ def _run_options(request: SelectionRequest, settings: Mapping[str, Any]) -> RunO
     log, start, metric, warmup, on_failure = map(settings.get, _SHARED_NAMES)
     if not (log is None or isinstance(log, str | os.PathLike)):
         raise InputError(f"log must name a file, not {log!r}")
-    if isinstance(warmup, str) and warmup.strip().lower() == "auto":
-        raise InputError("a run needs its warmup as a number: msel.select finds one from a pilot")
+    if finds_warmup := warm_up.is_auto(warmup):
+        if not request.procedure.is_for_long_runs:
+            raise InputError(
+                "warmup auto needs a procedure for long runs, whose first stage it searches. "
+                f"Give {request.procedure.name} its warmup as a number"
+            )
+        if on_failure == "drop":
+            raise InputError("warmup auto searches all the systems, so on_failure cannot be drop")
     options = RunOptions(
         logging.getLogger("msel").warning,
         _HINT_WITHOUT_LOG,
         budget=settings["budget"],
         log=None if log is None else values.path("log", os.fspath(log)),
         metric=None if metric is None else values.text("metric", metric),
-        warmup=0 if warmup is None else whole("warmup", warmup, 0),
+        warmup=0 if warmup is None or finds_warmup else warm_up.checked(warmup),
+        finds_warmup=finds_warmup,
         progress=settings["progress"],
         on_failure=values.choice("on_failure", on_failure or "stop", ON_FAILURE),
     )

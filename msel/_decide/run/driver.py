@@ -16,7 +16,7 @@ from msel._decide import warm_up
 from msel._decide.answer import answer
 from msel._decide.request import SelectionRequest
 from msel._decide.result import Selection
-from msel._decide.rule_runner import RuleRunner
+from msel._decide.rule_runner import RuleRunner, settings_for
 from msel._decide.run import outlook, pilots
 from msel._decide.run.fetching import FailedCallError, Fetcher
 from msel._decide.run.options import RunOptions
@@ -26,6 +26,7 @@ from msel._decide.run.workers import Workers
 from msel._decide.samples import Samples
 from msel._decide.system_names import SystemNames
 from msel._exact.checks import whole
+from msel._rules import first_stage
 
 _LEAST_BUDGET, _BUDGET_PER_SYSTEM = 1_000_000, 10_000
 _MOST_RESEEDS = 20  # even a system that fails half the time uses them up once in two million calls
@@ -103,8 +104,7 @@ class _Run:
         self._warner = outlook.Warner(options.say)
         self._pilot = pilots.calls(options.pilot, request, systems)
         self._recorder = Recorder(request, systems, workers.simulator, options, self._pilot)
-        sizes = np.bincount([call.system for call in self._pilot], minlength=len(systems.names))
-        self._in_pilot = np.maximum(sizes - options.warmup, 0)
+        self._set_warm_up(*warm_up.length(Samples({}), options.warmup or None))
         self._start_rule(request, systems, self._in_pilot)
         default = _default_budget(self._runner)
         self._budget = (
@@ -113,8 +113,14 @@ class _Run:
         self._spent_on_dropped = 0
         workers.simulator.entropy = np.random.SeedSequence(request.seed).entropy  # type: ignore[assignment]
 
+    def _set_warm_up(self, count: int, notes: list[str]) -> None:
+        self._options, self._warm_up_notes = replace(self._options, warmup=count), notes
+        k = len(self._systems.names)
+        sizes = np.bincount([call.system for call in self._pilot], minlength=k)
+        self._in_pilot = np.maximum(sizes - count, 0)
+
     def _start_rule(self, request: SelectionRequest, systems: SystemNames, available: Ints) -> None:
-        settings = pilots.settings_with_pilot(available, request, systems)
+        settings = pilots.settings_with_pilot(available, request, settings_for(request, systems))
         self._runner = RuleRunner(request, systems, settings)
         self._indices = np.flatnonzero(np.isin(self._systems.labels, systems.labels))
 
@@ -153,15 +159,19 @@ class _Run:
                 error.observations, error.later = self._finished_calls()  # type: ignore[union-attr]
                 raise
         labels = dict(zip(self._systems.names, self._systems.labels, strict=True))
-        return self._recorder.history.qualify(result, labels, options.warmup)
+        return self._recorder.history.qualify(result, labels, self._options.warmup)
 
     def _drive(self) -> Selection:
         available, warmed_up = self._in_pilot, set[int]()
         try:
             while True:
                 try:
+                    if self._options.finds_warmup:
+                        self._find_warm_up()
+                        available = self._in_pilot
                     self._warm_up(warmed_up)
                     self._take(available)
+                    self._grow_first_stage(available)
                     self._runner.decide(self._take_next)
                     break
                 except FailedCallError as failed:
@@ -201,6 +211,36 @@ class _Run:
         available = np.maximum(runner.have, self._in_pilot[self._indices])[is_left]
         self._start_rule(request.without(name, rows), runner.systems.without(name), available)
         return available
+
+    def _find_warm_up(self) -> None:
+        """Make the calls of the smallest first stage, and find the warm-up in them."""
+        rows, systems = self._runner.settings.n0, self._systems
+        k = len(systems.names)
+        if (need := int(np.maximum(rows - self._in_pilot, 0).sum())) > self._budget:
+            raise InputError(f"warmup auto takes {need:,} calls, which is more than the budget")
+        calls = _list_calls(self._indices, np.zeros(k, np.int64), np.full(k, rows))
+        values = self._fetcher.take(calls)
+        self._fetcher.waiting |= dict(zip(calls, values, strict=True))
+        runs = dict(zip(systems.names, np.reshape(values, (rows, k)).T, strict=True))
+        self._set_warm_up(*warm_up.length(Samples({n: runs[n] for n in systems.given}), "auto"))
+
+    def _grow_first_stage(self, available: Ints) -> None:
+        """Under n0="auto", take observations and replan until the first stage is long enough."""
+        while (runner := self._runner).settings.auto_n0:
+            request, settings = runner.request, runner.settings
+            target = runner.state.target
+            if not runner.plan.budget:  # a plug-in's plan does not ask for its first stage
+                target[:] = np.maximum(target, settings.n0 * first_stage.sampled(settings))
+            while runner.missing.any() and self._take_next():
+                pass
+            oriented = [x[:count] for x, count in zip(runner.x, runner.have, strict=True)]
+            smallest = settings_for(request, runner.systems)
+            grown = first_stage.grown(request.procedure, smallest, oriented)
+            if grown.n0 == settings.n0:
+                return
+            grown = pilots.settings_with_pilot(available, request, grown)
+            self._runner = RuleRunner(request, runner.systems, grown)
+            self._runner.add([runner.sample(i) for i in range(settings.k)])
 
     def _warm_up(self, warmed_up: set[int]) -> None:
         """Make and discard the warm-up calls of each system that is not yet in `warmed_up`."""
@@ -303,7 +343,7 @@ class _Run:
 
     def _result(self) -> Selection:
         runner, options, pilot = self._runner, self._options, self._options.pilot or Samples({})
-        notes = [*pilot.notes, *warm_up.deleted(Samples({}), options.warmup or None).notes]
+        notes = [*pilot.notes, *self._warm_up_notes]
         result = answer(runner, notes, options.pilot_flaws, has_pilot=bool(self._pilot))
         ahead = Counter(self._systems.names[call.system] for call in self._fetcher.waiting)
         result = replace(result, unused={n: count + ahead[n] for n, count in result.unused.items()})

@@ -20,6 +20,7 @@ class RunOptions:
     pilot: Samples | None = None
     metric: str | None = None
     warmup: int = 0
+    finds_warmup: bool = False  # from the first stage; `warmup` is 0 until then
     progress: bool | None = None
     on_failure: str = "stop"
     pilot_log: LoggedRun | None = None  # set if the pilot is an earlier run's log

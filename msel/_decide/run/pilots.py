@@ -6,7 +6,7 @@ from msel._base.arrays import Ints
 from msel._base.errors import InputError, unknown
 from msel._decide import samples
 from msel._decide.request import SelectionRequest
-from msel._decide.rule_runner import extend_to_all_rows, settings_for
+from msel._decide.rule_runner import extend_to_all_rows
 from msel._decide.run.simulator import Call
 from msel._decide.system_names import SystemNames
 from msel._rules import allocation
@@ -44,12 +44,11 @@ def _is_adaptive(procedure: Procedure) -> bool:
     return procedure.options.get("batch") is allocation.BATCH and "n0" in procedure.needs
 
 
-def settings_with_pilot(rows: Ints, request: SelectionRequest, systems: SystemNames) -> Settings:
+def settings_with_pilot(rows: Ints, request: SelectionRequest, settings: Settings) -> Settings:
     """Return the rule's settings for a run that has these `rows` of each system already.
 
     A procedure that uses every row in `select` uses all of them here too.
     """
-    settings = settings_for(request, systems)
     if not rows.any():
         return settings
     if _is_adaptive(request.procedure):  # unlike `select`, a run can wait for each observation

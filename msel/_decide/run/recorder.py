@@ -40,17 +40,19 @@ class Recorder:
     def _settings(self, labels: list[str]) -> dict[str, Any]:
         """Return all that the calls and the decision depend on, for a run of only these systems."""
         systems, request, included = self._systems, self._request, set(labels)
+        label_of = dict(zip(systems.names, systems.labels, strict=True))
+        # A standard that is only a mean is not among a log's systems, but is part of every run.
+        included |= set(systems.labels) - {label_of[name] for name in systems.given}
         indices = [i for i, label in enumerate(systems.labels) if label in included]
         renumbered = {index: number for number, index in enumerate(indices)}
         pilot = sorted(((renumbered.get(i, -1), n), x) for (i, n, _), x in self._pilot.items())
-        label_of = dict(zip(systems.names, systems.labels, strict=True))
         for name in systems.names:
             request = request if label_of[name] in included else request.without(name, 0)
         settings = {
             "systems": [label_of[name] for name in systems.given if label_of[name] in included],
             **request.as_data(),
             "metric": self._options.metric,
-            "warmup": self._options.warmup or None,
+            "warmup": "auto" if self._options.finds_warmup else self._options.warmup or None,
             "pilot": data_digest(pilot) if pilot else None,
             PILOT_FLAWS: self._options.pilot_flaws or None,
             **self._simulator.identity(indices),

@@ -16,7 +16,8 @@ from msel._problems import processes
 from msel._problems.family import MEANS, VARIANCES
 from msel._problems.problem import MAX_K
 from msel._problems.processes import Process
-from msel._rules.declaration import MAX_N0, MAX_SIZE
+from msel._rules import first_stage
+from msel._rules.declaration import MAX_SIZE
 from msel._sweep.config import problems
 from msel._sweep.config.extensions import Extensions
 from msel._sweep.store import cube_format
@@ -42,7 +43,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "p_best": lambda value: between("p_best", value, 0, 1),
     "phi": lambda value: between("phi", value, -math.inf) + 0.0,  # the process checks the range
     "load": lambda value: between("load", value, -math.inf),
-    "n0": lambda value: whole("n0", value, 2, MAX_N0),
+    "n0": first_stage.checked,
     "n": lambda value: whole("n", value, 1, MAX_SIZE),
     "gap": _gap,
     "budget": lambda value: whole("budget", value, 1, MAX_SIZE),
@@ -65,7 +66,9 @@ def label(value: Any) -> Any:
 
 
 def labels(axis: Sequence[Any]) -> list[Any]:
-    return [label(value) for value in axis]
+    """Return an axis's coordinates. They have one type, so beside "auto" numbers become text."""
+    found = [label(value) for value in axis]
+    return list(map(str, found)) if first_stage.AUTO in found else found
 
 
 def option_axes(grid: Grid) -> list[str]:
