@@ -4,12 +4,12 @@ CORES ?= all
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: run papers modern shootout test test-slow lint docs bench env
+.PHONY: run papers modern shootout models test test-slow lint docs bench env
 
 run: $(READY)
 	$(BIN)/msel sweep config/config.yaml --cores $(CORES)
 
-papers modern shootout: $(READY)
+papers modern shootout models: $(READY)
 	$(BIN)/msel sweep config/$@.yaml --cores $(CORES)
 
 test: $(READY)
