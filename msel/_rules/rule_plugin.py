@@ -71,9 +71,9 @@ def _argument_builder(sources: list[tuple[str, int]], argument_types: tuple[Any,
 @helper
 def _selected_system(state: RuleState, index: int | None) -> int:
     """Return the system that the rule knows by the index that it returned."""
-    position = -1
+    position = len(state.used)  # not a constant, or Numba would find no return for None
     if index is not None:
-        position = np.int64(index)  # type: ignore[assignment]
+        position = np.int64(+index)  # type: ignore[assignment]  # + unwraps an optional
     if not 0 <= position < len(state.used):
         if index is None:
             raise BadResultError(None)
