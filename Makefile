@@ -13,7 +13,7 @@ papers modern shootout models: $(READY)
 	$(BIN)/msel sweep config/$@.yaml --cores $(CORES)
 
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 test-slow: $(READY)
 	$(BIN)/pytest -m slow

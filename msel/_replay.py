@@ -139,6 +139,7 @@ def replay(cube: Any, run: int, *, plugins: Any = None, **axes: Any) -> Selectio
 
     Examples
     --------
+    >>> import msel
     >>> cube = msel.sweep(["kn", "rinott"], {"k": [3, 10], "delta": 0.5}, macroreps=1000)
     >>> msel.replay(cube, 17, procedure="kn", k=10).status
     'selected'

@@ -7,6 +7,13 @@ settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.commands")
 
 
+def pytest_collection_modifyitems(items):
+    """One worker compiles all procedures for the pins, while the other runs tests that need few."""
+    first = ["pinned", "cluster", "inputs", "exact", "compiling"]
+    rank = {folder: place - len(first) for place, folder in enumerate(first)}
+    items.sort(key=lambda item: rank.get(item.path.parent.name, 0))
+
+
 @pytest.fixture(scope="module")
 def scheduler():
     from tests.sweep.harness import threaded_cluster  # Dask is slow to import

@@ -77,9 +77,16 @@ def _digest(parts: Iterable[str]) -> str:
     return hashlib.sha256(" ".join(parts).encode(errors="surrogatepass")).hexdigest()[:16]
 
 
+def parse_source(source: str | bytes, name: str = "<unknown>") -> ast.Module:
+    """Parse Python source. Python 3.11.5 to 3.11.7 can fail if another thread parses too."""
+    with suppress(SystemError):
+        return ast.parse(source, name)
+    return ast.parse(source, name)
+
+
 def _tree(file: Path) -> ast.Module:
     with suppress(SyntaxError, ValueError):  # not Python source, as for a compiled module
-        return ast.parse(file.read_bytes())
+        return parse_source(file.read_bytes())
     return ast.Module([], [])
 
 

@@ -40,6 +40,8 @@ def rule(
 
     Examples
     --------
+    >>> import msel
+    >>> import numpy as np
     >>> @msel.rule
     ... def largest_sum(sim, k, n=20):
     ...     total = np.zeros(k)

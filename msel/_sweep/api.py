@@ -75,6 +75,7 @@ def sweep(
 
     Examples
     --------
+    >>> import msel
     >>> cube = msel.sweep(["kn", "rinott"], {"k": [3, 10], "delta": 0.5}, macroreps=1000)
     >>> cube.en.dims
     ('procedure', 'k', 'delta')

@@ -125,6 +125,7 @@ def runs(
 
     Examples
     --------
+    >>> import msel
     >>> cube = msel.sweep(["kn", "rinott"], {"k": [3, 10], "delta": 0.5}, macroreps=1000)
     >>> msel.runs(cube, k=10, delta=0.5).n.quantile(0.95, "run").dims
     ('procedure',)

@@ -26,6 +26,7 @@ def test_a_bad_config_is_one_line_and_exit_2(command, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_snakemake_on_one_core_inherits_no_default_axis(tmp_path):
     write_config(tmp_path)
     said = run(BARE, "--cores", 1, "--config", "seed=5", cwd=tmp_path).stdout
@@ -61,6 +62,7 @@ def test_an_edited_config_reruns_and_a_dry_run_does_not(tmp_path):
         assert_cube_is(tmp_path, sweep, seed)
 
 
+@pytest.mark.slow
 def test_a_refusal_inside_the_rule_is_one_line_and_exit_2(tmp_path, monkeypatch):
     monkeypatch.delenv("SNAKEMAKE_PROFILE")
     write_config(tmp_path)
@@ -112,6 +114,7 @@ def test_when_included_it_plans_the_sweeps_of_a_configfile_directive(tmp_path):
     assert f"output: {tmp_path}/out/main/cube.zarr" in run(SNAKEMAKE[:3], "-n", cwd=tmp_path).stdout
 
 
+@pytest.mark.slow
 def test_a_modules_prefix_is_refused(tmp_path):
     assert "set `output` instead" in as_module(tmp_path, more='prefix: "moved"', status=2)
 

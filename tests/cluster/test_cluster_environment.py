@@ -12,6 +12,7 @@ pytestmark = pytest.mark.usefixtures("simulation_only")
 NO_WORK = changed(SMALL, k=2, pstar=0.4)  # no cell has a value, so no cluster starts
 
 
+@pytest.mark.slow
 def test_a_spaced_environment_an_output_named_default_and_no_home(tmp_path, monkeypatch):
     (work := tmp_path / "my work").mkdir()
     (work / "default").mkdir()

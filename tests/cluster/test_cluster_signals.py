@@ -21,6 +21,7 @@ pytestmark = pytest.mark.usefixtures("simulation_only")
 ONE_CORE = [*SWEEP, "--cores", "1"]
 
 
+@pytest.mark.slow
 def test_a_live_run_is_on_loopback_refuses_a_second_and_survives_a_killed_worker(tmp_path):
     write_patient_config(tmp_path)
     with held(ONE_CORE, tmp_path) as first:

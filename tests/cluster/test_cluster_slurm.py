@@ -32,6 +32,7 @@ def slurm(daemons):
     daemons.clear()
 
 
+@pytest.mark.slow
 def test_slurm_with_tls_gives_the_cube_of_a_local_run(slurm, tmp_path):
     write_config(tmp_path, cluster=CLUSTER)
     said = run(slurm.command(tmp_path, *SWEEP), cwd=tmp_path).stdout

@@ -67,6 +67,7 @@ def test_the_graph_shows_the_real_flow(folder):
     assert not (folder / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_copied_output_is_judged_without_snakemakes_records(folder, scheduler):
     """A dry run plans the rebuilding, and changes no file."""
     build(write_config(folder, **configure(folder), cluster={"address": scheduler}))

@@ -268,10 +268,10 @@ def test_advice_withholds_guarantees_from_a_pilot_with_unequal_rows(monkeypatch)
     class ReachedError(Exception):
         pass
 
-    def stop(criteria, built, data, n0, flaw):
-        raise ReachedError(flaw)
+    def stop(criteria, problems, pilot, sizes):
+        raise ReachedError(*pilot.flaws)
 
-    monkeypatch.setattr(candidates, "candidates", stop)  # to spare the simulations
+    monkeypatch.setattr(candidates, "trials", stop)  # to spare the simulations
     pilot = crossed(system=["a", "b"], rep=list("qrstuvwxyz"))
     with pytest.raises(ReachedError, match="only 8 of the 10 rows"):
         msel.advise(pilot[:-2], delta=1)

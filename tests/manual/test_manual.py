@@ -41,8 +41,8 @@ def follow(page, folder):
     "page",
     [
         "README.md",
-        "docs/selecting.md",
-        "docs/plugins.md",
+        pytest.param("docs/selecting.md", marks=pytest.mark.slow),
+        pytest.param("docs/plugins.md", marks=pytest.mark.slow),
         pytest.param("docs/budget.md", marks=pytest.mark.slow),
         pytest.param("docs/new-rule.md", marks=pytest.mark.slow),
         pytest.param("docs/models.md", marks=pytest.mark.slow),

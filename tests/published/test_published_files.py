@@ -12,6 +12,8 @@ from msel._report.published.computed import Estimates
 from msel._sweep.store import cube_files
 from tests.commands import ROOT, SNAKEMAKE, run
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def output(tmp_path_factory):

@@ -111,6 +111,7 @@ def model(name: str, **parameters: float) -> BuiltInModel:
 
     Examples
     --------
+    >>> import msel
     >>> inventory = msel.model("inventory")
     >>> round(inventory.means((20, 80))["cost"], 3)
     112.742

@@ -16,7 +16,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from msel._base.fingerprint import imports, is_library
+from msel._base.fingerprint import imports, is_library, parse_source
 
 MODULES_LOCK = threading.RLock()  # held while sys.modules holds some folder's modules
 _HANDLE = "__importer__"
@@ -48,7 +48,7 @@ class _WrapImports(ast.NodeTransformer):
     def _wrapped(self, node: ast.stmt, names: list[str]) -> ast.stmt:
         if not (tops := [top for name in names if (top := _top_level(name)) in self._local_names]):
             return node
-        wrapper: Any = ast.parse(f"with {_HANDLE}.visible({tops}): pass").body[0]
+        wrapper: Any = parse_source(f"with {_HANDLE}.visible({tops}): pass").body[0]
         for part in ast.walk(wrapper):
             ast.copy_location(part, node)
         wrapper.body = [node]
@@ -170,7 +170,9 @@ class FolderImporter:
         return base
 
     def _execute(self, module: ModuleType, file: Path, source: bytes) -> None:
-        tree = _WrapImports(self._sources, module.__package__ or "").visit(ast.parse(source, file))
+        tree = _WrapImports(self._sources, module.__package__ or "").visit(
+            parse_source(source, file)
+        )
         vars(module)[_HANDLE] = self
         exec(compile(tree, file, "exec"), vars(module))
 
