@@ -171,7 +171,7 @@ class FolderImporter:
 
     def _execute(self, module: ModuleType, file: Path, source: bytes) -> None:
         tree = _WrapImports(self._sources, module.__package__ or "").visit(
-            parse_source(source, file)
+            parse_source(source, str(file))
         )
         vars(module)[_HANDLE] = self
         exec(compile(tree, file, "exec"), vars(module))
