@@ -9,7 +9,7 @@ from msel import __version__
 project, release = "msel", __version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "config/README.md", "results/README.md"]
+include_patterns = ["README.md", "docs/**.md", "config/README.md", "results/README.md"]
 myst_heading_anchors = 3
 default_role = "code"
 autodoc_typehints = "none"

@@ -36,7 +36,10 @@ ALWAYS = {
 }
 TUNED = {"efficiency.pdf", "efficiency.png"}
 LSA = {"lsa-worst.csv", "lsa.csv", "lsa.md", "lsa.pdf", "lsa.png"}
-MANUAL = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
+MANUAL = "".join(
+    (ROOT / "docs" / page).read_text(encoding="utf-8")
+    for page in ("results.md", "reference/report.md")
+)
 
 
 def snakemake(folder, *arguments):
