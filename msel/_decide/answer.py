@@ -16,7 +16,7 @@ from msel._decide import (
     win_errors,
 )
 from msel._decide.request import SelectionRequest
-from msel._decide.result import Interval, Selection, Status
+from msel._decide.result import Context, Interval, Selection, Status
 from msel._decide.rule_runner import RuleRunner
 from msel._rules import first_stage
 from msel._rules.protocol import BEST_OTHER, INTERVALS, STALLED, SUBSET, notices
@@ -213,6 +213,20 @@ def _flaws(
     return next(iter(known), own_flaw), notes
 
 
+def _context(runner: RuleRunner) -> Context:
+    request, procedure = runner.request, runner.request.procedure
+    return Context(
+        request.metric,
+        request.minimize,
+        request.crn,
+        request.as_data(),
+        procedure.summary,
+        procedure.citation,
+        procedure.goal,
+        is_sequential=not runner.plan.is_single_stage,
+    )
+
+
 def answer(
     runner: RuleRunner,
     notes: Sequence[str] = (),
@@ -281,6 +295,7 @@ def answer(
         notes=[*notes, *filter(None, new_notes)],
         observations={} if counts else runner.observations(),
         more_in_all={n: int(rest[i]) for n, i in order.items() if rest is not None and rest[i]},
+        _context=_context(runner),
         _dropped=frozenset(order).difference(kept),
         _batch=runner.plan.batch,
         **win_errors.fields(runner, wins, order),

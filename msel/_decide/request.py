@@ -53,6 +53,7 @@ class SelectionRequest:
     crn: bool
     seed: int | None
     replaces: str = ""  # the procedure that was asked for, if that is another
+    metric: str | None = None  # the name of the output that is compared, if it has one
 
     @property
     def paired(self) -> bool:
@@ -192,6 +193,7 @@ def make_request(name: object, settings: Mapping[str, Any]) -> SelectionRequest:
         crn,
         _seed(settings.get("seed")),
         "" if procedure == requested else requested.name,
+        settings.get("metric"),
     )
 
 

@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 from msel._base.arrays import Floats
 from msel._base.prose import columns
+from msel._problems.outputs import Output
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Status = Literal["selected", "needs-more", "subset", "intervals", "budget-exhausted"]
+Status = Literal[
+    "selected", "needs-more", "subset", "intervals", "budget-exhausted", "none-feasible"
+]
 
 
 class Interval(TypedDict):
@@ -24,6 +27,25 @@ class Interval(TypedDict):
 
 
 @dataclass(frozen=True)
+class Context:
+    """How a Selection was made, for its printed form, picture and page. It is plain data."""
+
+    metric: str | None = None  # the name of the output in `Selection.means`, if it has one
+    minimize: bool = False
+    crn: bool = False
+    settings: dict[str, Any] = field(default_factory=dict)  # as a log records them
+    summary: str = ""  # of the procedure
+    citation: str = ""
+    goal: str = "mean"  # what makes a system best: its "mean", "wins" or "success"
+    decision: str = ""  # what was sought, if not the one best system: "the best 3", for one
+    level: float | None = None  # if so, systems are compared by this quantile, not by their means
+    is_sequential: bool = False  # the data decided the sample sizes
+    outputs: tuple[Output, ...] = ()  # the objectives and then the limits, if any were given
+    # All observations of each output in `Selection.outputs`, by system.
+    samples: dict[str, dict[Hashable, Floats]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Selection:
     """A decision, or what is still needed for one. It prints as a table.
 
@@ -32,7 +54,7 @@ class Selection:
     Attributes
     ----------
     procedure : str
-    status : {"selected", "subset", "intervals", "needs-more", "budget-exhausted"}
+    status : {"selected", "subset", "intervals", "needs-more", "budget-exhausted", "none-feasible"}
     selected, subset
         The chosen system, or the list of systems kept. None under another status.
     leader
@@ -43,6 +65,10 @@ class Selection:
         Counts of observations, by system.
     means : dict
         The mean of the observations used, by system.
+    outputs : dict
+        The same for every output that has a name: ``outputs["wait"][system]``.
+    feasible : dict
+        With limits, by system: True, False, or None if that was not decided. Otherwise empty.
     win_probabilities, win_probabilities_se, win_intervals : dict or None
         For procedures that count wins: each system's share, its standard error and 95% interval.
     intervals : list of dict
@@ -74,6 +100,9 @@ class Selection:
     win_intervals: dict[Hashable, list[float]] | None = None  # the ends of a 95% interval
     more_in_all: dict[Hashable, int] = field(default_factory=dict)  # an estimate
     guaranteed: bool = False  # whether `guarantee` promises anything
+    outputs: dict[str, dict[Hashable, float | None]] = field(default_factory=dict, compare=False)
+    feasible: dict[Hashable, bool | None] = field(default_factory=dict)
+    _context: Context = field(default_factory=Context, repr=False, compare=False)
     _dropped: frozenset[Hashable] = field(default=frozenset(), repr=False, compare=False)
     _batch: int = field(default=1, repr=False, compare=False)  # rows that count as one
 
