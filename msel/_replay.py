@@ -54,12 +54,13 @@ class _Replayer(RuleRunner):
             minimize=minimize,
             crn=not experiment.truth.is_independent,
             seed=None,
+            uses=experiment.problem.uses,
         )
         super().__init__(request, systems, replace(settings, report_scores=True), compiled=False)
         self.have[:] = [len(each) for each in observed.samples]
-        self.x = np.zeros((settings.k, self.have.max()))
+        self.x = np.zeros((settings.k, self.have.max() * settings.width))
         for row, sample in zip(self.x, observed.samples, strict=True):
-            row[: len(sample)] = sample
+            row[: sample.size] = sample.ravel()
 
     def fresh_state(self) -> RuleState:
         state = super().fresh_state()
@@ -68,6 +69,8 @@ class _Replayer(RuleRunner):
 
     def _turned(self, values: Floats) -> Floats:
         """A problem that minimizes negates its outputs, or swaps 0 and 1 if they are Bernoulli."""
+        if self.request.uses:
+            return super()._turned(values)
         return self._is_bernoulli - values if self.request.minimize else values
 
     def _resolve_stall(self) -> bool:

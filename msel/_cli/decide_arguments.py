@@ -72,8 +72,9 @@ def _sigma(text: str | None) -> object:
 
 def settings_of(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the settings that the command gives, under the names that logs use."""
-    names = ("procedure", "pstar", *PARAMETERS, "minimize", "crn", "seed")
+    names = ("procedure", "pstar", *PARAMETERS, "subject_to", "minimize", "crn", "seed")
     given = {name: getattr(arguments, name, None) for name in names}
+    given["objectives"] = arguments.objective
     given["sigma"] = _sigma(given["sigma"])
     given["metric"] = arguments.metric and " ".join(arguments.metric)
     given["warmup"] = values.number(getattr(arguments, "warmup", None))
@@ -99,7 +100,7 @@ def _flags(given: dict[str, Any]) -> list[str]:
     """Format settings as command-line words."""
     words = []
     for name, value in given.items():
-        flag = f"--{name.replace('_', '-')}"
+        flag = f"--{name.replace('_', '-')}".replace("--objectives", "--objective")
         for each in value if isinstance(value, list | tuple) else [value]:
             if isinstance(each, bool) or each is None:
                 words += [flag] if each else []

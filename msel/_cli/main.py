@@ -24,6 +24,29 @@ def _cores(text: str) -> int | None:
     return None if text == "all" else int(text)
 
 
+def _delta(text: str) -> float | str:
+    try:  # a percentage is passed on, to be refused with advice
+        return text if text.endswith("%") else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"invalid float value: {text!r}") from None
+
+
+def _add_goal(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("several outputs").add_argument
+    add(
+        "--subject-to",
+        action="append",
+        metavar="TEXT",
+        help="a limit on an output's mean, such as 'wait <= 0.05 +- 0.01'; repeatable",
+    )
+    add(
+        "--objective",
+        action="append",
+        metavar="TEXT",
+        help="an output to trade off, such as 'min cost +- 0.05'; repeatable",
+    )
+
+
 def _n0(text: str) -> int | str:
     try:
         return "auto" if text.lower() == "auto" else int(text)
@@ -34,7 +57,7 @@ def _n0(text: str) -> int | str:
 def _add_promise(parser: argparse.ArgumentParser, **of_sigma: Any) -> None:
     add = parser.add_argument_group("what to promise").add_argument
     add("--pstar", type=float, default=0.95, help="the chance of a correct selection (0.95)")
-    add("--delta", type=float, help="the smallest difference of means that matters")
+    add("--delta", type=_delta, help="the smallest difference of means that matters")
     add("--theta", type=float, help="the smallest ratio of win probabilities that matters")
     add("--odds-ratio", type=float, help="the smallest odds ratio that matters, for 0/1 data")
     add("--sigma", help="the standard deviation of an observation", **of_sigma)
@@ -63,6 +86,7 @@ def _add_question(parser: argparse.ArgumentParser, *, from_log: bool = False) ->
     add("--json", action="store_true", help="print the result as JSON")
     add("--plot", metavar="FILE", help="draw the result, as PNG, PDF or SVG")
     _add_promise(parser, metavar="S|A=S,B=S")
+    _add_goal(parser)
     add = parser.add_argument_group("for particular procedures").add_argument
     add("--standard", metavar="NAME", help="standard: the system to compare with")
     add("--standard-mean", type=float, help="standard: its mean, if that is known")
@@ -132,13 +156,14 @@ def _add_advise(parser: argparse.ArgumentParser) -> None:
     add("--crn", action="store_true", help="the systems share common random numbers")
     add("--json", action="store_true", help="print the advice as JSON")
     add = parser.add_argument_group("what you want: give one of the first three").add_argument
-    add("--delta", type=float, help="the smallest difference of means that matters")
+    add("--delta", type=_delta, help="the smallest difference of means that matters")
     add("--theta", type=float, help="the smallest ratio of win probabilities that matters")
     add("--budget", type=int, help="the observations that you can afford in all")
     add("--pstar", type=float, default=0.95, help="the chance of a correct selection (0.95)")
     add("--stages", choices=("one", "two", "any"), default="any", help="the most batches (any)")
     add("--proved", action="store_true", help="only procedures with an exact guarantee")
     add("--n0", type=_n0, metavar="N|auto", help="try only this first stage")
+    _add_goal(parser)
     _add_reading(parser)
 
 

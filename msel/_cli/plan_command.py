@@ -43,6 +43,8 @@ def _restrict_to(
     for procedure in wanted:
         if not any(procedure in case.procedures for case in cases):
             gaps = {"theta", "delta", "odds_ratio"}.intersection(procedure.needs)
+            if procedure.decision:
+                raise InputError(f"plan does not cover {procedure.name}: use advise, or a sweep")
             if not gaps or procedure.sweeps_only or procedure.output != "selection":
                 raise InputError(f"{procedure.name} has no size of its own to plan")
             raise InputError(f"{procedure.name} needs --{gaps.pop().replace('_', '-')}")

@@ -69,7 +69,6 @@ def main(arguments: argparse.Namespace) -> int:
         _HINT_WITHOUT_LOG,
         budget=arguments.budget,
         log=None if arguments.log is None else Path(arguments.log),
-        metric=settings.get("metric"),
         on_failure=arguments.on_failure,
     )
     if source := _pilot_source(arguments):

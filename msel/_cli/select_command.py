@@ -12,7 +12,7 @@ from msel._decide.log import logged_run
 from msel._decide.request import PARAMETERS, arguments_of, make_request
 from msel._decide.result import Selection
 from msel._decide.select import decide
-from msel._rules import registry
+from msel._rules import goals, registry
 
 _PICTURES = ("png", "pdf", "svg")
 _DOTS_PER_INCH = 150
@@ -23,6 +23,7 @@ def list_procedures() -> str:
     for each in registry.built_in().values():
         needs = dict.fromkeys(arguments_of(each))
         names = [f"--{need.replace('_', '-')}" for need in needs if need in PARAMETERS]
+        names += [flag for need, flag in goals.FLAGS.items() if need in needs]
         if not each.sweeps_only:
             rows.append([each.name, each.guarantee, " ".join(names), each.summary])
     return columns(rows)

@@ -1,27 +1,32 @@
 """Building a Selection from a rule's state, in the user's names, order, scale and sign."""
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from msel._base.arrays import Floats, Ints
 from msel._base.prose import abridged, listing
 from msel._decide import (
+    assessment,
     data_notes,
     forecast,
     guarantee,
     independence,
-    short_first_stage,
+    obstacles,
     win_errors,
 )
 from msel._decide.request import SelectionRequest
 from msel._decide.result import Context, Interval, Selection, Status
 from msel._decide.rule_runner import RuleRunner
+from msel._decide.samples import Samples
+from msel._problems.outputs import Output, objectives_in
 from msel._rules import first_stage
-from msel._rules.protocol import BEST_OTHER, INTERVALS, STALLED, SUBSET, notices
+from msel._rules.protocol import BEST_OTHER, INTERVALS, NONE_FEASIBLE, STALLED, SUBSET, notices
+from msel._rules.row_means import FEASIBLE, INFEASIBLE
 
-_STATUS: dict[int, Status] = {SUBSET: "subset", INTERVALS: "intervals"}
+_STATUS: dict[int, Status] = {SUBSET: "subset", INTERVALS: "intervals", NONE_FEASIBLE: "none-feasible"}
 _LISTED = 8  # systems in a note
 _PILOT_CONDITION = (
     " The pilot counts as data, so this assumes that the procedure and its parameters were fixed "
@@ -43,14 +48,27 @@ def _win_probabilities(runner: RuleRunner) -> Floats | None:
     return scores / scores.sum() if is_scored else None
 
 
+def _first_output(request: SelectionRequest) -> Output:
+    """Return the output that `Selection.means` holds. Its name is empty if it has none."""
+    return request.uses[0] if request.uses else Output(request.metric or "", request.minimize)
+
+
+def _has_one_ranking(request: SelectionRequest) -> bool:
+    """Whether the means of one output rank the systems, so that one of them can lead."""
+    objectives = objectives_in(request.uses) if request.uses else [request.metric]
+    return len(objectives) == 1 and request.procedure.goal != "quantile"
+
+
 def _leader(runner: RuleRunner, means: Floats, wins: Floats | None) -> int | None:
     """Return the selected system, or else the live one that is ahead; None without data."""
     if runner.outcome >= 0:
         return runner.outcome
+    if runner.outcome == NONE_FEASIBLE or not _has_one_ranking(runner.request):
+        return None
     if runner.request.procedure.goal == "wins":
         merit = np.full(len(means), np.nan) if wins is None else wins
     else:
-        merit = -means if runner.request.minimize else means
+        merit = -means if _first_output(runner.request).minimize else means
     known = np.flatnonzero(runner.state.alive & ~np.isnan(merit)).tolist()
     return max(known, key=lambda i: (merit[i], runner.state.keys[i]), default=None)
 
@@ -125,26 +143,22 @@ def _note_on_unequal_rows(runner: RuleRunner) -> str | None:
     )
 
 
-def _notes_on_data(
-    runner: RuleRunner, data: dict[Hashable, Floats], used: Ints
-) -> Iterator[str | None]:
-    """Yield warnings about the data that leave the guarantee standing."""
-    request, names = runner.request, runner.systems.names
-    procedure, by_wins = request.procedure, request.procedure.goal == "wins"
-    if procedure.goal == "mean":
-        yield from data_notes.about_values(data, request.minimize)
-    if runner.outcome >= 0 and runner.have.min() >= (batch := runner.plan.batch):
-        oriented = {name: -x if request.minimize else x for name, x in data.items()}
-        oriented, used = independence.batch_means(oriented, batch), -(-used // batch)
-        counts, selected = dict(zip(names, used.tolist(), strict=True)), names[runner.outcome]
-        rival = data_notes.contradiction(
-            oriented, counts, selected, by_wins=by_wins, paired=request.crn
-        )
-        if rival is not None:
-            yield (
-                f"The rows that {procedure.name} did not use plainly contradict its choice: they "
-                f"favour {rival} over {selected}. Look for a warm-up, a trend or rare events."
-            )
+def _note_on_unused_rows(runner: RuleRunner, data: dict[Hashable, Floats]) -> str | None:
+    """Warn if the rows that the procedure left plainly favour another system."""
+    request, names, batch = runner.request, runner.systems.names, runner.plan.batch
+    if runner.outcome < 0 or runner.have.min() < batch or request.procedure.decision:
+        return None
+    oriented = {name: -x if request.minimize else x for name, x in data.items()}
+    oriented, used = independence.batch_means(oriented, batch), -(-runner.used // batch)
+    counts, selected = dict(zip(names, used.tolist(), strict=True)), names[runner.outcome]
+    by_wins = request.procedure.goal == "wins"
+    rival = data_notes.contradiction(oriented, counts, selected, by_wins=by_wins, paired=request.crn)
+    if rival is None:
+        return None
+    return (
+        f"The rows that {request.procedure.name} did not use plainly contradict its choice: they "
+        f"favour {rival} over {selected}. Look for a warm-up, a trend or rare events."
+    )
 
 
 def _has_first_stage(runner: RuleRunner) -> bool:
@@ -164,120 +178,129 @@ def _notes_on_procedure(runner: RuleRunner, used: dict[Hashable, Floats]) -> Ite
     if runner.plan.note:
         yield f"{name}: {runner.plan.note}."
     yield from _notes_on_stalls(runner)
+    own = obstacles.of_procedure(runner) if runner.is_open and runner.plan.doubts_constants else ""
+    for obstacle in filter(None, (*obstacles.never_varied(runner), own)):
+        yield f"{obstacle[0].upper()}{obstacle[1:]}."
     yield _note_on_unequal_rows(runner)
     if runner.plan.is_fixed and not runner.is_open and (runner.have > runner.state.used).any():
         yield f"{name} takes as many observations from every system, so some are unused."
     batches = independence.batch_means(used, runner.plan.batch)
     hint = guarantee.crn_hint(request, batches)
     is_paired = hint or (request.crn and guarantee.assumes_independent_systems(request))
-    if is_paired and request.procedure.output == "subset":
+    if is_paired and request.procedure.output == "subset" and not request.procedure.decision:
         hint = f"{hint or ''} subset-crn screens paired data.".strip()
     yield hint
     if runner.outcome == SUBSET and runner.state.alive.sum() > 1:
         yield request.procedure.on_asking_again
 
 
-def _means(runner: RuleRunner, samples: list[Floats], used: Ints) -> Floats:
+def _means(runner: RuleRunner, samples: Sequence[Floats]) -> Floats:
     """Return each system's mean of the observations used, or of all if none is used yet."""
-    parts = [x[: count or None] for x, count in zip(samples, used, strict=True)]
+    parts = [x[: count or None] for x, count in zip(samples, runner.used, strict=True)]
     # Divided first, since procedures by wins take numbers whose sum would overflow.
-    means = np.array([math.fsum((x / len(x)).tolist()) if len(x) else np.nan for x in parts])
-    if "standard_mean" in runner.request.parameters:
-        means[runner.systems.standard] = runner.request.parameters["standard_mean"]
-    return means
+    return np.array([math.fsum((x / len(x)).tolist()) if len(x) else np.nan for x in parts])
 
 
-def _flaws(
-    request: SelectionRequest, data: dict[Hashable, Floats], known: Sequence[str], batch: int
-) -> tuple[str | None, list[str]]:
-    """Check all rows for what rules out any procedure's guarantee.
-
-    Returns the first such reason or None, and the notes to show. `known` holds the reasons that
-    were found while reading the data.
-    """
-    independent = guarantee.assumes_independent_systems(request)
-    if request.procedure.is_for_long_runs:
-        units, sign = "batches", independence.sign_in_long_runs(data, batch)
-    else:
-        units = "replications"
-        sign = independence.strongest_sign(data, crn=request.crn, independent=independent)
-    notes = [f"{flaw[0].upper()}{flaw[1:]}." for flaw in known]
-    if sign is None:
-        return next(iter(known), None), notes
-    notes.append(f"The {units} may not be independent: {sign.evidence}. {sign.advice}")
-    own_flaw = (
-        f"the {units} are not independent, as {sign.evidence}" if sign.is_conclusive else None
-    )
-    if own_flaw and request.procedure.is_for_long_runs:
-        own_flaw += f". {sign.advice.removesuffix('.')}"
-    return next(iter(known), own_flaw), notes
+def _named_outputs(runner: RuleRunner, data: Samples) -> dict[str, list[Floats]]:
+    """Return the values of each output that has a name, with those that the rule used first."""
+    request, systems = runner.request, range(len(runner.have))
+    names = request.output_names or filter(None, [data.metric or request.metric])
+    found = {
+        name: [runner.rows(i).reshape(-1, runner.settings.width)[:, column] for i in systems]
+        for column, name in enumerate([] if data.counts else names)
+    }
+    for name, by_system in data.outputs.items():
+        own = [by_system.get(system, np.empty(0)) for system in runner.systems.names]
+        if name not in found and np.isfinite(np.concatenate(own)).all():
+            found[name] = own
+    return found
 
 
-def _context(runner: RuleRunner) -> Context:
+def _feasible(runner: RuleRunner, order: Mapping[Hashable, int]) -> dict[Hashable, bool | None]:
+    labels = {FEASIBLE: True, INFEASIBLE: False}
+    return {n: labels.get(runner.state.ints[i]) for n, i in order.items() if runner.settings.limits}
+
+
+def _context(runner: RuleRunner, metric: str | None, samples: Mapping[str, Any]) -> Context:
     request, procedure = runner.request, runner.request.procedure
     return Context(
-        request.metric,
-        request.minimize,
-        request.crn,
-        request.as_data(),
-        procedure.summary,
-        procedure.citation,
-        procedure.goal,
+        metric=_first_output(request).name if request.uses else metric or request.metric,
+        minimize=_first_output(request).minimize,
+        crn=request.crn,
+        settings=request.as_data(),
+        summary=procedure.summary,
+        citation=procedure.citation,
+        goal=procedure.goal,
+        decision=procedure.decision,
+        level=dict(request.options)["level"] if procedure.goal == "quantile" else None,
         is_sequential=not runner.plan.is_single_stage,
+        outputs=request.uses,
+        samples=dict(samples),
     )
 
 
-def answer(
-    runner: RuleRunner,
-    notes: Sequence[str] = (),
-    flaws: Sequence[str] = (),
-    *,
-    counts: bool = False,
-    has_pilot: bool = False,
-) -> Selection:
+def _guarantee(
+    runner: RuleRunner, data: Samples, order: Mapping[Hashable, int]
+) -> tuple[str, bool, list[str | None]]:
+    """Return the sentence on the guarantee, whether it promises anything, and notes on the data."""
+    request, settings, plan = runner.request, runner.settings, runner.plan
+    rows = {name: np.empty(0) if data.counts else runner.rows(i) for name, i in order.items()}
+    used = {name: rows[name][: runner.used[i]] for name, i in order.items()}
+    outputs = list(assessment.by_output(request, settings, rows))
+    found = assessment.of_independence(outputs, plan.batch, data.flaws)
+    flaws, notes = found.flaws, list[str | None](found.notes)
+    if not (data.counts or flaws):
+        found = assessment.of_values(outputs, plan)
+        flaws, notes = found.flaws, [*notes, *found.notes, _note_on_unused_rows(runner, rows)]
+        if settings.auto_n0 and not (plan.budget or _has_first_stage(runner)):
+            flaws = [f"{request.procedure.name} decided before its first stage was complete"]
+    if runner.is_open:
+        return "No guarantee yet: the procedure has not run to its end.", False, notes
+    broken = assessment.broken_assumption(request, [*assessment.by_output(request, settings, used)])
+    if reason := broken or next(iter(flaws), None):
+        return f"No guarantee: {reason}.", False, notes
+    statement = guarantee.promise(request.procedure, settings, min(map(len, used.values())))
+    guaranteed = request.procedure.guarantee != "none"
+    return statement + _PILOT_CONDITION * (data.has_pilot and guaranteed), guaranteed, notes
+
+
+def _rest(runner: RuleRunner) -> tuple[Ints | None, str | None]:
+    """Return an estimate of the further observations until a decision, or a note in its place."""
+    if not forecast.applies(runner) or any(obstacles.never_varied(runner)):
+        return None, None
+    if len(runner.have) > forecast.MOST_SYSTEMS:
+        return None, f"The rest is not estimated past {forecast.MOST_SYSTEMS:,} systems."
+    if (rest := forecast.rest(runner)) is not None:
+        return rest, None
+    far = f"{forecast.horizon(runner):,}"
+    return None, f"Data like these may well need over {far} more of some system."
+
+
+def answer(runner: RuleRunner, data: Samples | None = None) -> Selection:
     """Return the Selection for the rule's present state.
 
-    `notes` and `flaws` come from reading the data; a flaw rules out the guarantee. `counts` says
-    that the data are counts of wins, and `has_pilot` that they start with a pilot.
+    `data` supplies what the rule does not hold: the notes and flaws from reading, other outputs,
+    and whether the data are counts of wins or start with a pilot.
     """
-    request, names = runner.request, runner.systems.names
+    request, names, data = runner.request, runner.systems.names, data or Samples({})
     index = {name: i for i, name in enumerate(names)}
     order = {name: index[name] for name in runner.systems.listed}
-    samples = [np.empty(0) if counts else runner.sample(i) for i in range(len(names))]
+    samples = [np.empty(0) if data.counts else runner.sample(i) for i in range(len(names))]
     used, wins, missing = runner.used, _win_probabilities(runner), runner.missing
-    means = _means(runner, samples, used)
+    means, outputs = _means(runner, samples), _named_outputs(runner, data)
+    if "standard_mean" in request.parameters:
+        means[runner.systems.standard] = request.parameters["standard_mean"]
     leader = _leader(runner, means, wins)
-    used_samples = {name: samples[i][: used[i]] for name, i in order.items()}
-    data = {name: samples[i] for name, i in order.items()}
-    flaw, flaw_notes = _flaws(request, data, flaws, runner.plan.batch)
-    new_notes = [*_notes_on_procedure(runner, used_samples), *flaw_notes]
-    if not (counts or flaw):
-        finding = short_first_stage.check(request, runner.settings, runner.plan, data)
-        new_notes += [finding.note if finding else None, *_notes_on_data(runner, data, used)]
-        flaw = finding.reason if finding else None
-        if runner.settings.auto_n0 and not (runner.plan.budget or _has_first_stage(runner)):
-            flaw = f"{request.procedure.name} decided before its first stage was complete"
-    if runner.is_open:
-        status: Status = "needs-more"
-        statement, guaranteed = "No guarantee yet: the procedure has not run to its end.", False
-    elif reason := guarantee.reason_to_withhold(request, used_samples) or flaw:
-        status = _STATUS.get(runner.outcome, "selected")
-        statement, guaranteed = f"No guarantee: {reason}.", False
-    else:
-        status = _STATUS.get(runner.outcome, "selected")
-        statement = guarantee.promise(
-            request.procedure, runner.settings, min(map(len, used_samples.values()))
-        )
-        guaranteed = request.procedure.guarantee != "none"
-        statement += _PILOT_CONDITION if has_pilot and guaranteed else ""
-    rest = None
-    if not counts and forecast.applies(runner):
-        if len(names) > forecast.MOST_SYSTEMS:
-            new_notes.append(f"The rest is not estimated past {forecast.MOST_SYSTEMS:,} systems.")
-        elif (rest := forecast.rest(runner)) is None:
-            far = f"{forecast.horizon(runner):,}"
-            new_notes.append(f"Data like these may well need over {far} more of some system.")
+    notes = [*_notes_on_procedure(runner, {n: samples[i][: used[i]] for n, i in order.items()})]
+    statement, guaranteed, on_data = _guarantee(runner, data, order)
+    rest, on_rest = (None, None) if data.counts else _rest(runner)
+    status: Status = "needs-more" if runner.is_open else _STATUS.get(runner.outcome, "selected")
     kept = [name for name, i in order.items() if runner.state.alive[i]]
+
+    def by_name(values: Floats) -> dict[Hashable, float | None]:
+        return {name: None if np.isnan(values[i]) else float(values[i]) for name, i in order.items()}
+
+    named_samples = {key: {n: own[i] for n, i in order.items()} for key, own in outputs.items()}
     return Selection(
         procedure=request.procedure.name,
         status=status,
@@ -287,15 +310,17 @@ def answer(
         more={name: int(missing[i]) for name, i in order.items() if missing[i]},
         used={name: int(used[i]) for name, i in order.items()},
         unused={name: int(runner.have[i] - used[i]) for name, i in order.items()},
-        means={name: None if np.isnan(means[i]) else float(means[i]) for name, i in order.items()},
+        means=by_name(means),
         win_probabilities=None if wins is None else {n: float(wins[i]) for n, i in order.items()},
         intervals=_intervals(runner),
         guarantee=statement,
         guaranteed=guaranteed,
-        notes=[*notes, *filter(None, new_notes)],
-        observations={} if counts else runner.observations(),
+        notes=[*data.notes, *filter(None, [*notes, *on_data, on_rest])],
+        observations={} if data.counts else runner.observations(),
         more_in_all={n: int(rest[i]) for n, i in order.items() if rest is not None and rest[i]},
-        _context=_context(runner),
+        outputs={name: by_name(_means(runner, own)) for name, own in outputs.items()},
+        feasible=_feasible(runner, order),
+        _context=_context(runner, data.metric, named_samples),
         _dropped=frozenset(order).difference(kept),
         _batch=runner.plan.batch,
         **win_errors.fields(runner, wins, order),

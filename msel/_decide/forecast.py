@@ -47,7 +47,8 @@ def _extended_data(runner: RuleRunner, trial: int, width: int) -> tuple[Floats, 
     """Return the data with `width` resampled columns added, and each system's new length."""
     alive, have, block = runner.state.alive, runner.have, runner.plan.batch
     ends = np.where(alive, have.max() + width, have)
-    x = np.pad(runner.x[:, : have.max()], ((0, 0), (0, width)))
+    rows = runner.x[:, : have.max() * runner.settings.width].reshape(len(have), have.max(), -1)
+    x = np.pad(rows, ((0, 0), (0, width), (0, 0)))
     if runner.request.paired:
         indices = _resampled_indices(
             int(have[alive].min()), x.shape[1] - have[alive].min(), block, [trial]
@@ -60,7 +61,7 @@ def _extended_data(runner: RuleRunner, trial: int, width: int) -> tuple[Floats, 
             else _resampled_indices(have[i], count, block, [trial, i])
         )
         x[i, have[i] :] = x[i, resampled]
-    return x, ends
+    return x.reshape(len(x), -1), ends
 
 
 def _widths(most: int) -> Iterator[int]:
@@ -102,7 +103,7 @@ def describe_if_above(runner: RuleRunner, threshold: int) -> str:
     deviation = max(runner.sample(i).std() for i in runner.state.alive.nonzero()[0].tolist())
     # Trials take time, so they are skipped where even tied systems would be quick.
     at_worst = k * (runner.plan.size or factor * deviation**power or math.inf)
-    if at_worst < threshold or k > MOST_SYSTEMS:
+    if (at_worst < threshold and not runner.request.uses) or k > MOST_SYSTEMS:
         return ""
     if (further := rest(runner)) is None:
         return f"probably over {horizon(runner):,} more observations of some system"

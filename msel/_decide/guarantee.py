@@ -41,8 +41,9 @@ def assumes_independent_systems(request: SelectionRequest) -> bool:
 
 def promise(procedure: Procedure, settings: Settings, fewest: int = 0) -> str:
     """Return the guarantee as a sentence. `fewest` is the smallest sample size that was used."""
+    values = dict(settings.options) | vars(settings)
     if procedure.guarantee == "none":
-        instead = f" {procedure.promise.format(**vars(settings))}." if procedure.promise else ""
+        instead = f" {procedure.promise.format(**values)}." if procedure.promise else ""
         return f"{procedure.name} comes with no guarantee.{instead}"
     of_rows = [] if procedure.is_for_long_runs else ["independence of replications"]
     of_outputs = assumed(procedure, settings.crn)
@@ -55,7 +56,7 @@ def promise(procedure: Procedure, settings: Settings, fewest: int = 0) -> str:
         sentence = SELECTS_BY_THETA
     elif safe:
         offer = f" With {safe:,} observations of each system, the guarantee would be exact."
-    return f"{sentence.format(**vars(settings))} (assuming {assumptions}).{offer}"
+    return f"{sentence.format(**values)} (assuming {assumptions}).{offer}"
 
 
 def _variances(used: Used) -> dict[Hashable, tuple[float, int]]:

@@ -1,6 +1,6 @@
 """Loading users' data for `select`, `run` and `advise`: files, logs, DataFrames and mappings."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -29,6 +29,22 @@ def _as_samples(table: "Observations") -> Samples:
         table.flaws,
         positions=table.positions,
         has_shared_instances=table.has_shared_instances,
+        outputs=table.other_outputs() | ({table.metric: table.values} if table.metric else {}),
+        metric=table.metric,
+    )
+
+
+def _joined(tables: Mapping[str, "Observations"]) -> Samples:
+    """Combine the readings of one table for each of several outputs."""
+    first = _as_samples(next(iter(tables.values())))
+    read_as = {table.metric for table in tables.values()}
+    others = {name: values for name, values in first.outputs.items() if name not in read_as}
+    return replace(
+        first,
+        outputs={name: table.values for name, table in tables.items()} | others,
+        notes=list(dict.fromkeys(note for table in tables.values() for note in table.notes)),
+        flaws=list(dict.fromkeys(flaw for table in tables.values() for flaw in table.flaws)),
+        metric=None,
     )
 
 
@@ -67,10 +83,11 @@ class DataSource:
         if not self.is_table:
             return self._load_mapping(request, options)
         is_plain = len(self.files) == 1 and options.keys() <= {"metric"} and not any(form.values())
-        if is_plain and self.logs and (logged := self.logs[0].samples(options.get("metric"))):
+        metric, names = options.get("metric"), request.output_names
+        if is_plain and self.logs and (logged := self.logs[0].samples(metric, names)):
             (data, summary), has_skipped = logged, False
         else:
-            if self.logs and (heading := self.logs[0].heading(options.get("metric"))):
+            if self.logs and not names and (heading := self.logs[0].heading(metric)):
                 options = options | {"metric": heading}
             table, data = self._load_table(request, options, form)
             summary, has_skipped = table.summary, table.has_skipped
@@ -99,21 +116,35 @@ class DataSource:
                 "data must be a pandas DataFrame, or a mapping of each system's name to its "
                 f"observations, not a {type(self.data).__name__}"
             )
-        for name in options:
+        for name in options.keys() - ({"metric"} if request.uses else set()):
             raise InputError(f"{name} says how to read a DataFrame, and a mapping has no columns")
-        return samples.from_mapping(self.data, request.procedure)
+        return samples.from_mapping(self.data, request)
 
     def _load_table(
         self, request: SelectionRequest, options: ReaderOptions, form: dict[str, Any]
     ) -> tuple["Observations", Samples]:
-        from msel._inputs import frames, read  # pandas is slow to import
+        from msel._inputs import frames, outputs, read  # pandas is slow to import
 
         reader, source = (
             (read.read_files, self.files) if self.files else (read.read_frame, self.data)
         )
         bound = partial(reader, source, **form, **request.reading)
-        table = reader_options.read_or_suggest(bound, options, self.suggest)
+
+        def read_one(**metric: str) -> "Observations":
+            return reader_options.read_or_suggest(bound, options | metric, suggest)
+
+        def suggest(suggested: ReaderOptions) -> str:
+            """Leave out a metric that only stands for one of several outputs."""
+            own = {"metric": options.get("metric")} if request.uses else {}
+            return self.suggest(suggested | own)
+
+        if request.uses:
+            tables = outputs.read_outputs(read_one, request.output_names)
+            table, data = next(iter(tables.values())), _joined(tables)
+            table = replace(table, summary=outputs.summary(tables))
+        else:
+            data = _as_samples(table := read_one())
         if self.files:
-            return table, _as_samples(table)
+            return table, data
         labels = frames.original_labels(self.data, list(table.values))  # which need not be text
-        return table, _as_samples(table).renamed(dict(zip(table.values, labels, strict=True)))
+        return table, data.renamed(dict(zip(table.values, labels, strict=True)))

@@ -9,9 +9,13 @@ from typing import Any
 import numpy as np
 
 from msel._base.errors import InputError, unknown
+from msel._base.prose import brief, listing
+from msel._base.simulator_calls import CallError, measured
 from msel._exact.checks import between, whole
+from msel._problems import outputs
+from msel._problems.outputs import Output
 from msel._problems.problem import LARGEST
-from msel._rules import first_stage, registry
+from msel._rules import first_stage, goals, registry
 from msel._rules.declaration import (
     DEFAULT_PSTAR,
     MAX_SIZE,
@@ -22,7 +26,7 @@ from msel._rules.declaration import (
 )
 
 _CHECKS: dict[str, Callable[[Any], Any]] = {
-    "delta": lambda value: between("delta", between("delta", value, 0), 1 / LARGEST, LARGEST),
+    "delta": lambda value: _delta(value),
     "theta": lambda value: between("theta", value, 1),
     "odds_ratio": lambda value: between("odds_ratio", value, 1),
     "sigma": lambda value: _sigma(value),
@@ -31,8 +35,10 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "standard_mean": lambda value: between("standard_mean", value, -math.inf),
     "budget": lambda value: whole("budget", value, 1, 2**62),
 }
+Observation = float | tuple[float, ...]  # a tuple has a number for each of `uses`
 PARAMETERS = tuple(_CHECKS)
 OPTION = "option "  # before the name of an option, among other settings
+_GOAL_OPTIONS = ("top", "level", "percent")
 _REQUIRED = {
     "delta": "the smallest difference of means that matters",
     "theta": "the smallest ratio of win probabilities that matters",
@@ -54,6 +60,22 @@ class SelectionRequest:
     seed: int | None
     replaces: str = ""  # the procedure that was asked for, if that is another
     metric: str | None = None  # the name of the output that is compared, if it has one
+    # With objectives or limits, these say what an observation holds, and which way is better.
+    uses: tuple[Output, ...] = ()
+
+    @property
+    def output_names(self) -> list[str]:
+        """The name of each number in a row; empty if an observation is a single number."""
+        return [use.name for use in self.uses]
+
+    def measure(self, returned: object) -> Observation:
+        """Pick the observation from what a simulator's call returned, or raise CallError."""
+        if not self.uses:
+            return measured(returned, self.metric)
+        if not isinstance(returned, Mapping):
+            names = listing(dict.fromkeys(self.output_names))
+            raise CallError(f"returned {brief(returned)}, and not {names} by name, as in a dict")
+        return tuple(measured(returned, name) for name in self.output_names)
 
     @property
     def paired(self) -> bool:
@@ -69,6 +91,9 @@ class SelectionRequest:
             for name, value in self.options
         }
         flags = {"minimize": self.minimize, "crn": self.crn, "seed": self.seed}
+        objectives = [] if self.metric else outputs.objectives_in(self.uses)
+        goal = {"objectives": objectives, "subject_to": outputs.limits_in(self.uses)}
+        parameters |= {key: [*map(str, uses)] for key, uses in goal.items() if uses}
         return (
             {"procedure": self.procedure.name, "pstar": self.pstar} | parameters | options | flags
         )
@@ -86,6 +111,16 @@ class SelectionRequest:
     def reading(self) -> dict[str, Any]:
         """The requirements that the procedure puts on a table, as options for the reader."""
         return {"paired": self.paired, "counts": self.procedure.takes_counts}
+
+
+def _delta(value: Any) -> float:
+    if isinstance(value, str) and (percent := value.strip()).endswith("%"):
+        percent = percent[:-1].strip()
+        raise InputError(
+            f"delta is in the output's own units. For the best to within {percent}%, use the "
+            f"procedure relative with percent={percent} (--option percent={percent})"
+        )
+    return between("delta", between("delta", value, 0), 1 / LARGEST, LARGEST)
 
 
 def _sigma(value: Any) -> float | dict[Hashable, float]:
@@ -138,8 +173,11 @@ def _options(procedure: Procedure, given: Mapping[str, object]) -> Options:
     usable = [name for name, option in procedure.options.items() if not option.sweeps_only]
     for name in given:
         if name not in usable:
+            if name in _GOAL_OPTIONS and not procedure.is_plugin:
+                takers = [p.name for p in registry.built_in().values() if name in p.options]
+                raise InputError(f"{procedure.name} cannot take {name}. Use {listing(takers, 'or')}")
             arguments = ("pstar", *arguments_of(procedure), "minimize", "crn", "rng", *usable)
-            hidden = ("sizes",) if procedure.is_plugin else ("n", "sizes")
+            hidden = ("sizes", "tolerances", *["n"] * (not procedure.is_plugin))
             named = [each for each in dict.fromkeys(arguments) if each not in hidden]
             raise unknown(f"argument for {procedure.name}:", name, named)
     return procedure.resolve(given)
@@ -157,12 +195,25 @@ def _require_parameters(procedure: Procedure, given: Mapping[str, Hashable]) -> 
         )
 
 
+def _delta_of_objective(
+    procedure: Procedure, uses: tuple[Output, ...], given: Mapping[str, Any]
+) -> dict[str, float]:
+    """Return the delta that a single objective's tolerance stands for, if it has one."""
+    if "metric" not in procedure.needs or (tolerance := uses[0].tolerance) is None:
+        return {}
+    if tolerance and given.get("delta", tolerance) != tolerance:
+        raise InputError(f"'{uses[0]}' and delta = {given['delta']:g} disagree: keep one")
+    return {"delta": tolerance}
+
+
 def make_request(name: object, settings: Mapping[str, Any]) -> SelectionRequest:
     """Validate the settings for a procedure, given by its name or as a plug-in.
 
     `settings` uses the names that logs use. A setting that is missing or None gets its default.
     """
     procedure = requested = registry.find(name)
+    if isinstance(settings.get("delta"), str) and "delta" not in procedure.options:
+        _delta(settings["delta"])  # a percentage needs another procedure, so say that first
     minimize, crn = (flag(key, settings.get(key)) for key in ("minimize", "crn"))
     if crn and requested.under_crn:
         procedure = registry.find(requested.under_crn)
@@ -181,7 +232,9 @@ def make_request(name: object, settings: Mapping[str, Any]) -> SelectionRequest:
         given["n"] = whole("n", options.pop("n"), 1, MAX_SIZE)
     resolved = _options(procedure, options)
     procedure = _variant_for_sigma(procedure.with_options(resolved), given.get("sigma"))
-    _require_parameters(procedure, given)
+    uses = outputs.combined(settings, settings.get("metric"), minimize)
+    procedure = goals.for_outputs(procedure, uses)
+    _require_parameters(procedure, given | _delta_of_objective(procedure, uses, given))
     taken = [key for key in given if key.removesuffix("_mean") in arguments_of(procedure)]
     return SelectionRequest(
         procedure,
@@ -194,6 +247,7 @@ def make_request(name: object, settings: Mapping[str, Any]) -> SelectionRequest:
         _seed(settings.get("seed")),
         "" if procedure == requested else requested.name,
         settings.get("metric"),
+        uses,
     )
 
 

@@ -1,6 +1,7 @@
 """`msel.select`: a decision from the data so far, or what is still needed for one."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -15,11 +16,14 @@ from msel._decide.result import Selection
 from msel._decide.rule_runner import RuleRunner, extend_to_all_rows, settings_for
 from msel._decide.system_names import name_systems
 from msel._inputs import reader_options
+from msel._problems import outputs
+from msel._problems.several_outputs import signs_of
 from msel._rules import first_stage
 from msel._rules.declaration import DEFAULT_PSTAR, Procedure
 
 _FEWEST_FOR_A_VARIANCE = 2
-_SHARED_NAMES = {*reader_options.KEYWORDS, "warmup"} - {"metric"}  # a plug-in may use them too
+# A plug-in may have options with these names, and then gets the arguments.
+_SHARED_NAMES = {*reader_options.KEYWORDS, "warmup", *outputs.KEYS} - {"metric"}
 
 
 def select(
@@ -37,6 +41,8 @@ def select(
     minimize: bool | None = None,
     crn: bool | None = None,
     budget: int | None = None,
+    subject_to: str | Sequence[str] | None = None,
+    objectives: Sequence[str] | None = None,
     warmup: int | Literal["auto"] | None = None,
     metric: str | None = None,
     system: str | Sequence[str] | None = None,
@@ -57,7 +63,8 @@ def select(
     ----------
     data : DataFrame or mapping
         A wide or long table, or each system's observations in replication order, by name.
-        ``bem`` also takes a count of wins for each system.
+        ``bem`` also takes a count of wins for each system. Objectives and limits need a long
+        table with a column for each output, or for each system a mapping of its outputs.
     procedure : str or plug-in
         The procedure; ``msel select --list`` shows them, with the parameters that each needs.
     pstar : float
@@ -76,6 +83,11 @@ def select(
         The systems share common random numbers, row by row. The default is as for `minimize`.
     budget : int, optional
         The observations to spend in all, for a fixed-budget procedure.
+    subject_to : list of str, optional
+        Limits on the means of outputs, such as ``"wait <= 0.05 +- 0.01"``. After ``+-`` stands the
+        tolerance, and ``+- 0`` declares an output that is not random.
+    objectives : list of str, optional
+        Outputs to trade off, such as ``"min cost +- 0.05"``, in place of `metric` and `minimize`.
     warmup : int or "auto", optional
         How many observations to delete from the start of each system's run. "auto" uses MSER-5.
     metric, system, replication : str, optional
@@ -128,7 +140,7 @@ def decide(
     systems = name_systems(list(data.values), request)
     samples.require_valid(data, request)
     # Subsets and intervals with no delta are valid at any size, so only n0 makes them ask for more.
-    is_sized = request.procedure.output == "selection" or "delta" in request.procedure.needs
+    is_sized = request.procedure.sets_own_sizes
     if not (request.paired or request.crn or request.procedure.is_for_long_runs):
         data = unequal_rows.checked(data, minimize=request.minimize, sets_own_sizes=is_sized)
     # A run finds its warm-up from its first stage, so its log must be read in the same way.
@@ -136,10 +148,11 @@ def decide(
     searched = settings_for(request, systems).n0 if is_from_run else None
     count, warm_up_notes = warm_up.length(data, warmup, searched)
     data = warm_up.deleted(data, count, warm_up_notes)
-    values = [data.values.get(name, np.empty(0)) for name in systems.names]
+    values = [data.rows(name, request.output_names) for name in systems.names]
     rows = [int(np.sum(values))] if data.counts else [len(each) for each in values]
     n0 = 0 if is_sized else _FEWEST_FOR_A_VARIANCE
-    oriented = [-x if request.minimize else x for x in values]
+    signs = signs_of(request.uses) if request.uses else -1.0 if request.minimize else 1.0
+    oriented = [x * signs for x in values]
     settings = first_stage.grown(request.procedure, settings_for(request, systems, n0), oriented)
     settings = extend_to_all_rows(request, settings, rows)
     runner, notes = RuleRunner(request, systems, settings), list(data.notes)
@@ -152,7 +165,7 @@ def decide(
     else:
         runner.add(values)
     runner.decide()
-    result = answer(runner, notes, data.flaws, counts=data.counts, has_pilot=data.has_pilot)
+    result = answer(runner, replace(data, notes=notes))
     for log in logs:
         logged = log.settings.get("warmup", 0)
         result = log.history.qualify(result, {}, count if warm_up.is_auto(logged) else logged)

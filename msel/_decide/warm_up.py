@@ -75,6 +75,8 @@ def length(data: Samples, warmup: object, searched: int | None = None) -> tuple[
         return 0, []
     if data.counts:
         raise InputError("counts of wins have no order, so they have no warm-up to delete")
+    if is_auto(warmup) and len(data.outputs) > 1 and data.metric is None:
+        raise InputError("warmup auto searches one output: with objectives or limits, give a number")
     runs = {name: run[:searched] for name, run in data.values.items()}
     count, notes = _find_warm_up(runs) if is_auto(warmup) else (checked(warmup), [])
     for name, run in data.values.items():
@@ -91,4 +93,5 @@ def length(data: Samples, warmup: object, searched: int | None = None) -> tuple[
 def deleted(data: Samples, count: int, notes: list[str]) -> Samples:
     """Return the data without the first `count` observations of each system, with these notes."""
     values = {name: run[count:] for name, run in data.values.items()}
-    return replace(data, values=values, notes=[*data.notes, *notes])
+    outputs = {key: {n: x[count:] for n, x in runs.items()} for key, runs in data.outputs.items()}
+    return replace(data, values=values, outputs=outputs, notes=[*data.notes, *notes])

@@ -242,6 +242,8 @@ def _read_long(columns: Columns) -> Layout:
     # A column headed "iterations" may have been taken for the replications, and hold batch sizes.
     guessed = [] if spec.replication else columns.replication
     others = [] if holds_counts else columns.numeric + guessed
+    not_measures = columns.named(words.SEED | words.DATE | words.REPLICATION | words.INDEX)
+    measures = [c for c in others if c not in not_measures + guessed and table.names[c]]
     questions.skip_or_ask(columns)
     spans_files = not patterns.determines(columns.key, table.part)
     if spans_files and not (columns.system_is_named or columns.replication):
@@ -259,9 +261,9 @@ def _read_long(columns: Columns) -> Layout:
         for name, origin, rows in _group_rows(columns, labels, holds_counts)
     ]
     kind = COUNTS if holds_counts else LONG if columns.system else BY_FILE
-    return Layout(
-        kind, systems, columns.metric_filter[0][1] if columns.metric_filter else table.names[column]
-    )
+    if columns.metric_filter:
+        return Layout(kind, systems, columns.metric_filter[0][1])
+    return Layout(kind, systems, table.names[column], measures)
 
 
 def _note_reused_seeds(columns: Columns) -> None:

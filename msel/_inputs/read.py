@@ -8,6 +8,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -51,6 +52,20 @@ class Observations:
     positions: dict[str, Ints]  # each value's index among the replications of all systems
     has_shared_instances: bool  # all systems were meant to have the same rows
     _system_data: Mapping[str, SystemData] = field(repr=False)
+    metric: str | None = None  # the name of the values, if the table gives one
+    _other_measures: Sequence[int] = ()
+
+    def other_outputs(self) -> dict[str, dict[str, Floats]]:
+        """Return the other columns that have a number beside every value, by name and system."""
+        found, systems = {}, self._system_data.values()
+        table = next(iter(systems)).table
+        for column in self._other_measures:
+            with suppress(InputError):  # a column that was not asked for may hold anything
+                values = table.numbers([column])[:, 0]
+                by_system = {system.name: values[system.rows] for system in systems}
+                if not any(np.isnan(each).any() for each in by_system.values()):
+                    found[table.names[column]] = by_system
+        return found
 
     def locate(self, system: str, index: int) -> str:
         """Return the file, row and column of `values[system][index]`."""
@@ -229,6 +244,8 @@ def _build_observations(tables: list[Table], found: list[Layout], spec: TableSpe
         {system.name: system.positions for system in systems},
         gaps.have_shared_instances(with_gaps, is_long=is_long),
         {system.name: system for system in systems},
+        found[0].metric,
+        found[0].other_measures if len(found) == 1 and not spec.average else (),
     )
 
 

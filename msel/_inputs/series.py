@@ -72,6 +72,7 @@ class Layout:
     kind: str
     systems: list[SystemData]
     metric: str | None = None
+    other_measures: list[int] = field(default_factory=list)  # columns of a long table
 
 
 def arrange(systems: list[SystemData], spec: TableSpec) -> list[SystemData]:

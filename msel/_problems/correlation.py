@@ -19,6 +19,7 @@ _HERMITE_TERMS = 200
 _NODES, _WEIGHTS = special.roots_sh_legendre(96)
 # A dense factor costs k operations for each observation.
 MAX_DENSE_K = 1000
+ROUNDING_ERROR = 1e-12  # in a correlation
 
 # The latent normals' loadings on one common normal, and a triangular factor of their correlation
 # matrix. At most one of the two is in use, and the other is empty.
@@ -144,3 +145,13 @@ def _dense(k: int, latent: Callable[[int, int], float], rho: float) -> Structure
         raise UndefinedError(
             f"no Gaussian copula gives rho = {rho:g} between every two of these {k} systems"
         ) from None
+
+
+def semidefinite_cholesky(matrix: Floats) -> Floats:
+    """Return a lower triangular factor of a correlation matrix. NumPy refuses a singular one."""
+    factor = np.zeros_like(matrix)
+    for j in range(len(matrix)):
+        column = matrix[j:, j] - factor[j:, :j] @ factor[j, :j]
+        if column[0] > ROUNDING_ERROR:
+            factor[j:, j] = column / np.sqrt(column[0])
+    return factor

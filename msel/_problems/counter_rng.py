@@ -19,11 +19,11 @@ from msel._problems import sampling
 from msel._problems.sampling import MODEL_TYPE, Model
 
 STEP = 2 * WIDTH  # observations are drawn this many at a time
-_COMMON = -1  # the stream that all systems share
+COMMON = -1  # the stream that all systems share
 
 
 @inlined
-def _words(run: np.uint64, stream: int, first: int) -> tuple[Lanes, Lanes]:
+def words(run: np.uint64, stream: int, first: int) -> tuple[Lanes, Lanes]:
     """Return the random words at positions `first` to `first + STEP` of one stream."""
     start = streams.scramble(run + np.uint64(stream + 2) * streams.GOLDEN_GAMMA)
     early = start + (lanes.positions() + first) * streams.GOLDEN_GAMMA
@@ -33,16 +33,16 @@ def _words(run: np.uint64, stream: int, first: int) -> tuple[Lanes, Lanes]:
 
 @inlined
 def _normals(run: np.uint64, stream: int, first: int) -> tuple[Lanes, Lanes]:
-    early, late = _words(run, stream, first)
+    early, late = words(run, stream, first)
     return pool.normals(early, late)
 
 
 @inlined
-def _latent(model: Model, run: np.uint64, i: int, first: int) -> tuple[Lanes, Lanes]:
+def latent(model: Model, run: np.uint64, i: int, first: int) -> tuple[Lanes, Lanes]:
     """Return a STEP of system i's latent normals, correlated with those of the other systems."""
     early, late = _normals(run, i, first)
     if len(model.loadings):
-        shared, common = model.loadings[i], _normals(run, _COMMON, first)
+        shared, common = model.loadings[i], _normals(run, COMMON, first)
         weight = math.sqrt(1.0 - shared * shared)
         return weight * early + shared * common[0], weight * late + shared * common[1]
     if len(model.factor):
@@ -65,10 +65,10 @@ def fill_one(model: Model, run: np.uint64, i: int, first: int, row: Floats) -> N
     is_picked = model.form in (sampling.PICKED, sampling.ROWS)
     for j in range(0, len(row), STEP):
         if is_picked:
-            words = _words(run, _COMMON if model.form == sampling.ROWS else i, first + j)
-            early, late = pool.uniform(words[0]), pool.uniform(words[1])
+            bits = words(run, COMMON if model.form == sampling.ROWS else i, first + j)
+            early, late = pool.uniform(bits[0]), pool.uniform(bits[1])
         else:
-            early, late = _latent(model, run, i, first + j)
+            early, late = latent(model, run, i, first + j)
         lanes.store(row, j, early)
         lanes.store(row, j + WIDTH, late)
     if is_picked:

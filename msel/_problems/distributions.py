@@ -22,6 +22,7 @@ Calibration = Literal["location", "scale"]
 KNOTS = np.linspace(-sampling.TABLE_REACH, sampling.TABLE_REACH, 2**14 + 1)
 KNOT_WEIGHTS = np.exp(-(KNOTS**2) / 2) / np.exp(-(KNOTS**2) / 2).sum()
 GAMMA_SHAPE = 3.0
+LEVEL_ROUNDING = 1e-12  # a sum of probabilities this near to a level counts as reaching it
 # A quantile function may fail beyond this many latent standard deviations (a mass of 2e-9).
 _TRUSTED_REACH = 6.0
 # A discrete SciPy family is tabulated this far from its median, without negligible probabilities.
@@ -272,6 +273,17 @@ def latent_values(distribution: Distribution) -> Floats:
     if distribution.weights is not None:
         return distribution.data[table(distribution)[count:].searchsorted(KNOTS)]
     return distribution.data[np.minimum((special.ndtr(KNOTS) * count).astype(int), count - 1)]
+
+
+def quantiles(distribution: Distribution, level: float) -> tuple[float, float]:
+    """Return the quantile at `level`, and the value that becomes it if the output is negated."""
+    if distribution.data is None:
+        z = special.ndtri(level)
+        lower, upper = np.interp([z, -z], KNOTS, table(distribution))
+        return float(lower), float(upper)
+    masses, data, level = distribution.probabilities, distribution.data, level - LEVEL_ROUNDING
+    from_below, from_above = (int((each.cumsum() < level).sum()) for each in (masses, masses[::-1]))
+    return float(data[from_below]), float(data[-1 - from_above])
 
 
 @lru_cache(maxsize=256)

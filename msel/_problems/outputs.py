@@ -2,10 +2,12 @@
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
-from msel._base.errors import InputError
+from msel._base import values
+from msel._base.errors import InputError, unknown
 from msel._base.prose import brief
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -18,6 +20,7 @@ _FORMS = {
         rf"(?P<sense>(?i:min|max))(?i:imi[sz]e)?\s+(?P<name>(?:(?!\+-|\+/-|±).)+?){_TOLERANCE}"
     ),
 }
+KEYS = ("objectives", "subject_to")
 EXAMPLES = {"subject_to": "wait <= 0.05 +- 0.01", "objectives": "min cost +- 0.05"}
 
 
@@ -41,6 +44,13 @@ class Output:
         if self.limit is None:
             return f"{'min' if self.minimize else 'max'} {self.name}{tolerance}"
         return f"{self.name} {'<=' if self.minimize else '>='} {_shortest(self.limit)}{tolerance}"
+
+    def declared_exact(self) -> "Output":
+        return replace(self, tolerance=0.0)
+
+    @property
+    def identity(self) -> str:
+        return str(self)
 
 
 def _shortest(value: float) -> str:
@@ -86,3 +96,50 @@ def parse(key: str, given: object) -> tuple[Output, ...]:
             first, second = outputs[uses.index(use)], outputs[position]
             raise InputError(f"{key} has both '{first}' and '{second}': keep one")
     return tuple(outputs)
+
+
+def objectives_in(uses: Sequence[Output]) -> list[Output]:
+    return [each for each in uses if each.limit is None]
+
+
+def limits_in(uses: Sequence[Output]) -> list[Output]:
+    return [each for each in uses if each.limit is not None]
+
+
+def combined(given: Mapping[str, Any], metric: str | None, minimize: bool) -> tuple[Output, ...]:
+    """Return the objectives and then the limits in `given`, or () if it has neither.
+
+    Without `objectives`, the `metric` is the objective, if there is one.
+    """
+    objectives, limits = (parse(key, given.get(key)) for key in KEYS)
+    for key in ("metric", "minimize") if objectives else ():
+        if given.get(key):
+            raise InputError(f"objectives name their outputs and directions, so drop {key}")
+    if len(objectives) == 1 and not limits:
+        raise InputError(
+            f"objectives takes two or more, or one with limits. For '{objectives[0]}' alone, give "
+            f"metric (--metric){' and minimize (--minimize)' * objectives[0].minimize}"
+        )
+    if limits and metric and not objectives:
+        objectives = (Output(metric, minimize),)
+    uses = (*objectives, *limits)
+    not_random = {each.name for each in uses if each.tolerance == 0}
+    return tuple(
+        each.declared_exact() if each.name in not_random and not each.tolerance else each
+        for each in uses
+    )
+
+
+def of_entry(
+    given: Mapping[str, Any], known: Collection[str] = (), minimize: bool = False
+) -> tuple[Output, ...]:
+    """Like `combined`, for a problem in a config. `metric` defaults to the first known output."""
+    if not any(given.get(key) is not None for key in KEYS):
+        return ()
+    metric = values.text("metric", given["metric"]) if "metric" in given else None
+    minimize = values.flag("minimize", given.get("minimize", minimize))
+    uses = combined(given, metric or next(iter(known), None), minimize)
+    for each in uses if known else ():
+        if each.name not in known:
+            raise unknown(f"output in '{each}':", each.name, known)
+    return uses

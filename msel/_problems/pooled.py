@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from msel._problems import distributions, sampling, wins
 from msel._problems.kinds import pilot
 from msel._problems.problem import HashedArray, Problem
 from msel._problems.resampling import ResampledProblem, row_wins
+from msel._problems.several_outputs import ResampledRows
 from msel._problems.simulators import PoolDesign, Simulator
 from msel._problems.solved_problem import SimulatedSystems, SolvedProblem
 
@@ -31,12 +33,20 @@ class UnfilledPool(Problem):
     def solve(self) -> SolvedProblem:
         raise UndefinedError("the pool has not been simulated yet")
 
-    def filled(self, outputs: Floats) -> "Pool":
-        """Return the problem that resamples these outputs, which have a row for each design."""
+    @property
+    def metrics(self) -> list[str]:
+        """The outputs that make an observation."""
+        return [use.name for use in self.uses] or [self.metric]
+
+    def filled(self, rows: Floats) -> Problem:
+        """Return the problem that resamples these values, by design, replication and metric."""
+        shared: dict[str, Any] = {"name": self.name, "minimize": self.minimize, "crn": self.crn}
+        if self.uses:
+            return ResampledRows(tuple(map(HashedArray.of, rows + 0.0)), uses=self.uses, **shared)
+        outputs = rows[:, :, 0]
         if self.minimize:
             outputs = float(_is_binary(outputs)) - outputs
-        shared = {"name": self.name, "minimize": self.minimize, "best": self.best, "crn": self.crn}
-        return Pool(HashedArray.of(outputs + 0.0), **shared)  # type: ignore[arg-type]
+        return Pool(HashedArray.of(outputs + 0.0), best=self.best, **shared)
 
 
 @dataclass(frozen=True)
@@ -83,6 +93,10 @@ class _PoolSystems(SimulatedSystems):
     @cached_property
     def is_bernoulli(self) -> bool:
         return _is_binary(self.outputs.data)
+
+    def quantiles(self, level: float) -> Floats:
+        laws = map(distributions.discrete, self.outputs.data)
+        return np.array([distributions.quantiles(law, level)[0] for law in laws])
 
     @cached_property
     def wins(self) -> Floats:

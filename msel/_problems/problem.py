@@ -15,6 +15,7 @@ from msel._base.stored_fields import stored, stored_fields
 from msel._exact.checks import between, whole
 from msel._problems import correlation
 from msel._problems.distributions import BERNOULLI, NORMAL, Distribution, digest_of, version_of
+from msel._problems.outputs import Output
 from msel._problems.solved_problem import Criterion, SolvedProblem
 
 MAX_K = 100_000
@@ -34,6 +35,8 @@ class Problem:
     rho: float = stored("rho", 0.0)
     minimize: bool = stored("minimize", False)
     best: Criterion = stored("best", "mean")
+    # The objectives and then the limits, if an observation is a row of outputs.
+    uses: tuple[Output, ...] = stored("uses", ())
 
     def solve(self) -> SolvedProblem:
         """Work out the systems, or raise UndefinedError with the reason why none exist."""
@@ -140,6 +143,9 @@ class Sources(Protocol):
 
     def observations(self, given: Mapping[str, Any], paired: bool) -> list[Floats]:
         """Return each system's observations, from result files."""
+
+    def rows(self, given: Mapping[str, Any], paired: bool, names: Sequence[str]) -> list[Floats]:
+        """Like `observations`, with a column for each of these outputs."""
 
     def function(self, reference: str) -> tuple[Callable[..., Any], str]:
         """Return the function that "FILE.py:NAME" refers to, and a digest of its version."""

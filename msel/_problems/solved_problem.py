@@ -218,6 +218,19 @@ class SolvedProblem:
         last = np.sort(self.means)[..., [-count]]
         return self.best_by("mean") | (self.means >= last - self._mean_tolerance())
 
+    def quantiles(self, level: float) -> Floats:
+        """Return each system's smallest value x with a chance of `level` or more of at most x."""
+        if self.is_serial:
+            raise UndefinedError("quantiles are compared only for independent replications")
+        if self.laws == (BERNOULLI,):
+            return (self.location > 1 - level + distributions.LEVEL_ROUNDING).astype(float)
+        lower, upper = np.array([distributions.quantiles(law, level) for law in self.laws]).T
+        return self.location + self.scale * np.where(self.scale < 0, upper, lower)
+
+    @property
+    def why_no_lead(self) -> str:
+        return "each instance has its own lead" if self.is_random else "the best is tied"
+
     def lead(self, criterion: Criterion, count: int = 1) -> float:
         """Return the best's lead over the runner-up: a difference of means, or a ratio of wins.
 

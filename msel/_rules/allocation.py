@@ -93,6 +93,20 @@ def in_batches(base: Plan, k: int, batch: int) -> Plan:
     return replace(base, stages=1 + -(-rest // batch))
 
 
+def on_budget(rule: Rule, settings: Settings) -> tuple[Plan, int]:
+    """Return the plan that spends the budget after a first stage of n0, and its batch size."""
+    # `select` cannot wait for each observation, so it places all that remain.
+    batch = dict(settings.options).get("batch", UNLIMITED if settings.sizes else 1)
+    if min(batch, settings.budget) > MAX_SIZE:
+        raise UndefinedError(
+            f"placing {settings.budget:,} observations at once would take too long: set batch"
+        )
+    # A last batch that is cut short would be allocated differently under a larger budget.
+    is_whole = (settings.budget - settings.k * settings.n0) % batch == 0
+    base = in_batches(spending(rule, settings, settings.n0, "n0"), settings.k, batch)
+    return replace(base, anytime=is_whole), batch
+
+
 def plan(
     rule: AllocationKernel, settings: Settings, least_n0: int = 2, adapts: bool = True
 ) -> Plan:
@@ -105,15 +119,7 @@ def plan(
     if n0 < (least_n0 := max(least_n0, 3 if stop == beliefs.EOC else 2)):
         raise UndefinedError(f"n0 = {n0} is too small: Student's t needs {least_n0} here")
     if stop == beliefs.BUDGET:
-        # `select` cannot wait for each observation, so it places all that remain.
-        batch = options.get("batch", UNLIMITED if settings.sizes else 1)
-        if min(batch, settings.budget) > MAX_SIZE:
-            raise UndefinedError(
-                f"placing {settings.budget:,} observations at once would take too long: set batch"
-            )
-        # A last batch that is cut short would be allocated differently under a larger budget.
-        is_whole = (settings.budget - k * n0) % batch == 0
-        base = replace(in_batches(spending(rule, settings, n0, "n0"), k, batch), anytime=is_whole)
+        base, batch = on_budget(rule, settings)
     else:
         batch = options.get("batch", 1)
         first_stage = tuple(max(n0, count) for count in settings.sizes) or n0

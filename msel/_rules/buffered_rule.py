@@ -59,7 +59,8 @@ class BufferedRule:
     @property
     def is_sequential(self) -> bool:
         """Whether the rule asks for a little at a time, with no budget to say when that ends."""
-        return bool(self.plan.lookahead or (self.plan.uneven and not self.plan.budget))
+        plan = self.plan
+        return bool(plan.lookahead or (plan.uneven and not (plan.budget or plan.is_fixed)))
 
     @property
     def reports_eliminations(self) -> bool:
@@ -86,14 +87,20 @@ class BufferedRule:
         """Return new observations in the form in which larger is better."""
         return values
 
-    def add(self, new: Sequence[Sequence[float] | Floats]) -> None:
-        """Append observations to each system's, without looking at them."""
-        ends = self.have + np.array([len(values) for values in new], np.int64)
-        if (extra_width := int(ends.max()) - self.x.shape[1]) > 0:
-            self.plan.require_room(len(ends), int(ends.max()))
+    def oriented(self, system: int) -> Floats:
+        """Return a system's observations as the rule sees them, with a column for each output."""
+        width = self.settings.width
+        return self.x[system, : self.have[system] * width].reshape(-1, width)
+
+    def add(self, new: Sequence[Sequence[Any] | Floats]) -> None:
+        """Append observations to each system's, without looking at them. Each may be a row."""
+        ends, width = self.have + np.array([*map(len, new)], np.int64), self.settings.width
+        if (extra_width := int(ends.max()) * width - self.x.shape[1]) > 0:
+            self.plan.require_room(len(ends), int(ends.max()) * width)
             self.x = np.pad(self.x, ((0, 0), (0, max(extra_width, self.x.shape[1]))))
         for system in np.flatnonzero(ends > self.have).tolist():
-            self.x[system, self.have[system] : ends[system]] = self._turned(np.array(new[system]))
+            values = self._turned(np.array(new[system])).ravel()
+            self.x[system, self.have[system] * width : ends[system] * width] = values
         self.have[:] = ends  # in place, since a waiting rule reads this array
 
     def decide(self, fetch: Fetch = lambda: False) -> None:

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from msel._base.arrays import Floats, Ints, Words
+from msel._base.arrays import Floats, Ints, Mask, Words
 from msel._base.errors import InputError, UndefinedError, unknown
 from msel._base.fingerprint import Declaration, type_name, value_digest
 from msel._base.numba.pointers import IndirectKernel
@@ -19,11 +19,11 @@ from msel._base.stored_fields import stored, stored_fields
 from msel._exact.checks import whole
 from msel._problems.problem import Problem
 from msel._problems.solved_problem import Criterion, SolvedProblem
-from msel._rules.protocol import RuleState, Scratch, new_state
+from msel._rules.protocol import NONE_FEASIBLE, RuleState, Scratch, new_state
 
 Rule = Callable[[Floats, Ints, Ints, RuleState], int]
 Options = tuple[tuple[str, Any], ...]
-Goal = Literal["wins", "mean", "success"]
+Goal = Literal["wins", "mean", "success", "quantile"]
 Guarantee = Literal["exact", "asymptotic", "none"]
 
 DEFAULT_PSTAR = 0.95
@@ -141,6 +141,15 @@ class Settings:
     # If so, a rule must compute its scores, and not only the winner.
     report_scores: bool = stored("report_scores", False)
     auto_n0: int = stored("auto_n0", 0)  # `first_stage.VERSION` if the data choose n0, or else 0
+    minimize: bool = stored("minimize", False)  # the data were negated, for a rule that must know
+    # With several outputs, the tolerance of each, and the limits on the last ones. Larger is better.
+    tolerances: tuple[float | None, ...] = stored("tolerances", ())
+    limits: tuple[float, ...] = stored("limits", ())
+
+    @property
+    def width(self) -> int:
+        """How many numbers make one observation."""
+        return len(self.tolerances) or 1
 
     @property
     def identity(self) -> list[tuple[str, Any]]:
@@ -175,6 +184,7 @@ class Plan:
     # If so, the first constant is the budget, and a finished run can continue when that is raised.
     anytime: bool = False
     batch: int = 1  # this many consecutive observations count as one nearly independent value
+    doubts_constants: bool = False  # it decides nothing by an output that has never varied
     uncompiled: Rule | None = None  # for a compiled plug-in: the same rule, with it run by Python
 
     @property
@@ -219,6 +229,28 @@ class Scenario(NamedTuple):
     correct: int | None = None
 
 
+class Answers(NamedTuple):
+    """The answers of some macroreplications. `kept` and `labels` have a row for each."""
+
+    outcome: Ints  # the selected system, or an outcome of protocol.py
+    kept: Mask
+    labels: Ints  # those of row_means.py
+
+    def selects(self, allowed: Mask, or_none: bool = False) -> Mask:
+        """Return whether each run selected an allowed system, or said "none" if that is right."""
+        rows = np.broadcast_to(allowed, self.kept.shape)
+        is_allowed = rows[np.arange(len(rows)), np.maximum(self.outcome, 0)] & (self.outcome >= 0)
+        return is_allowed | (or_none & (self.outcome == NONE_FEASIBLE))
+
+
+class Scores(NamedTuple):
+    """Whether each run's answer is correct, and whether it is within delta of that."""
+
+    correct: Mask
+    good: Mask | None = None
+
+
+Judge = Callable[[Answers, Any, Settings], Scores]  # its second argument is the SolvedProblem
 Variation = Callable[[Problem], Scenario]
 WinErrors = Callable[[Sequence[Floats], Ints, Floats, Words], Floats]  # samples, sizes, wins, keys
 
@@ -244,7 +276,7 @@ class Procedure(Declaration):
     # "slippage" means exact where all rivals trail by exactly the given gap, and unproved
     # elsewhere.
     guarantee: Guarantee | Literal["slippage"] = field(compare=False)
-    promise: str = field(compare=False)  # a sentence, with fields of Settings in braces
+    promise: str = field(compare=False)  # a sentence, with settings and options in braces
     citation: str = field(compare=False)
     needs: tuple[str, ...] = field(compare=False)
     plan: Callable[[Settings], Plan] = field(compare=False, repr=False)
@@ -270,7 +302,8 @@ class Procedure(Declaration):
     in_lsa_check: bool = field(default=False, compare=False)
     # For sweeps: a different problem to simulate, and settings besides those that `needs` names.
     variation: Callable[[Options], Variation | None] = field(default=_return_none, compare=False)
-    extra_settings: Callable[[SolvedProblem, Options], dict[str, Any] | None] = field(
+    # The last argument says whether the problem minimizes.
+    extra_settings: Callable[[SolvedProblem, Options, bool], dict[str, Any] | None] = field(
         default=_return_none, compare=False
     )
     is_slow_to_plan: Callable[[Settings], bool] = field(default=_return_none, compare=False)
@@ -291,6 +324,15 @@ class Procedure(Declaration):
     under_crn: str = field(default="", compare=False)
     # A note for users who may add rows and ask again.
     on_asking_again: str = field(default="", compare=False)
+    # What it seeks, if not the one best system. Only procedures that seek the same are compared.
+    decision: str = field(default="", compare=False)
+    judge: Judge | None = field(default=None, compare=False)  # if that is not among the best means
+    # The fields that change if it is given limits, for a procedure that also works without them.
+    with_limits: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    # Takes a user's samples, and says why the rule may never end on them, if it may not.
+    obstacle: Callable[[Sequence[Floats], Settings], str] = field(
+        default=_return_none, compare=False
+    )
 
     def defining_values(self) -> tuple[Any, ...]:
         return self.name, self.version, self.function
@@ -302,6 +344,12 @@ class Procedure(Declaration):
     @property
     def is_for_long_runs(self) -> bool:
         return Assumption.STATIONARY in self.assumptions
+
+    @property
+    def sets_own_sizes(self) -> bool:
+        """False for a screen or a set of intervals, whose promise holds at any sample size."""
+        sizing = {"delta", "tolerances", "budget"}
+        return self.output == "selection" or not sizing.isdisjoint(self.needs)
 
     @property
     def criterion(self) -> Criterion:

@@ -93,7 +93,8 @@ def _series_and_gaps(x: Floats, procedure: Procedure, settings: Settings) -> tup
     means = x.mean(axis=2)
     gaps = np.full(means.shape, settings.delta)
     is_leader = np.arange(x.shape[1]) == means.argmax(axis=1)[:, None]
-    if settings.delta and procedure.output == "selection" and "standard" not in procedure.needs:
+    seeks_best = procedure.output == "selection" and not procedure.decision
+    if settings.delta and seeks_best and "standard" not in procedure.needs:
         second, best = np.partition(means, -2)[:, -2:].T[:, :, None]
         gaps = np.maximum(gaps, _TRUSTED_SHARE * (best - np.minimum(means, second)))
     if settings.crn:
@@ -147,11 +148,40 @@ def _check_batches(x: Floats) -> tuple[Mask, Floats]:
     return passes, np.where(variances > 0, variances, variances.max(axis=1, keepdims=True))
 
 
+def by_output(procedure: Procedure, settings: Settings) -> dict[int, Settings]:
+    """Return the columns of a row that are used and random, with settings for each alone.
+
+    An output's tolerance serves as its delta.
+    """
+    if not settings.tolerances:
+        return {0: settings}
+    objectives = settings.width - len(settings.limits)
+    is_compared = "metric" in procedure.needs or "objectives" in procedure.needs
+    alone = replace(settings, tolerances=(), limits=())
+    return {
+        column: replace(
+            alone,
+            delta=settings.delta if column < objectives and settings.limits else tolerance or 0.0,
+            crn=settings.crn and column < objectives,
+        )
+        for column, tolerance in enumerate(settings.tolerances)
+        if tolerance != 0 and (is_compared or column >= objectives)
+    }
+
+
 def is_enough(x: Floats, procedure: Procedure, settings: Settings) -> Mask:
     """Return, for each run, whether its first stage may stop growing.
 
-    `x` has the axes run, sampled system and observation, and larger values are better.
+    `x` has the axes run, sampled system and number. Its observations follow one another as in a
+    rule's window, and larger values are better.
     """
+    enough = np.ones(len(x), bool)
+    for column, own in by_output(procedure, settings).items():
+        enough &= _is_enough_of_one(x[:, :, column :: settings.width], procedure, own)
+    return enough
+
+
+def _is_enough_of_one(x: Floats, procedure: Procedure, settings: Settings) -> Mask:
     n, (x, gaps) = x.shape[2], _series_and_gaps(x, procedure, settings)
     scales = np.maximum(x.max(axis=(1, 2)), -x.min(axis=(1, 2)))[:, None]
     scales[scales == 0] = 1.0
@@ -166,7 +196,8 @@ def is_enough(x: Floats, procedure: Procedure, settings: Settings) -> Mask:
 def grown(procedure: Procedure, settings: Settings, samples: Sequence[Floats]) -> Settings:
     """Return the settings with the first size that is enough, or that the samples do not fill.
 
-    Larger values are better. Settings with a fixed n0 are returned as they are.
+    Larger values are better, and several outputs are the columns of a sample. Settings with a fixed
+    n0 are returned as they are.
     """
     if not settings.auto_n0:
         return settings
@@ -174,6 +205,6 @@ def grown(procedure: Procedure, settings: Settings, samples: Sequence[Floats]) -
     for n0 in ladder(procedure, settings):
         if n0 > min(map(len, rows)):
             break
-        if is_enough(np.array([[row[:n0] for row in rows]]), procedure, settings)[0]:
+        if is_enough(np.array([[row[:n0].ravel() for row in rows]]), procedure, settings)[0]:
             break
     return replace(settings, n0=n0)

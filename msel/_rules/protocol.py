@@ -11,6 +11,9 @@ A rule that needs more observations says how many in `state.target`. Then it doe
 
 Many kernels move in step: the systems that need more are all at the same replication, so `first` is
 the same for all. Any other rule sets `uneven` in its plan, and must use up a row to get the next.
+
+With objectives or limits, an observation is `Settings.width` consecutive numbers of `x`, and still
+counts as one. Only uneven rules take those (row_means.py).
 """
 
 from typing import NamedTuple
@@ -29,6 +32,7 @@ STALLED = -2  # like MORE, but because some sample variance is still zero
 SUBSET = -3  # `state.alive` is the answer
 INTERVALS = -4  # `state.intervals` is the answer
 UNRESOLVED = -5  # rounding hides the answer, which the procedure's `settle` finds exactly
+NONE_FEASIBLE = -6  # the answer is that no system meets the limits
 
 BEST_OTHER = -1  # as an interval's `versus`: the best of the other live systems
 UNLIMITED = 2**62

@@ -35,5 +35,6 @@ def selecting_by(parameters: set[str]) -> list[Procedure]:
     return [
         each
         for each in built_in().values()
-        if each.output == "selection" and not each.sweeps_only and parameters & set(each.needs)
+        if each.output == "selection" and not (each.sweeps_only or each.decision)
+        if parameters & set(each.needs)
     ]

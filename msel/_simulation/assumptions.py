@@ -1,7 +1,21 @@
 """What a cube says about a cell whose problem does not suit its procedure."""
 
+from collections.abc import Callable
+
+from msel._base.arrays import Mask
+from msel._problems.several_outputs import SeveralOutputs
+from msel._rules import first_stage
 from msel._rules.declaration import Assumption
 from msel._simulation.experiment import JUST_INSIDE, Experiment
+
+
+def _constant_outputs(experiment: Experiment, systems: Callable[[Mask], bool]) -> list[str]:
+    """Name the outputs that are taken as random, but are constant in `any` or `all` systems."""
+    truth = experiment.truth
+    if not isinstance(truth, SeveralOutputs):
+        return ["the output"] * systems(truth.is_constant)
+    columns = first_stage.by_output(experiment.procedure, experiment.settings)
+    return [truth.uses[column].name for column in columns if systems(~truth.varies[:, column])]
 
 
 def broken_assumptions(experiment: Experiment) -> list[str]:
@@ -22,11 +36,12 @@ def broken_assumptions(experiment: Experiment) -> list[str]:
     needs_spread = {Assumption.NORMAL, Assumption.STATIONARY}
     needs_spread |= set() if truth.is_bernoulli else {Assumption.NORMAL_OR_BINARY}
     assumed = needs_spread.intersection(procedure.assumptions)
-    if any(holds[each] for each in assumed) and truth.is_constant.any():
+    if any(holds[each] for each in assumed) and _constant_outputs(experiment, any):
         broken.append("positive variances")
     if experiment.is_coarsely_rounded:
         broken.append("differences well above rounding error")
-    if procedure.output == "subset" and settings.delta:  # no pgs to judge instead
+    # Neither a subset nor a rule that finds its own delta has a pgs to be judged by instead.
+    if settings.delta and (procedure.output == "subset" or "delta" not in procedure.needs):
         lead = truth.lead("mean", procedure.holds)
         broken += [] if lead >= settings.delta * JUST_INSIDE else ["a lead of delta"]
     if (tolerance := procedure.tolerance * JUST_INSIDE) and not (
@@ -49,6 +64,8 @@ def broken_assumptions(experiment: Experiment) -> list[str]:
 
 def stall_note(experiment: Experiment) -> str:
     """Return why truncated runs may have stalled, or an empty text if no cause is known."""
+    if experiment.problem.uses and (constant := _constant_outputs(experiment, all)):
+        return f"{constant[0]} never varies, so runs wait until the cap unless it has +- 0"
     is_sequential = experiment.plan.lookahead or experiment.plan.uneven
     estimates_variances = experiment.settings.n0 and not experiment.plan.budget
     if not (is_sequential and estimates_variances and (pair := experiment.truth.constant_pair())):

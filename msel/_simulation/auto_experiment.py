@@ -58,6 +58,7 @@ def _part_of(job: Job, chosen: Ints) -> Job:
         instances=instances,
         facts=np.zeros((runs.FACTS, len(chosen)), np.int64),
         counts=job.counts[chosen] if len(job.counts) else job.counts,
+        verdicts=job.verdicts[chosen] if len(job.verdicts) else job.verdicts,
     )
 
 
@@ -83,9 +84,9 @@ class AutoExperiment(Experiment):
         _ = draw_first_stages.compiled
 
     def _is_enough(self, model: Model, state: RuleState, job: Job, chosen: Ints, n0: int) -> Mask:
-        x = np.empty((len(chosen), self.settings.k, -(-n0 // STEP) * STEP))
+        x = np.empty((len(chosen), self.settings.k, -(-n0 // STEP) * STEP * job.width))
         draw_first_stages(self._sampler.compiled, model, state, job, chosen, x)
-        observed = x[:, first_stage.sampled(self.settings), :n0]
+        observed = x[:, first_stage.sampled(self.settings), : n0 * job.width]
         return first_stage.is_enough(observed, self.procedure, self.settings)
 
     def _first_stages(self, model: Model, state: RuleState, job: Job) -> Ints:
@@ -96,8 +97,8 @@ class AutoExperiment(Experiment):
             sizes[growing] = n0
             if not len(growing) or k * n0 > self.cap:  # past the cap, the rule is truncated
                 break
-            self.plan.require_room(k, n0)
-            step = max(1, _VALUES_AT_ONCE // (k * n0))
+            self.plan.require_room(k, n0 * job.width)
+            step = max(1, _VALUES_AT_ONCE // (k * n0 * job.width))
             parts = np.split(growing, range(step, len(growing), step))
             growing = np.concatenate([p[~self._is_enough(model, state, job, p, n0)] for p in parts])
         return sizes
@@ -119,8 +120,9 @@ class AutoExperiment(Experiment):
                 for name in ("used", "keys", "known", "counters"):
                     getattr(state, name)[:] = getattr(own_state, name)
             job.facts[:, chosen] = part.facts
-            if len(job.counts):
-                job.counts[chosen] = part.counts
+            for whole, own in ((job.counts, part.counts), (job.verdicts, part.verdicts)):
+                if len(whole):
+                    whole[chosen] = own
 
 
 def _fields(experiment: Experiment, **changes: Any) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -15,8 +15,9 @@ from msel._base.numba.streams import hashed_words
 from msel._exact.checks import require_informative
 from msel._problems.problem import Problem, solve
 from msel._problems.sampling import fill
+from msel._problems.several_outputs import SeveralOutputs
 from msel._problems.solved_problem import Criterion, SolvedProblem
-from msel._rules import first_stage
+from msel._rules import first_stage, goals
 from msel._rules.declaration import Options, Plan, Procedure, Scenario, Settings
 from msel._rules.protocol import UNLIMITED
 from msel._simulation.auto_experiment import AutoExperiment
@@ -62,8 +63,9 @@ def _gap(criterion: Criterion, truth: SolvedProblem, request: CellRequest, holds
     name = _ZONES[criterion]
     gap = getattr(request, name) or truth.lead(criterion, holds)
     if math.isnan(gap):
-        cause = "each instance has its own lead" if truth.is_random else "the best is tied"
-        raise UndefinedError(f"{cause}, so the grid must give the {name} that procedures are told")
+        raise UndefinedError(
+            f"{truth.why_no_lead}, so the grid must give the {name} that procedures are told"
+        )
     if math.isinf(gap):
         raise UndefinedError("theta is beyond 1e12: no other system ever wins")
     return gap
@@ -108,6 +110,7 @@ def _rounded(value: Any) -> Any:
 def _settings(
     procedure: Procedure,
     options: Options,
+    problem: Problem,
     nominal: SolvedProblem,
     simulated: SolvedProblem,
     request: CellRequest,
@@ -123,9 +126,11 @@ def _settings(
         "n": lambda: request.n,
         "budget": lambda: _budget(procedure, request),
         "crn": lambda: not simulated.is_independent,
+        "minimize": lambda: problem.minimize,
     }
     values = {need: sources[need]() for need in procedure.needs if need in sources}
-    values |= procedure.extra_settings(simulated, options) or {}
+    values |= procedure.extra_settings(simulated, options, problem.minimize) or {}
+    values |= goals.settings_of(problem.uses)
     rounded = {name: _rounded(value) for name, value in values.items()}
     k = len(nominal.location)
     return first_stage.new_settings(procedure, k, request.pstar, options, rounded)
@@ -175,11 +180,21 @@ def _require_set_apart(count: int, truth: SolvedProblem) -> None:
     Systems that tie for the very best are all correct, but not those that tie lower down.
     """
     if count >= (k := len(truth.location)):
-        raise UndefinedError(f"best is {count:,}, but there are only {k:,} systems")
+        raise UndefinedError(f"the best {count:,} are sought, but there are only {k:,} systems")
     if count > 1 and not truth.is_random:
         top = truth.top(count)
         if top.sum() > count and (top != truth.best_by("mean")).any():
             raise UndefinedError(f"the {count:,} best are not set apart: the last ties the next")
+
+
+def _rough_sigma(procedure: Procedure, settings: Settings, truth: SolvedProblem) -> float:
+    """Return the largest standard deviation. With several outputs, each is in its tolerance."""
+    if isinstance(truth, SeveralOutputs):
+        own = first_stage.by_output(procedure, settings).items()
+        ratios = [truth.all_deviations[:, c].max() / each.delta for c, each in own if each.delta]
+        return float(max(ratios, default=0.0))
+    is_long = procedure.is_for_long_runs
+    return float((truth.long_run_deviations if is_long else truth.rough_deviations).max())
 
 
 def _rough_observations(plan: Plan, sigma: float, settings: Settings) -> float:
@@ -204,25 +219,26 @@ def design(
     With `quick_only`, a plan that is slow to compute raises UndefinedError.
     """
     # Settings do not depend on rho, which the cell's own problem need not be able to reach.
-    procedure = procedure.with_options(options)
+    procedure = goals.for_outputs(procedure.with_options(options), problem.uses)
+    if "metric" in procedure.needs and not request.delta:
+        request = replace(request, delta=problem.uses[0].tolerance or 0.0)
     problem = problem.with_leaders(procedure.holds)
     nominal, variation = solve(problem.nominal), procedure.variation(options)
     require_informative(len(nominal.location), request.pstar)
     scenario = variation(problem) if variation else Scenario(problem)
     simulated = solve(scenario.problem)
-    _require_same_best(procedure, problem, nominal if variation else simulated)
+    if not procedure.judge:
+        _require_same_best(procedure, problem, nominal if variation else simulated)
     _require_set_apart(procedure.holds, simulated)
-    settings = _settings(procedure, options, nominal, simulated, request)
+    settings = _settings(procedure, options, problem, nominal, simulated, request)
     if quick_only and procedure.is_slow_to_plan(settings):
         raise UndefinedError("too large to work out quickly")
     plan = _plan(procedure, settings)
-    deviations = (
-        simulated.long_run_deviations if procedure.is_for_long_runs else simulated.rough_deviations
-    )
-    observations = _rough_observations(plan, float(deviations.max()), settings)
+    observations = _rough_observations(plan, _rough_sigma(procedure, settings, simulated), settings)
     magnitude = math.log10(_CAP_FACTOR * min(observations, MAX_OBSERVATIONS))
     default_cap = max(_LEAST_CAP, 10 ** math.ceil(magnitude))
-    given_zone = getattr(request, _ZONES[procedure.criterion])
+    has_zone = not variation and ("delta" in procedure.needs or not procedure.judge)
+    given_zone = getattr(request, _ZONES[procedure.criterion]) * (has_zone or bool(variation))
     experiment = Experiment(
         procedure,
         settings,
@@ -230,7 +246,7 @@ def design(
         scenario.problem,
         simulated,
         scenario.correct,
-        zone=math.nan if variation else given_zone or nominal.lead(procedure.criterion),
+        zone=given_zone or nominal.lead(procedure.criterion) if has_zone else math.nan,
         zone_is_given=bool(given_zone),
         observations=observations,
         cap=UNLIMITED if plan.is_fixed or plan.budget else request.cap or default_cap,
@@ -250,5 +266,5 @@ def prepare(
             f"one macroreplication needs about {experiment.observations:.1e} observations; "
             f"the limit is {MAX_OBSERVATIONS:.0e}"
         )
-    experiment.plan.require_room(experiment.settings.k, experiment.window)
+    experiment.plan.require_room(experiment.settings.k, experiment.window * experiment.settings.width)
     return experiment

@@ -18,8 +18,8 @@ from msel._problems.counter_rng import STEP
 from msel._problems.problem import Problem
 from msel._problems.sampling import Model, fill
 from msel._problems.solved_problem import SolvedProblem
-from msel._rules.declaration import Plan, Procedure, Settings
-from msel._rules.protocol import DEVIATIONS, MORE, STALLED, RuleState
+from msel._rules.declaration import Answers, Plan, Procedure, Settings
+from msel._rules.protocol import DEVIATIONS, MORE, NONE_FEASIBLE, STALLED, RuleState
 from msel._rules.rule_plugin import PluginRule
 from msel._simulation import runs, tally
 from msel._simulation.in_step import PAIRED_MARGIN, run_in_step, run_paired
@@ -108,7 +108,7 @@ class Experiment:
     @property
     def window(self) -> int:
         """The most observations of one system that the rule is given at a time."""
-        affordable = _WINDOW_ITEMS // self.settings.k
+        affordable = _WINDOW_ITEMS // (self.settings.k * self.settings.width)
         if self.plan.uneven:
             return min(WIDEST, max(STEP, affordable // STEP * STEP))
         width = min(self.plan.size or _STAGED_WINDOW, affordable)
@@ -118,7 +118,10 @@ class Experiment:
     @property
     def judged(self) -> str:
         """The measure that P* applies to: pgs if the best may lead by less than the zone."""
-        if math.isnan(self.zone) or self.procedure.output != "selection":
+        procedure = self.procedure
+        if math.isnan(self.zone) or procedure.output != "selection":
+            return "pcs"
+        if procedure.judge and "delta" not in procedure.needs:
             return "pcs"
         lead = self.truth.lead(self.procedure.criterion)
         return "pcs" if lead >= self.zone * JUST_INSIDE else "pgs"
@@ -162,6 +165,8 @@ class Experiment:
     def is_coarsely_rounded(self) -> bool:
         """Whether the outputs are so large that rounding hides differences that matter."""
         truth = self.truth
+        if math.isnan(self.zone) and self.procedure.judge:
+            return False
         rounding = truth.rounding[truth.is_best].max()
         if self.procedure.criterion == "wins":
             varying = truth.deviations[truth.deviations > 0]
@@ -170,6 +175,8 @@ class Experiment:
 
     def sampling_note(self) -> str:
         """Return a warning if chance in a pilot or a pool could mislead here, or else ""."""
+        if self.procedure.decision:  # the warnings are about the lead of the one best system
+            return ""
         zone = self.zone if self.zone_is_given and not math.isnan(self.zone) else 0.0
         return self.problem.sampling_note(self.procedure.criterion, zone)
 
@@ -215,7 +222,9 @@ class Experiment:
             job = job._replace(counts=np.zeros((len(some) * size, k), np.int64))
             self._run_naming_failures(model, job, [self.settings.budget], some.start, size)
             scored = self._scored(job.facts, job, truth)
-            selected = np.where(scored.ended & (scored.output == "selection"), scored.leader, -1)
+            has_one = runs.facts(job.facts).outcome != NONE_FEASIBLE
+            has_one &= scored.ended & (scored.output == "selection")
+            selected = np.where(has_one, scored.leader, -1)
             parts.append((is_correct(scored), selected, scored.observations, job.counts))
         return RunDetails(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -228,14 +237,16 @@ class Experiment:
             raise IndexError(f"a block of {size} macroreplications has no run {run}")
         # A short block is the start of a longer one, so this run can be made the block's last.
         state, _ = self._trace_last_run(seed, block, run + 1, 0)
-        _, trace = self._trace_last_run(seed, block, run + 1, int(state.used.max()))
-        samples = [row[:used] for row, used in zip(trace, state.used, strict=True)]
+        width = self.settings.width
+        _, trace = self._trace_last_run(seed, block, run + 1, int(state.used.max()) * width)
+        rows = trace.reshape(len(trace), -1, width) if self.problem.uses else trace
+        samples = [own[:used] for own, used in zip(rows, state.used, strict=True)]
         return RunObservations(samples, state.keys, state.known)
 
     def _trace_last_run(
         self, seed: int, block: int, size: int, width: int
     ) -> tuple[RuleState, Floats]:
-        """Return the state after a block's last run, and `width` observations of each system."""
+        """Return the state after a block's last run, and `width` numbers of each system."""
         job, _ = self._new_job(seed, range(block, block + 1), size)
         job = job._replace(trace=np.zeros((self.settings.k, width)))
         state = self.plan.state(self.settings.k)
@@ -248,7 +259,7 @@ class Experiment:
 
     def _batches(self, blocks: range, size: int) -> list[range]:
         """Split the blocks into as few calls of the loop as memory allows."""
-        values_in_a_run = self.settings.k if self.truth.is_random else 1
+        values_in_a_run = self.settings.k if self.truth.is_random or self.procedure.judge else 1
         step = max(1, min(_RUNS_AT_ONCE, _WINDOW_ITEMS // values_in_a_run) // size)
         return [blocks[start : start + step] for start in range(0, len(blocks), step)]
 
@@ -270,7 +281,9 @@ class Experiment:
         """Return the job for these blocks, and the problem instances of its runs."""
         seeds, size = self._seeds(seed, blocks, size), 1 if self.paired else size
         truth = self.truth.drawn(seeds, size)
-        if self.procedure.holds > 1:
+        if self.procedure.judge:  # it needs no best mean, and there may be none
+            is_best = np.zeros(truth.location.shape, bool)
+        elif self.procedure.holds > 1:
             is_best = truth.top(self.procedure.holds)
         elif self.correct is None:
             is_best = truth.is_best
@@ -278,12 +291,19 @@ class Experiment:
             is_best = np.arange(self.settings.k) == self.correct
         job = runs.new_job(seeds, size, self.cap, runs.instances_of(truth, is_best), checkpoints)
         step, stops = self.truth.sampling_step, self.truth.resolves_stalls
-        return job._replace(paired=self.paired, step=step, stops_at_stall=stops), truth
+        if self.procedure.judge:
+            job = job._replace(verdicts=np.zeros((len(seeds) * size, self.settings.k), np.int64))
+        width = self.settings.width
+        return job._replace(paired=self.paired, step=step, width=width, stops_at_stall=stops), truth
 
     def _scored(self, facts: Ints, job: runs.Job, truth: SolvedProblem) -> Runs:
         """Combine the facts of a job's runs with the truth against which measures score them."""
         results, means = runs.facts(facts), job.instances.means
         shortfall = means.max(axis=1, keepdims=True) - means if truth.has_means else None
+        correct = good = None
+        if self.procedure.judge:
+            answers = Answers(results.outcome, job.verdicts % 2 == 1, job.verdicts // 2)
+            correct, good = self.procedure.judge(answers, truth, self.settings)
         return Runs(
             ended=(results.outcome != MORE) & (results.outcome != STALLED),
             leader=results.leader,
@@ -297,6 +317,8 @@ class Experiment:
             is_good=self._is_good(truth, shortfall),
             shortfall=shortfall,
             holds=self.procedure.holds,
+            correct=correct,
+            good=good,
         )
 
     def _is_good(self, truth: SolvedProblem, shortfall: Floats | None) -> Mask | None:
@@ -334,7 +356,7 @@ class Experiment:
             loop = run_paired_in_python if self.paired else run_in_python
             loop(plan, sampler, model, state, job, self.soft_cap)
             return
-        x = np.zeros((k + 1, self.window + PAIRED_MARGIN * (self._loop is run_paired)))
+        x = np.zeros((k + 1, self.window * job.width + PAIRED_MARGIN * (self._loop is run_paired)))
         arguments = (plan.rule.compiled, sampler, model, state, job, x, np.zeros((3, k), np.int64))
         if plan.uneven:
             run = self._loop(*arguments, np.array(budgets if plan.anytime else [], np.int64))

@@ -27,6 +27,9 @@ class Runs(NamedTuple):
     is_good: Mask | None
     shortfall: Floats | None  # the best mean minus the system's
     holds: int = 1  # how many of the best a correct subset has
+    # Set by a procedure that judges its own answers, in place of a comparison with `is_best`.
+    correct: Mask | None = None
+    good: Mask | None = None
 
     def of_leader(self, by_system: np.ndarray) -> np.ndarray:
         """Return each run's value of a per-system array at its leader."""
@@ -49,6 +52,8 @@ class Measure(NamedTuple):
 
 
 def is_correct(runs: Runs) -> Mask:
+    if runs.correct is not None:
+        return runs.ended & runs.correct
     if runs.output == "intervals":
         return runs.covered
     if runs.output == "subset":
@@ -57,13 +62,15 @@ def is_correct(runs: Runs) -> Mask:
 
 
 def _good(runs: Runs) -> Mask | None:
+    if runs.correct is not None:
+        return None if runs.good is None else runs.ended & runs.good
     if runs.output != "selection" or runs.is_good is None:
         return None
     return runs.ended & runs.of_leader(runs.is_good)
 
 
 def _loss(runs: Runs) -> Floats | None:
-    if runs.output != "selection" or runs.shortfall is None:
+    if runs.output != "selection" or runs.shortfall is None or runs.correct is not None:
         return None
     return runs.of_leader(runs.shortfall)
 

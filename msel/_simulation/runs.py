@@ -21,7 +21,7 @@ FINISHED, BROKEN = -1, -2  # what a loop returns, unless it is the number of an 
 FACTS = 6
 facts = named_rows("outcome leader observations kept kept_best covered")  # a column for each run
 # The current run: its number, so that a failure can name it, and what the uneven loop tracks.
-progress = named_items("run seed supplied is_near_cap")
+progress = named_items("run seed supplied is_near_cap window")
 
 
 class Instances(NamedTuple):
@@ -48,10 +48,13 @@ class Job(NamedTuple):
     cap: int
     paired: bool
     step: int  # how many observations the counter-based sampler makes at a time; a power of 2
+    width: int  # the numbers in one observation
     stops_at_stall: bool  # whether to end a run that stalls, so that the caller can redo it
     instances: Instances
     facts: Ints
     counts: Ints  # the observations by run and system; it has no rows unless they are requested
+    # By run and system, twice the label plus whether it is kept. It has no rows unless requested.
+    verdicts: Ints
     trace: Floats  # the last run's observations by system; it has no columns unless requested
     progress: Ints
     pool: Words
@@ -67,12 +70,14 @@ def new_job(seeds: Words, size: int, cap: int, instances: Instances, checkpoints
         cap,
         paired=False,
         step=STEP,
+        width=1,
         stops_at_stall=False,
         instances=instances,
         facts=np.zeros((FACTS, checkpoints * len(seeds) * size), np.int64),
         counts=np.zeros((0, k), np.int64),
+        verdicts=np.zeros((0, k), np.int64),
         trace=np.zeros((k, 0)),
-        progress=np.zeros(4, np.int64),
+        progress=np.zeros(5, np.int64),
         pool=pool.new_pool(),
         tie_stream=np.zeros(4, np.uint64),
     )
@@ -148,6 +153,8 @@ def record(outcome: int, run: int, column: int, job: Job, state: RuleState) -> N
     results.leader[column] = leader(state.score, state, 0.0) if truncated else max(0, outcome)
     for i in range(len(state.used) if len(job.counts) else 0):
         job.counts[run, i] = state.used[i]
+    for i in range(len(state.used) if len(job.verdicts) else 0):
+        job.verdicts[run, i] = 2 * state.ints[i] + state.alive[i]
     for i in range(len(state.alive) if outcome == SUBSET else 0):
         results.kept[column] += state.alive[i]
         results.kept_best[column] += state.alive[i] and job.instances.is_best[row, i]

@@ -47,9 +47,10 @@ def _supply(
             # Observations that are made one at a time are expensive, so fewer are drawn ahead.
             ahead = state.used[i] >> (2 if job.step > 1 else 5)
             first[i], have[i] = state.used[i], 0
-            filled[i] = min(x.shape[1], (max(need, ahead) + job.step - 1) & -job.step)
-            fill_one(model, np.uint64(now.seed), i, first[i], x[i, : filled[i]])
-            runs.add_to_trace(job.trace, i, first[i], x[i, : filled[i]])
+            filled[i] = min(now.window, (max(need, ahead) + job.step - 1) & -job.step)
+            row = x[i, : filled[i] * job.width]
+            fill_one(model, np.uint64(now.seed), i, first[i], row)
+            runs.add_to_trace(job.trace, i, first[i] * job.width, row)
         more = filled[i] - have[i]
         if now.supplied + more > job.cap and not now.is_near_cap:
             now.supplied, now.is_near_cap = _take_back(cursors, state), True
@@ -85,6 +86,7 @@ def run_unevenly(
     (first, have, filled), notice = _cursors(cursors), notices(state.counters)
     count, now = len(job.seeds) * job.size, runs.progress(job.progress)
     source = callback(_supply, (model, fill_one, state, job, x, cursors))
+    now.window = x.shape[1] // job.width
     for run in range(count):
         runs.begin(run, run // job.size, job, model, state)
         now.seed, now.supplied, now.is_near_cap = runs.next_run_seed(job), 0, False

@@ -52,6 +52,7 @@ def _cell_values(cell: Cell, ledger: Ledger) -> dict[str, Any]:
     is_unrecorded = (
         experiment.procedure.output == "selection"
         and is_scored
+        and not experiment.procedure.judge
         and not estimates.keys() & {"pgs", "eoc"}
     )
     stall = stall_note(experiment) if estimates["truncated"] else ""

@@ -5,6 +5,7 @@ metric, size or other designs, and a pool can grow.
 """
 
 import hashlib
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable
@@ -82,9 +83,9 @@ class ReplicationPools:
         for problem in (each for sweep in sweeps for each in unfilled_in(sweep)):
             if (key := (problem.simulator, problem.crn)) not in self._stocks:
                 self._stocks[key] = SimulatorStock(problem.simulator, seed, problem.crn, folder)
-            for design in problem.designs:
+            for design, metric in itertools.product(problem.designs, problem.metrics):
                 sizes = self._stocks[key].needs[design]
-                sizes[problem.metric] = max(problem.size, sizes.get(problem.metric, 0))
+                sizes[metric] = max(problem.size, sizes.get(metric, 0))
 
     @property
     def stocks(self) -> list[SimulatorStock]:
@@ -94,8 +95,10 @@ class ReplicationPools:
         if not isinstance(problem, UnfilledPool):
             return problem
         stock = self._stocks[problem.simulator, problem.crn]
-        outputs = np.array([stock.values(d, problem.metric, problem.size) for d in problem.designs])
-        return problem if np.isnan(outputs).any() else problem.filled(outputs)
+        rows = np.dstack(
+            [[stock.values(d, m, problem.size) for d in problem.designs] for m in problem.metrics]
+        )
+        return problem if np.isnan(rows).any() else problem.filled(rows)
 
     def fill_in(self, sweep: SweepSpec) -> SweepSpec:
         """Return the sweep with each complete pool's replications in its problem."""

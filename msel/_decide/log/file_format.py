@@ -72,6 +72,14 @@ class Contents:
                 raise _damaged(self.path, line, f"{cells[column]!r} is not a finite number")
         return found
 
+    def outputs(self) -> dict[str, dict[Key, float]]:
+        """Return the values of each output that is a number in every call."""
+        found = {}
+        for name in self.measures:
+            with suppress(InputError):
+                found[name] = self.values(name)
+        return found
+
 
 def heading(measure: str) -> str:
     """Return an output's heading, changed if it would clash with one of the log's own."""

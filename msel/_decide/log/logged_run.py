@@ -21,6 +21,8 @@ from msel._decide.log.file_format import PILOT_FLAWS, VERSION_KEY, Contents, Key
 from msel._decide.log.history import RESEEDED, History
 from msel._decide.request import OPTION, PARAMETERS, arguments_of
 from msel._decide.samples import Samples
+from msel._problems.outputs import KEYS as GOAL_KEYS
+from msel._rules import goals
 from msel._rules.declaration import Procedure
 
 _FOR_ANY_PROCEDURE = ("procedure", "pstar", "minimize", "crn", "seed", "warmup", "metric")
@@ -52,18 +54,24 @@ class LoggedRun:
             settings["budget"] -= sum(max(0, rows - warmup) for rows in dropped.values())
         if isinstance(sigma := settings.get("sigma"), dict):
             settings["sigma"] = {name: sigma[name] for name in sigma if name not in dropped}
-        if self.contents and "metric" not in settings:
+        if self.contents and settings.keys().isdisjoint(("metric", *GOAL_KEYS)):
             settings["metric"] = self.contents.measures[0]
         return settings
 
-    def samples(self, metric: str | None) -> tuple[Samples, str] | None:
-        """Return the observations and a summary, or None if the file must be read as a table."""
+    def samples(self, metric: str | None, names: Sequence[str] = ()) -> tuple[Samples, str] | None:
+        """Return the observations and a summary, or None if the file must be read as a table.
+
+        `names` are the outputs of objectives and limits, if there are any.
+        """
         if (contents := self.contents) is None:
             return None
         try:
-            found = contents.values(metric := metric or self.settings["metric"])
-        except InputError:
+            wanted = names or [metric or self.settings["metric"]]
+            outputs = {name: contents.values(name) for name in wanted}
+        except (InputError, KeyError):
             return None
+        found, headings = outputs[wanted[0]], set(map(file_format.heading, wanted))
+        outputs |= {name: each for name, each in contents.outputs().items() if name not in headings}
         dropped, systems = self.history.dropped, self.settings["systems"]
         values = {label: list[float]() for label in systems if label not in dropped}
         for label, own in values.items():
@@ -75,13 +83,18 @@ class LoggedRun:
         skipped += [f"{counted(later, 'row')} after an unfinished call"] * bool(later)
         skipped += [f"{label}, which failed" for label in dropped]
         summary = (
-            f"Read {self.source} (a run's log, values from {metric!r}): "
+            f"Read {self.source} (a run's log, values from {listing(map(repr, dict.fromkeys(wanted)))}): "
             f"{counted(len(values), 'system')} ({abridged(list(values), 8)}), "
             f"{counted(kept, 'observation')}."
         ) + f" Skipped: {'; '.join(skipped)}." * bool(skipped)
         samples = Samples(
             {label: np.array(own, float) for label, own in values.items()},
             locate=lambda label, index: f"{self.source}, line {contents.rows[label, index].line}",
+            outputs={
+                name: {s: np.array([each[s, n] for n in range(len(x))]) for s, x in values.items()}
+                for name, each in outputs.items()
+            },
+            metric=None if names else wanted[0],
         )
         return self._with_pilot(samples), summary
 
@@ -108,7 +121,7 @@ class LoggedRun:
         """Return each call's outputs other than the compared one, by heading."""
         if (contents := self.contents) is None:
             return {}
-        wanted = (metric or self.settings["metric"]).lower()
+        wanted = (metric or self.settings.get("metric", "")).lower()
         return {
             key: {
                 m: c
@@ -168,11 +181,13 @@ def _applicable(logged: Mapping[str, Any], procedure: Procedure | None) -> list[
     if procedure is None:
         return [name for name in logged if name in ("minimize", "crn", "metric")]
     options = [name for name in logged if name.startswith(OPTION)]
+    kind = "subject_to" if "subject_to" in logged else "objectives"
+    goal = GOAL_KEYS if kind in goals.kinds_of(procedure) or procedure.with_limits else ()
     if procedure.name == logged["procedure"]:
         plain = [n for n in options if not _STANDS_FOR_AN_OBJECT.fullmatch(str(logged[n]))]
-        return [n for n in logged if n in (*_FOR_ANY_PROCEDURE, *PARAMETERS, "n", *plain)]
+        return [n for n in logged if n in (*_FOR_ANY_PROCEDURE, *PARAMETERS, "n", *plain, *goal)]
     taken = [n for n in PARAMETERS if n.removesuffix("_mean") in arguments_of(procedure)]
-    return [name for name in logged if name in (*_FOR_ANY_PROCEDURE, *taken)]
+    return [name for name in logged if name in (*_FOR_ANY_PROCEDURE, *taken, *goal)]
 
 
 def _shown(value: object) -> str:
@@ -185,6 +200,12 @@ def _complete_from(
     """Return the settings that this log supplies, and notes on given ones that differ from it."""
     logged, notes = run.settings, list[str]()
     names = _applicable(logged, procedure)
+    if given.get("objectives"):
+        names = [name for name in names if name not in ("metric", "minimize")]
+    elif "metric" in given:
+        names = [name for name in names if name != "objectives"]
+    if limits := "subject_to" not in (*names, *given) and logged.get("subject_to"):
+        notes.append(f"The run in {run.source} had limits, which do not apply here: {listing(limits)}.")
     metric = logged.get("metric")
     if metric and str(given.get("metric", metric)).lower() != metric.lower():
         names = [name for name in names if name not in _FOR_ONE_METRIC]
@@ -238,7 +259,7 @@ def complete(
 
 def complete_keywords(keywords: dict[str, Any], runs: Sequence[LoggedRun]) -> list[str]:
     """Fill in the direction and `crn` of a Python call from its data's log. Returns notes on it."""
-    names = ("minimize", "crn", "metric")
+    names = ("minimize", "crn", "metric", *GOAL_KEYS)
     completed = complete({n: keywords[n] for n in names if keywords.get(n) is not None}, runs)
     taken = {name: True for name in names[:2] if completed.supplied.get(name)}
     keywords |= taken

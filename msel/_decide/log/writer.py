@@ -4,7 +4,7 @@ import json
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,6 +29,11 @@ class _NewRow(NamedTuple):
     note: dict[str, Any]
 
 
+def _cells(returned: object) -> dict[str, str]:
+    outputs = returned if isinstance(returned, Mapping) else {"": returned}
+    return {heading(str(name)): cell(value) for name, value in outputs.items()}
+
+
 def differences(logged: Mapping[str, Any], given: Mapping[str, Any]) -> Iterator[str]:
     """Describe each setting that differs between a log and the present run."""
 
@@ -49,7 +54,7 @@ class Log:
     """A log that is open for appending. `contents` is what it held when it was opened.
 
     `settings(labels)` gives the settings of this run as they would be with only those systems.
-    `digests` identify the systems' values, by label.
+    `digests` identify the systems' values, by label. `compared` names the outputs that are used.
     """
 
     def __init__(
@@ -58,12 +63,14 @@ class Log:
         settings: Callable[[list[str]], dict[str, Any]],
         digests: Mapping[str, str | None],
         entropy: int,
+        compared: Sequence[str | None],
     ) -> None:
         for label in digests:
             if label.splitlines() != [label] or not label.isprintable():
                 raise InputError(f"a log needs names that are one line of text, unlike {label!r}")
         self.path, self.contents, self.entropy = path, Contents(path), entropy
         self.added: list[str] = []  # the systems that joined after the first call, in that order
+        self._compared = compared
         self._settings_of, self._settings = settings, settings(list(digests))
         self._digests = {label: digest for label, digest in digests.items() if digest}
         self._version, self._measures = file_format.VERSION, list[str]()
@@ -113,7 +120,8 @@ class Log:
     def _resume(self, say: Callable[[str], None]) -> None:
         contents, head = self.contents, self.contents.head
         self._require_same_run(head)
-        count = len(contents.values(self._settings.get("metric")))
+        for name in self._compared:  # refuses a damaged log before anything is changed
+            count = len(contents.values(name))
         self.entropy, self._version = int(head["entropy"]), head[file_format.VERSION_KEY]
         new = sorted(set(self._settings["systems"]) - set(head["settings"]["systems"]))
         unchecked = [s for s in self._digests if s not in (*head.get("digests", ()), *new)]
@@ -133,15 +141,14 @@ class Log:
             )
         say(message)
 
-    def add_pilot(self, pilot: Mapping[Key, float], others: Mapping[Key, dict[str, str]]) -> None:
+    def add_pilot(self, pilot: Mapping[Key, object], others: Mapping[Key, dict[str, str]]) -> None:
         """Queue the pilot's rows that the log lacks. `others` are their further outputs."""
         for key, value in pilot.items():
             if key not in self.contents.rows:
-                self._waiting.append(_NewRow(key, "", {"": cell(value), **others.get(key, {})}, {}))
+                self._waiting.append(_NewRow(key, "", _cells(value) | others.get(key, {}), {}))
 
     def append(self, key: Key, seed: str, returned: object, note: dict[str, Any]) -> None:
-        outputs = returned if isinstance(returned, Mapping) else {"": returned}
-        cells = {heading(str(name)): cell(value) for name, value in outputs.items()}
+        cells = _cells(returned)
         for name, text in cells.items():
             if name and self._measures and name not in self._measures:
                 raise CallError(f"returned {name!r}, which the log's first call did not")

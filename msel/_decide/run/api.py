@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -33,7 +33,8 @@ class _Absent:
 
 
 _ABSENT: Any = _Absent()
-_SHARED_NAMES = ("log", "start", "metric", "warmup", "on_failure")  # a plug-in may use them too
+# A plug-in may have options with these names, and then gets the arguments.
+_SHARED_NAMES = ("log", "start", "metric", "warmup", "on_failure", "subject_to", "objectives")
 _HINT_WITHOUT_LOG = "The observations so far are in this error's `observations`."
 
 
@@ -56,6 +57,8 @@ def run(
     log: FilePath | None = _ABSENT,
     start: Any = _ABSENT,
     metric: str | None = _ABSENT,
+    subject_to: str | Sequence[str] | None = _ABSENT,
+    objectives: Sequence[str] | None = _ABSENT,
     warmup: int | Literal["auto"] | None = _ABSENT,
     on_failure: Literal["stop", "drop", "reseed"] | None = _ABSENT,
     client: Any = None,
@@ -85,6 +88,8 @@ def run(
         A pilot, whose rows become the first observations.
     metric : str, optional
         The output to compare, if the simulator returns several.
+    subject_to, objectives : list of str, optional
+        As for `select`.
     warmup : int or "auto", optional
         How many observations to delete from the start of each system's long run. "auto" applies
         MSER-5 to the first stage.
@@ -117,6 +122,8 @@ def run(
     3
     """
     settings = settings_from_keywords(locals(), _SHARED_NAMES, _ABSENT)
+    if settings.get("metric") is not None:
+        settings["metric"] = values.text("metric", settings["metric"])
     request = make_request(procedure, settings)
     if not callable(simulate):
         raise InputError(f"simulate must be a function of a system and an rng, not {simulate!r}")
@@ -144,7 +151,7 @@ def _generator_refusal(options: RunOptions, client: Any) -> str:
 
 
 def _run_options(request: SelectionRequest, settings: Mapping[str, Any]) -> RunOptions:
-    log, start, metric, warmup, on_failure = map(settings.get, _SHARED_NAMES)
+    log, start, warmup, on_failure = map(settings.get, ("log", "start", "warmup", "on_failure"))
     if not (log is None or isinstance(log, str | os.PathLike)):
         raise InputError(f"log must name a file, not {log!r}")
     if finds_warmup := warm_up.is_auto(warmup):
@@ -160,7 +167,6 @@ def _run_options(request: SelectionRequest, settings: Mapping[str, Any]) -> RunO
         _HINT_WITHOUT_LOG,
         budget=settings["budget"],
         log=None if log is None else values.path("log", os.fspath(log)),
-        metric=None if metric is None else values.text("metric", metric),
         warmup=0 if warmup is None or finds_warmup else warm_up.checked(warmup),
         finds_warmup=finds_warmup,
         progress=settings["progress"],
@@ -173,7 +179,7 @@ def _run_options(request: SelectionRequest, settings: Mapping[str, Any]) -> RunO
             source = DataSource.from_files([Path(start).expanduser()])
         else:
             source = DataSource.from_object(start)
-        pilot = source.load_pilot(request, {"metric": options.metric} if options.metric else {})
+        pilot = source.load_pilot(request, {"metric": request.metric} if request.metric else {})
     return options.with_pilot(pilot, source.logs)
 
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -14,7 +15,7 @@ from msel._base.prose import listing
 from msel._base.simulator_calls import CallError
 from msel._decide import warm_up
 from msel._decide.answer import answer
-from msel._decide.request import SelectionRequest
+from msel._decide.request import Observation, SelectionRequest
 from msel._decide.result import Selection
 from msel._decide.rule_runner import RuleRunner, settings_for
 from msel._decide.run import outlook, pilots
@@ -52,8 +53,8 @@ class SimulatorError(RunError):
 
     system: Hashable
     replication: int
-    observations: dict[Hashable, Floats]
-    later: dict[tuple[Hashable, int], float]
+    observations: dict[Hashable, Any]
+    later: dict[tuple[Hashable, int], Any]
 
 
 def _default_budget(runner: RuleRunner) -> int:
@@ -147,9 +148,7 @@ class _Run:
             )
             self._bar = stack.enter_context(bar)
             reseeds = _MOST_RESEEDS if options.on_failure == "reseed" else 0
-            self._fetcher = Fetcher(
-                self._workers, procedure, options.metric, known, self._record, reseeds
-            )
+            self._fetcher = Fetcher(self._workers, self._request, known, self._record, reseeds)
             # A logged failure drops its system only if this run comes to need that call.
             for call, note in self._recorder.logged_failures.items():
                 self._fetcher.failed[call] = CallError(note["failed"])
@@ -206,7 +205,7 @@ class _Run:
         self._spent_on_dropped += max(0, rows - int(self._in_pilot[call.system]))
         is_left = self._indices != call.system
         for row, index in enumerate(self._indices.tolist()):
-            taken = runner.sample(row).tolist() if is_left[row] else []
+            taken = pilots.as_observations(runner.rows(row)) if is_left[row] else []
             self._fetcher.waiting |= {Call(index, warmup + n): x for n, x in enumerate(taken)}
         available = np.maximum(runner.have, self._in_pilot[self._indices])[is_left]
         self._start_rule(request.without(name, rows), runner.systems.without(name), available)
@@ -233,14 +232,14 @@ class _Run:
                 target[:] = np.maximum(target, settings.n0 * first_stage.sampled(settings))
             while runner.missing.any() and self._take_next():
                 pass
-            oriented = [x[:count] for x, count in zip(runner.x, runner.have, strict=True)]
+            oriented = [runner.oriented(i) for i in range(settings.k)]
             smallest = settings_for(request, runner.systems)
             grown = first_stage.grown(request.procedure, smallest, oriented)
             if grown.n0 == settings.n0:
                 return
             grown = pilots.settings_with_pilot(available, request, grown)
             self._runner = RuleRunner(request, runner.systems, grown)
-            self._runner.add([runner.sample(i) for i in range(settings.k)])
+            self._runner.add([runner.rows(i) for i in range(settings.k)])
 
     def _warm_up(self, warmed_up: set[int]) -> None:
         """Make and discard the warm-up calls of each system that is not yet in `warmed_up`."""
@@ -270,6 +269,7 @@ class _Run:
         if not (self._bar.disable or runner.is_sequential or self._options.warmup):
             self._bar.total = expected + (0 if runner.plan.budget else len(self._pilot))
         if counts.any():
+            self._warner.of_constant_outputs(runner)
             self._warner.of_long_run(runner, expected, self._budget)
             self._warner.of_idle_workers(runner, counts, self._workers.size)
         return counts
@@ -285,7 +285,7 @@ class _Run:
 
         The rule sees only what it has asked for, so its course never depends on the workers.
         """
-        runner, new = self._runner, [list[float]() for _ in self._systems.names]
+        runner, new = self._runner, [list[Observation]() for _ in self._systems.names]
         calls = _list_calls(self._indices, runner.have + self._options.warmup, counts)
         values = self._fetcher.take(calls, lambda: self._calls_ahead(counts))
         for call, value in zip(calls, values, strict=True):
@@ -311,18 +311,35 @@ class _Run:
             room = np.clip((runner.plan.size or self._budget) - first, 0, depth)
             yield from _list_calls(self._indices, first + self._options.warmup, room * is_in)
 
-    def _finished_calls(self) -> tuple[dict[Hashable, Floats], dict[tuple[Hashable, int], float]]:
+    def _finished_calls(self) -> tuple[dict[Hashable, Any], dict[tuple[Hashable, int], Any]]:
         """Return the values past the warm-up: up to each system's first gap, and after it."""
         runner, waiting, warmup = self._runner, dict(self._fetcher.waiting), self._options.warmup
         observations, names = runner.observations(), self._systems.names
-        for system, have in zip(self._indices.tolist(), runner.have.tolist(), strict=True):
-            more = list[float]()
-            while (call := Call(system, warmup + have + len(more))) in waiting:
+        for row, system in enumerate(self._indices.tolist()):
+            more = list[Observation]()
+            while (call := Call(system, warmup + int(runner.have[row]) + len(more))) in waiting:
                 more.append(waiting.pop(call))
             if more:
-                observations[names[system]] = np.append(observations[names[system]], more)
-        later = {(names[i], n + 1): x for (i, n, _), x in waiting.items() if n >= warmup}
+                observations[names[system]] = runner.as_given(np.r_[runner.rows(row), np.array(more)])
+        outputs = runner.request.output_names
+        later = {
+            (names[i], n + 1): dict(zip(outputs, x, strict=True)) if isinstance(x, tuple) else x
+            for (i, n, _), x in waiting.items()
+            if n >= warmup
+        }
         return observations, later
+
+    def _named_outputs(self) -> dict[str, dict[Hashable, Floats]]:
+        """Return every output of the rule's observations, with NaN where a call did not give it."""
+        runner, warmup = self._runner, self._options.warmup
+        rows = list(zip(runner.systems.names, self._indices.tolist(), runner.have, strict=True))
+        return {
+            output: {
+                name: np.array([values.get(Call(i, warmup + n), np.nan) for n in range(count)])
+                for name, i, count in rows
+            }
+            for output, values in self._recorder.outputs.items()
+        }
 
     def _simulator_error(self, failed: FailedCallError, hint: str) -> SimulatorError:
         call, description = failed.call, _describe(failed.error)
@@ -344,7 +361,8 @@ class _Run:
     def _result(self) -> Selection:
         runner, options, pilot = self._runner, self._options, self._options.pilot or Samples({})
         notes = [*pilot.notes, *self._warm_up_notes]
-        result = answer(runner, notes, options.pilot_flaws, has_pilot=bool(self._pilot))
+        data = Samples({}, notes=notes, flaws=options.pilot_flaws, has_pilot=bool(self._pilot))
+        result = answer(runner, replace(data, outputs=self._named_outputs()))
         ahead = Counter(self._systems.names[call.system] for call in self._fetcher.waiting)
         result = replace(result, unused={n: count + ahead[n] for n, count in result.unused.items()})
         if not runner.is_open:

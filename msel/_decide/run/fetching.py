@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 import numpy as np
 
 from msel._base.prose import brief
-from msel._base.simulator_calls import CallError, measured
+from msel._base.simulator_calls import CallError
+from msel._decide.request import Observation, SelectionRequest
 from msel._decide.run.simulator import Call
 from msel._decide.run.workers import Finished, Workers
 from msel._decide.samples import invalid_values
-from msel._rules.declaration import Procedure
 
 
 class FailedCallError(Exception):
@@ -31,25 +31,19 @@ class Fetcher:
     def __init__(
         self,
         workers: Workers,
-        procedure: Procedure,
-        metric: str | None,
-        known: Mapping[Call, float],
+        request: SelectionRequest,
+        known: Mapping[Call, Observation],
         on_result: Callable[[Call, object], None],
         most_reseeds: int = 0,
     ) -> None:
-        self._workers, self._procedure, self._metric, self._on_result = (
-            workers,
-            procedure,
-            metric,
-            on_result,
-        )
+        self._workers, self._request, self._on_result = workers, request, on_result
         self.waiting = dict(known)  # finished, and not yet taken
         self.failed: dict[Call, Exception] = {}
         self._in_flight: set[Call] = set()
         self._reseeds, self._most_reseeds = Counter[Call](), most_reseeds
         self._is_open = False
 
-    def take(self, needed: list[Call], ahead: Callable[[], Iterable[Call]] = tuple) -> list[float]:
+    def take(self, needed: list[Call], ahead: Callable[[], Iterable[Call]] = tuple) -> list[Observation]:
         """Return the values of the `needed` calls. Idle workers make calls from `ahead()`.
 
         A failure counts only once its call is needed and all before it have finished, so the number
@@ -111,9 +105,9 @@ class Fetcher:
                 self.failed[call.first_try] = returned
                 continue
             try:
-                value = measured(returned, self._metric)
-                wrong, need = invalid_values(self._procedure, np.float64(value))
-                if wrong:
+                value = self._request.measure(returned)
+                wrong, need = invalid_values(self._request.procedure, np.float64(value))
+                if wrong.any() if self._request.uses else wrong:
                     raise CallError(f"returned {brief(returned)}, but {need}")
                 self._on_result(call, returned)
             except CallError as error:

@@ -18,7 +18,6 @@ class RunOptions:
     budget: int | None = None
     log: Path | None = None
     pilot: Samples | None = None
-    metric: str | None = None
     warmup: int = 0
     finds_warmup: bool = False  # from the first stage; `warmup` is 0 until then
     progress: bool | None = None

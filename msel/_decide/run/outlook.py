@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from msel._base.arrays import Ints
-from msel._decide import forecast, guarantee
+from msel._decide import forecast, guarantee, obstacles
 from msel._decide.request import SelectionRequest
 from msel._decide.rule_runner import RuleRunner
 from msel._problems.solved_problem import ROUNDING
@@ -33,6 +33,9 @@ def reason_to_give_up(runner: RuleRunner, spent: int, budget: int) -> str | None
             f"the systems that are left have differed by constants in all {rows:,} rows, so "
             "the run stopped. To wait longer for a rare event, give a budget (--budget)"
         )
+    if runner.plan.doubts_constants and runner.is_sequential:
+        constant = obstacles.never_varied(runner) if runner.have.max() >= obstacles.PATIENCE else ()
+        return obstacles.of_procedure(runner) or next(iter(constant), None)
     if runner.plan.lookahead:
         return _hidden_by_rounding(runner)
     if not runner.is_sequential and (need := spent + sum(runner.missing.tolist())) > budget:
@@ -49,11 +52,18 @@ class Warner:
     def __init__(self, say: Callable[[str], None]) -> None:
         self._say = say
         self._has_forecast = self._has_told_size = self._has_told_batch = False
+        self._has_seen_first_stage = False
 
     def of_no_guarantee(self, request: SelectionRequest, flaws: Sequence[str]) -> None:
         reason = guarantee.reason_to_withhold(request) or next(iter(flaws), None)
         if reason and request.procedure.guarantee != "none":
             self._say(f"This run will give no guarantee: {reason}.")
+
+    def of_constant_outputs(self, runner: RuleRunner) -> None:
+        if not self._has_seen_first_stage and runner.state.used.min() >= 2:
+            self._has_seen_first_stage = True
+            for description in obstacles.never_varied(runner):
+                self._say(f"{description[0].upper()}{description[1:]}.")
 
     def of_long_run(self, runner: RuleRunner, due: int, budget: int) -> None:
         """Announce a long run's size. `due` is the number of calls that it is sure to make."""

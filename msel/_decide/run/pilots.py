@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from msel._base.arrays import Ints
+from msel._base.arrays import Floats, Ints
 from msel._base.errors import InputError, unknown
 from msel._decide import samples
-from msel._decide.request import SelectionRequest
+from msel._decide.request import Observation, SelectionRequest
 from msel._decide.rule_runner import extend_to_all_rows
 from msel._decide.run.simulator import Call
 from msel._decide.system_names import SystemNames
@@ -13,9 +13,13 @@ from msel._rules import allocation
 from msel._rules.declaration import Procedure, Settings
 
 
+def as_observations(rows: Floats) -> list[Observation]:
+    return rows.tolist() if rows.ndim == 1 else list(map(tuple, rows.tolist()))
+
+
 def calls(
     pilot: samples.Samples | None, request: SelectionRequest, systems: SystemNames
-) -> dict[Call, float]:
+) -> dict[Call, Observation]:
     """Return the pilot's values, as the first calls of each system."""
     if pilot is None:
         return {}
@@ -25,13 +29,13 @@ def calls(
     given = set(systems.given)
     index_of = {name: index for index, name in enumerate(systems.names) if name in given}
     by_label = {systems.labels[index]: index for index in index_of.values()}
-    runs: dict[int, list[float]] = {}
-    for name, values in pilot.values.items():
+    runs: dict[int, list[Observation]] = {}
+    for name in pilot.values:
         if (index := index_of.get(name, by_label.get(str(name)))) is None:
             raise unknown("system in the pilot:", name, by_label)
         if index in runs:
             raise InputError(f"the pilot names {name} twice")
-        runs[index] = values.tolist()
+        runs[index] = as_observations(pilot.rows(name, request.output_names))
     if request.crn and len(sizes := {len(runs.get(index, ())) for index in index_of.values()}) > 1:
         raise InputError(
             f"crn pairs whole rows, but in the pilot the systems have {min(sizes)} to {max(sizes)}"

@@ -19,7 +19,7 @@ from typing import IO, Any
 from msel._base.errors import InputError
 from msel._base.numba.streams import hashed_words
 from msel._base.simulator_calls import CallError
-from msel._decide.run.simulator import Call, Simulator
+from msel._decide.run.simulator import Call, Logged, Measure, Simulator
 
 _PLACEHOLDER = re.compile(r"\{(system|seed|replication)\}")
 _SEEDS = 2**31
@@ -109,7 +109,7 @@ class Program(Simulator):
     def retries(self, call: Call) -> int:
         return self._retried[call.first_try]
 
-    def resume(self, logged: Mapping[Call, float], metric: str | None, added: list[int]) -> None:
+    def resume(self, logged: Logged, measure: Measure, added: list[int]) -> None:
         if len(added) > _MOST_ADDED and not self._crn:
             raise InputError(f"at most {_MOST_ADDED:,} systems can join a log: use --start instead")
         self._added = added

@@ -1,13 +1,16 @@
 """Recording a run's calls and failures, in memory and in its log if it has one."""
 
 import json
+from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
+from msel._base.simulator_calls import as_number
 from msel._decide.log.file_format import PILOT_FLAWS, Key
 from msel._decide.log.history import History
 from msel._decide.log.writer import Log
-from msel._decide.request import SelectionRequest
+from msel._decide.request import Observation, SelectionRequest
 from msel._decide.run.identity import data_digest
 from msel._decide.run.options import RunOptions
 from msel._decide.run.simulator import Call, Simulator
@@ -25,12 +28,13 @@ class Recorder:
         systems: SystemNames,
         simulator: Simulator,
         options: RunOptions,
-        pilot: Mapping[Call, float],
+        pilot: Mapping[Call, Observation],
     ) -> None:
         self._request, self._systems, self._simulator = request, systems, simulator
         self._options, self._pilot = options, pilot
         self._log: Log | None = None
         self.history = History()
+        self.outputs: dict[str, dict[Call, float]] = defaultdict(dict)  # all that have a name
         # The calls for which an earlier run dropped a system, with the log's note on each.
         self.logged_failures: dict[Call, dict[str, Any]] = {}
 
@@ -51,7 +55,7 @@ class Recorder:
         settings = {
             "systems": [label_of[name] for name in systems.given if label_of[name] in included],
             **request.as_data(),
-            "metric": self._options.metric,
+            "metric": request.metric,
             "warmup": "auto" if self._options.finds_warmup else self._options.warmup or None,
             "pilot": data_digest(pilot) if pilot else None,
             PILOT_FLAWS: self._options.pilot_flaws or None,
@@ -61,27 +65,38 @@ class Recorder:
             settings["standard"] = systems.labels[systems.standard]
         return json.loads(json.dumps({k: v for k, v in settings.items() if v is not None}))
 
-    def open(self) -> dict[Call, float]:
+    def open(self) -> dict[Call, Observation]:
         """Open the log, if there is one, and return the values of the calls that it holds."""
         simulator, options = self._simulator, self._options
         if options.log is None:
             return {}
         index = {label: i for i, label in enumerate(self._systems.labels)}
         digests = {label: simulator.digest(i) for label, i in index.items()}
-        log = self._log = Log(options.log, self._settings, digests, simulator.entropy)
+        metric, names = self._request.metric, self._request.output_names
+        log = self._log = Log(options.log, self._settings, digests, simulator.entropy, names or [metric])
         log.open(options.say)
-        others = options.pilot_log.other_outputs(options.metric) if options.pilot_log else {}
-        log.add_pilot({self._key(call): value for call, value in self._pilot.items()}, others)
+        others = options.pilot_log.other_outputs(metric) if options.pilot_log else {}
+        pilot: dict[Key, object] = {
+            self._key(call): dict(zip(names, value, strict=True)) if isinstance(value, tuple) else value
+            for call, value in self._pilot.items()
+        }
+        log.add_pilot(pilot, others)
         self.history.added = log.added
         for (label, replication), (_, _, note) in log.contents.rows.items():
             if note and "failed" not in note:
                 self.history.calls[label, replication] = note
             elif note and options.on_failure == "drop":  # otherwise the call is made again
                 self.logged_failures[Call(index[label], replication)] = note
-        logged = log.contents.values(options.metric) if log.contents.rows else {}
-        values = {Call(index[label], n): value for (label, n), value in logged.items()}
+        values: dict[Call, Observation] = {}
+        if log.contents.rows:
+            columns = [log.contents.values(name) for name in names or [metric]]
+            for label, n in columns[0]:
+                row = tuple(column[label, n] for column in columns)
+                values[Call(index[label], n)] = row if names else row[0]
+        for name, logged in log.contents.outputs().items() if len(log.contents.measures) > 1 else ():
+            self.outputs[name] = {Call(index[label], n): x for (label, n), x in logged.items()}
         simulator.entropy = log.entropy
-        simulator.resume(values, options.metric, [index[label] for label in log.added])
+        simulator.resume(values, self._request.measure, [index[label] for label in log.added])
         return values
 
     def _attempts(self, call: Call) -> dict[str, Any]:
@@ -92,6 +107,11 @@ class Recorder:
         note = self._attempts(call)
         if self._log:
             self._log.append(self._key(call), self._simulator.seed(call), returned, note)
+        if isinstance(returned, Mapping) and len(returned) > 1:
+            for name, value in returned.items():
+                with suppress(TypeError):
+                    number = as_number(value)
+                    self.outputs[str(name)][call.first_try] = number
         if note:
             self.history.calls[self._key(call)] = note
 

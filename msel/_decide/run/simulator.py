@@ -3,12 +3,14 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from msel._base.errors import InputError
 from msel._base.simulator_calls import CallError, CallSeed, measured, stream_number
+from msel._decide.request import Observation
 from msel._decide.run import identity
 from msel._decide.system_names import SystemNames
 
@@ -24,6 +26,10 @@ class Call(NamedTuple):
     def first_try(self) -> "Call":
         """The same call with its first seed, which is the key that its value is kept under."""
         return Call(self.system, self.replication) if self.reseeds else self
+
+
+Logged = Mapping[Call, Observation]
+Measure = Callable[[object], Observation]  # takes what a call returned
 
 
 class LostCallError(CallError):
@@ -59,7 +65,7 @@ class Simulator(ABC):
         except Exception as error:
             return error
 
-    def resume(self, logged: Mapping[Call, float], metric: str | None, added: list[int]) -> None:  # noqa: B027
+    def resume(self, logged: Logged, measure: Measure, added: list[int]) -> None:  # noqa: B027
         """Learn which calls an earlier run has made, and which systems joined it later."""
 
     def stop(self) -> None:  # noqa: B027
@@ -87,8 +93,8 @@ class Function(Simulator):
         self._systems = [by_name.get(name) for name in systems.names]
         self._streams = [stream_number(each, crn) for each in systems.labels]
         self._runs: dict[int, Iterator[object]] = {}
-        self._logged: Mapping[Call, float] = {}
-        self._metric: str | None = None
+        self._logged: Logged = {}
+        self._measure: Measure = partial(measured, metric=None)
         self._digests: dict[int, str | None] = {}
 
     def identity(self, systems: Sequence[int]) -> dict[str, Any]:
@@ -133,19 +139,16 @@ class Function(Simulator):
         """Simulate a long run again up to where its log ends, since its state cannot be saved."""
         for replication in range(call.replication):
             earlier = Call(call.system, replication)
-            value, logged = (
-                measured(self._next_of_run(earlier), self._metric),
-                self._logged.get(earlier),
-            )
+            value, logged = self._measure(self._next_of_run(earlier)), self._logged.get(earlier)
             if value != logged:
                 raise CallError(
                     f"did not repeat its run: observation {replication + 1:,} was {logged!r} in "
                     f"the log, and is now {value!r}. It must take all its randomness from its rng"
                 )
 
-    def resume(self, logged: Mapping[Call, float], metric: str | None, added: list[int]) -> None:
+    def resume(self, logged: Logged, measure: Measure, added: list[int]) -> None:
         if not self._refusal:
-            self._logged, self._metric = logged, metric
+            self._logged, self._measure = logged, measure
 
     def stop(self) -> None:
         for each in self._runs.values():

@@ -15,7 +15,7 @@ from msel._problems.distributions import NORMAL
 from msel._problems.problem import HashedArray, Kind, Problem, Sources, for_each_system, numbers
 from msel._problems.solved_problem import SolvedProblem
 
-_TOLERANCE = 1e-12  # for rounding in a correlation
+_TOLERANCE = correlation.ROUNDING_ERROR
 _SPREAD_KEYS = ("sds", "variances", "cov")
 
 
@@ -52,7 +52,7 @@ class CorrelatedNormals(Normals):
         independent = super().solve()
         if self.correlation_range == (0, 0):
             return independent
-        factor = _semidefinite_cholesky(self.correlations.data)
+        factor = correlation.semidefinite_cholesky(self.correlations.data)
         kind = SolvedProblem if factor.diagonal().all() else _Singular
         return kind(
             (NORMAL,), independent.location, independent.scale, (np.empty(0), factor), self.best
@@ -68,16 +68,6 @@ class CorrelatedNormals(Normals):
         variances = np.add.outer(sds**2, sds**2) - 2 * np.outer(sds, sds) * self.correlations.data
         pairs = variances[np.triu_indices(len(sds), 1)]
         return bool(np.ptp(pairs) <= _TOLERANCE * sds.max() ** 2)
-
-
-def _semidefinite_cholesky(matrix: Floats) -> Floats:
-    """Return a lower triangular factor of a correlation matrix. NumPy refuses a singular one."""
-    factor = np.zeros_like(matrix)
-    for j in range(len(matrix)):
-        column = matrix[j:, j] - factor[j:, :j] @ factor[j, :j]
-        if column[0] > _TOLERANCE:
-            factor[j:, j] = column / np.sqrt(column[0])
-    return factor
 
 
 def _with_covariance(means: tuple[float, ...], given: object) -> CorrelatedNormals:
@@ -109,6 +99,14 @@ def _with_covariance(means: tuple[float, ...], given: object) -> CorrelatedNorma
     return CorrelatedNormals(means, tuple(sds.tolist()), HashedArray.of(matrix))
 
 
+def spread_of_each(name: str, given: object, k: int) -> tuple[float, ...]:
+    """Read `sds` or `variances`, as one number or k of them. Return k standard deviations."""
+    spread = numbers(name, [given] * k if isinstance(given, int | float) else given, 0)
+    if len(spread) != k:
+        raise InputError(f"means has {k} values, but {name} has {len(spread)}")
+    return tuple((spread if name == "sds" else spread**0.5).tolist())
+
+
 def _parse(given: dict[str, Any], sources: Sources) -> Problem:
     means = for_each_system("means", numbers("means", given["means"]))
     name, *others = [key for key in _SPREAD_KEYS if key in given] or ["sds"]
@@ -116,11 +114,7 @@ def _parse(given: dict[str, Any], sources: Sources) -> Problem:
         raise InputError(f"give {name} or {others[0]}, not both")
     if name == "cov":
         return _with_covariance(means, values.required(given, "cov"))
-    spread = given.get(name, 1)
-    spread = numbers(name, [spread] * len(means) if isinstance(spread, int | float) else spread, 0)
-    if len(spread) != len(means):
-        raise InputError(f"means has {len(means)} values, but {name} has {len(spread)}")
-    return Normals(means, tuple((spread if name == "sds" else spread**0.5).tolist()))
+    return Normals(means, spread_of_each(name, given.get(name, 1), len(means)))
 
 
 KIND = Kind("means", _parse, _SPREAD_KEYS)

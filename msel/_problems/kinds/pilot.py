@@ -12,9 +12,10 @@ from msel._base import values
 from msel._base.arrays import Floats
 from msel._base.errors import InputError
 from msel._base.stored_fields import stored
-from msel._problems import distributions, sampling
+from msel._problems import distributions, outputs, sampling
 from msel._problems.problem import LARGEST, HashedArray, Kind, Problem, Sources, for_each_system
 from msel._problems.resampling import ResampledProblem, row_wins
+from msel._problems.several_outputs import ResampledRows
 from msel._problems.solved_problem import ROUNDING, SolvedProblem, join_tables
 
 READING_KEYS = (
@@ -75,8 +76,7 @@ class Pilot(ResampledProblem):
         return _Resampled(*parts, best=self.best, samples=oriented, by_rows=self.crn)
 
 
-def of_samples(samples: Sequence[Floats], crn: bool) -> Pilot:
-    """Return the pilot of these samples. Under `crn`, all systems must have the same rows."""
+def _require_usable(samples: Sequence[Floats], crn: bool) -> None:
     sizes = sorted({len(sample) for sample in for_each_system("the pilot", list(samples))})
     if sizes[0] < 2:
         raise InputError("a pilot needs at least two observations of every system")
@@ -86,13 +86,26 @@ def of_samples(samples: Sequence[Floats], crn: bool) -> Pilot:
         )
     if not all((abs(sample) <= LARGEST).all() for sample in samples):
         raise InputError(f"observations must be finite numbers within ±{LARGEST:g}")
+
+
+def of_rows(rows: Sequence[Floats], crn: bool, uses: tuple[outputs.Output, ...]) -> ResampledRows:
+    """Return the pilot of each system's rows, which have a column for each use."""
+    _require_usable(rows, crn)
+    return ResampledRows(tuple(HashedArray.of(each + 0.0) for each in rows), crn, uses=uses)
+
+
+def of_samples(samples: Sequence[Floats], crn: bool) -> Pilot:
+    """Return the pilot of these samples. Under `crn`, all systems must have the same rows."""
+    _require_usable(samples, crn)
     kept = [(sample if crn else np.sort(sample)) + 0.0 for sample in samples]
     return Pilot(tuple(map(HashedArray.of, kept)), crn=crn)
 
 
 def _parse(given: dict[str, Any], sources: Sources) -> Problem:
     crn = values.flag("crn", given.pop("crn", False))
+    if uses := outputs.of_entry(given):
+        return of_rows(sources.rows(given, crn, [use.name for use in uses]), crn, uses)
     return of_samples(sources.observations(given, crn), crn)
 
 
-KIND = Kind("file", _parse, ("crn", *READING_KEYS))
+KIND = Kind("file", _parse, ("crn", *READING_KEYS, *outputs.KEYS))

@@ -12,6 +12,7 @@ from msel._base import fingerprint, values
 from msel._base.errors import InputError, unknown
 from msel._base.simulator_calls import system_label
 from msel._exact.checks import whole
+from msel._problems import outputs
 from msel._problems.models import api
 from msel._problems.models.live import LiveModel
 from msel._problems.pooled import UnfilledPool
@@ -54,9 +55,10 @@ def _built_in(given: dict[str, Any], parameters: dict[str, Any], crn: bool) -> P
     designs = [definition.checked_design(each) for each in for_each_system("designs", listed)]
     _require_distinct(labels := [str(each) for each in designs])
     metric = values.choice("metric", given.get("metric", definition.outputs[0]), definition.outputs)
+    uses = outputs.of_entry(given, definition.outputs, definition.minimize)
     if "pool" not in given:
         matrix = HashedArray.of(np.array(designs, float))
-        return LiveModel(model, matrix, metric, crn, minimize=definition.minimize)
+        return LiveModel(model, matrix, metric, crn, minimize=definition.minimize, uses=uses)
     return UnfilledPool(
         ModelSimulator(model.name, model.identity, model),
         tuple(map(PoolDesign, labels, labels, designs)),
@@ -64,6 +66,7 @@ def _built_in(given: dict[str, Any], parameters: dict[str, Any], crn: bool) -> P
         _pool_size(given["pool"], len(designs)),
         crn,
         minimize=definition.minimize,
+        uses=uses,
     )
 
 
@@ -107,6 +110,7 @@ def _users_function(
         values.text("metric", given["metric"]) if "metric" in given else ONLY_OUTPUT,
         _pool_size(given["pool"], len(designs)),
         crn,
+        uses=outputs.of_entry(given),
     )
 
 
@@ -119,4 +123,4 @@ def _parse(given: dict[str, Any], sources: Sources) -> Problem:
     return _built_in(given, parameters, crn)
 
 
-KIND = Kind("model", _parse, ("designs", "parameters", "metric", "crn", "pool"))
+KIND = Kind("model", _parse, ("designs", "parameters", "metric", "crn", "pool", *outputs.KEYS))

@@ -19,6 +19,7 @@ from msel._problems.distributions import SIMULATED
 from msel._problems.models.api import BuiltInModel
 from msel._problems.models.definition import Moments
 from msel._problems.problem import HashedArray, Problem
+from msel._problems.several_outputs import SeveralOutputs
 from msel._problems.solved_problem import SimulatedSystems, SolvedProblem
 
 _TEXTBOOK_NANOSECONDS = 6.0  # of an observation from a textbook distribution
@@ -27,8 +28,9 @@ _USE_A_POOL = "add pool to the problem, so that a pool of replications serves as
 
 # A live model passes through the loops in a `sampling.Model`. Its `factor` holds the designs, its
 # `table` the model's constants, its `loadings` room for the outputs and then the scratch array,
-# and its `parts` these settings.
-_settings = named_items("address outputs metric sign crn")
+# and its `parts` these settings. After them come the index and the sign of each output in a row.
+_settings = named_items("address outputs width crn")
+_SETTINGS = 4
 
 
 @inlined
@@ -42,10 +44,12 @@ def fill_live(model: sampling.Model, run: np.uint64, i: int, first: int, row: Fl
     settings = _settings(model.parts[0])
     outputs, scratch = model.loadings[: settings.outputs], model.loadings[settings.outputs :]
     stream = _replication_seed(run, 0 if settings.crn else i + 1)
-    for j in range(len(row)):
+    width, chosen = settings.width, model.parts[0, _SETTINGS:]
+    for j in range(len(row) // width):
         seed = _replication_seed(stream, first + j)
         call_at(settings.address, (seed, model.factor[i], model.table, scratch, outputs))
-        row[j] = 0.0 + settings.sign * outputs[settings.metric]
+        for column in range(width):
+            row[j * width + column] = 0.0 + chosen[width + column] * outputs[chosen[column]]
 
 
 _VECTOR, _MATRIX = types.float64[::1], types.float64[:, ::1]
@@ -95,16 +99,63 @@ class LiveModel(Problem):
     def solve(self) -> SolvedProblem:
         if self.rho:
             raise UndefinedError("rho does not apply to a live model: crn correlates its designs")
-        means, deviations = (each[:, self.column] for each in _moments(self.model, self.designs))
-        location = 0.0 - means if self.minimize else means.copy()
-        return _LiveSystems(
-            (SIMULATED,), location, deviations.copy(), best=self.best, crn=self.crn, problem=self
+        means, deviations = (each[:, self.columns] for each in _moments(self.model, self.designs))
+        means = 0.0 + means * self.signs
+        if not self.uses:
+            moments = means[:, 0].copy(), deviations[:, 0].copy()
+            return _LiveSystems((SIMULATED,), *moments, best=self.best, crn=self.crn, problem=self)
+        return SeveralOutputs.of(
+            self.uses,
+            means,
+            self.with_estimates(deviations),
+            crn=self.crn,
+            new_model=self.new_model,
+            fill_rows=fill_live,
+            step=1,
+            cost=self.observation_cost,
         )
 
     @property
-    def column(self) -> int:
-        """The metric's index among the model's outputs."""
-        return self.model.definition.outputs.index(self.metric)
+    def columns(self) -> list[int]:
+        """The indices among the model's outputs of those that make an observation."""
+        names = [use.name for use in self.uses] or [self.metric]
+        return [self.model.definition.outputs.index(name) for name in names]
+
+    @property
+    def signs(self) -> list[int]:
+        return [-1 if each.minimize else 1 for each in self.uses or [self]]
+
+    @property
+    def observation_cost(self) -> float:
+        model = self.model
+        nanoseconds = model.definition.nanoseconds(self.designs.data, dict(model.parameters))
+        return max(1.0, nanoseconds / _TEXTBOOK_NANOSECONDS)
+
+    def new_model(self) -> sampling.Model:
+        definition, designs, columns = self.model.definition, self.designs.data, self.columns
+        address, outputs = address_of(definition.replicate.compiled), len(definition.outputs)
+        settings = [address, outputs, len(columns), self.crn, *columns, *self.signs]
+        return sampling.Model(
+            SIMULATED.form,
+            np.zeros(len(designs)),
+            np.zeros(len(designs)),
+            loadings=np.empty(outputs + definition.scratch_size(designs)),
+            factor=designs,
+            table=self.model.constants,
+            parts=np.array([settings], np.int64),
+        )
+
+    def with_estimates(self, deviations: Floats) -> Floats:
+        """Estimate the columns of standard deviations that have no formula.
+
+        Estimates are rounded, since they enter store keys through the cap and the block size.
+        """
+        if not (is_unknown := np.isnan(deviations).any(axis=0)).any():
+            return deviations
+        trial = range(_TRIAL_REPLICATIONS)
+        rows = (replicate(self.model, each, "trial", trial) for each in self.designs.data)
+        estimates = [[float(f"{x[:, c].std():.2g}") for c in self.columns] for x in rows]
+        return np.where(is_unknown, estimates, deviations)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -112,18 +163,7 @@ class _LiveSystems(SimulatedSystems):
     problem: LiveModel
 
     def model(self) -> sampling.Model:
-        problem, definition = self.problem, self.problem.model.definition
-        designs, outputs = problem.designs.data, len(definition.outputs)
-        address, sign = address_of(definition.replicate.compiled), -1 if problem.minimize else 1
-        return sampling.Model(
-            SIMULATED.form,
-            self.location,
-            self.scale,
-            loadings=np.empty(outputs + definition.scratch_size(designs)),
-            factor=designs,
-            table=problem.model.constants,
-            parts=np.array([[address, outputs, problem.column, sign, problem.crn]], np.int64),
-        )
+        return self.problem.new_model()
 
     @property
     def sampler(self) -> Kernel:
@@ -135,18 +175,15 @@ class _LiveSystems(SimulatedSystems):
 
     @cached_property
     def observation_cost(self) -> float:
-        model, designs = self.problem.model, self.problem.designs.data
-        nanoseconds = model.definition.nanoseconds(designs, dict(model.parameters))
-        return max(1.0, nanoseconds / _TEXTBOOK_NANOSECONDS)
+        return self.problem.observation_cost
 
     @cached_property
     def rough_deviations(self) -> Floats:
-        """Estimates are rounded, since they enter store keys through the cap and the block size."""
-        if not np.isnan(self.deviations).any():
-            return self.deviations
-        problem, trial = self.problem, range(_TRIAL_REPLICATIONS)
-        outputs = (replicate(problem.model, each, "trial", trial) for each in problem.designs.data)
-        return np.array([float(f"{each[:, problem.column].std():.2g}") for each in outputs])
+        return self.problem.with_estimates(self.deviations[:, None])[:, 0]
+
+    def quantiles(self, level: float) -> Floats:
+        name = self.problem.model.name
+        raise UndefinedError(f"the quantiles of {name} are not known exactly: {_USE_A_POOL}")
 
     def require_deviations(self) -> None:
         if np.isnan(self.deviations).any():

@@ -62,7 +62,7 @@ def _plan(settings: Settings) -> Plan:
     return Plan(rule, (budget,), 0, scratch=scratch, stages=1, uneven=True, budget=budget)
 
 
-def _require_shares(truth: SolvedProblem, options: Options) -> None:
+def _require_shares(truth: SolvedProblem, options: Options, _: bool) -> None:
     if truth.is_random:
         return
     if math.isnan(truth.lead("mean")):

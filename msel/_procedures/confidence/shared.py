@@ -43,7 +43,7 @@ def selects_within(tolerance: float) -> str:
     )
 
 
-def lead_for_the_cap(truth: SolvedProblem, options: Options) -> dict[str, Any] | None:
+def lead_for_the_cap(truth: SolvedProblem, options: Options, _: bool) -> dict[str, Any] | None:
     """Pass the true lead as delta to a rule that takes none. It only sets `rough_size`."""
     lead = truth.lead("mean")
     return None if math.isnan(lead) else {"delta": lead}

@@ -59,7 +59,7 @@ def _with_all_tied(problem: Problem) -> Scenario:
     return Scenario(replace(problem, tied=True), correct=_SWEEP_STANDARD)
 
 
-def _standard_settings(truth: SolvedProblem, options: Options) -> dict[str, Any]:
+def _standard_settings(truth: SolvedProblem, options: Options, _: bool) -> dict[str, Any]:
     """Return which system is the standard in a sweep, and its mean if that is known."""
     if not dict(options)["known_mean"]:
         return {"standard": _SWEEP_STANDARD}

@@ -77,6 +77,8 @@ class Entry:
             # Whether its cells simulate a different problem from that of their coordinates.
             "own_problem": has_variation or bool(self.fixed.keys() - _PROCEDURE_AXES),
         }
+        if decisions := [each.decision for each in procedures if each.decision]:
+            record["decision"] = decisions[0] if len(set(decisions)) == 1 else "varies"
         if self.fixed:
             record["fixed"] = {axis: grid.label(value) for axis, value in self.fixed.items()}
         if self.option_axes:

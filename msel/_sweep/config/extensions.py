@@ -2,12 +2,12 @@
 
 import inspect
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from msel._problems.distributions import Distribution, PluginDistribution
 from msel._rules.declaration import Procedure
 from msel._rules.decorators import with_version
 from msel._sweep.config.plugin_loader import FolderImporter
+
+if TYPE_CHECKING:
+    from msel._inputs.read import Observations
 
 # The first release's names. A plug-in may hide any later built-in, since it may be the older one.
 _RESERVED_PROCEDURES = (
@@ -186,8 +189,8 @@ class Extensions:
         column = values.text("column", given["column"]) if "column" in given else None
         return read_sample(self.locate(values.text("file", given["file"])), column=column)
 
-    def observations(self, given: Mapping[str, Any], paired: bool) -> list[Floats]:
-        """Return each system's observations, reading the files as `msel select` does."""
+    def _reader(self, given: Mapping[str, Any], paired: bool) -> Callable[..., "Observations"]:
+        """Return a function that reads the files as `msel select` does. It may take a metric."""
         from msel._inputs.read import read_files
 
         paths = [self.locate(values.text("file", each)) for each in values.listed(given["file"])]
@@ -198,8 +201,16 @@ class Extensions:
         }
         options = reader_options.checked({key: given.get(key) for key in reader_options.KEYWORDS})
         reader = partial(read_files, paths, **form, paired=paired)
-        return list(
-            reader_options.read_or_suggest(
-                reader, options, reader_options.as_config
-            ).values.values()
+        return lambda **metric: reader_options.read_or_suggest(
+            reader, options | metric, reader_options.as_config
         )
+
+    def observations(self, given: Mapping[str, Any], paired: bool) -> list[Floats]:
+        return list(self._reader(given, paired)().values.values())
+
+    def rows(self, given: Mapping[str, Any], paired: bool, names: Sequence[str]) -> list[Floats]:
+        from msel._inputs.outputs import read_outputs
+
+        tables = read_outputs(self._reader(given, paired), names)
+        columns = [tables[name].values.values() for name in names]
+        return [np.column_stack(each) for each in zip(*columns, strict=True)]

@@ -8,6 +8,7 @@ from msel._base import values
 from msel._base.discovery import declared_in
 from msel._base.errors import InputError
 from msel._base.prose import listing
+from msel._problems import outputs
 from msel._problems.problem import Kind, Problem, Sources
 
 _SHARED_KEYS = ("label", "minimize", "best")
@@ -26,6 +27,9 @@ def parse(entry: object, sources: Sources, default_label: str) -> Problem:
         found = f", not {listing(kind.key for kind in matches)} together" if matches else ""
         raise InputError(f"give one of {listing((kind.key for kind in _kinds()), 'or')}{found}")
     (kind,) = matches
+    for key in given.keys() & set(outputs.KEYS) - set(kind.other_keys):
+        several = listing((each.key for each in _kinds() if key in each.other_keys), "or")
+        raise InputError(f"{key} needs a problem with named outputs: {several}, not {kind.key}")
     values.mapping(given, (*_SHARED_KEYS, kind.key, *kind.other_keys))
     values.required(given, kind.key)
     shared: dict[str, Any] = {
@@ -33,5 +37,8 @@ def parse(entry: object, sources: Sources, default_label: str) -> Problem:
         "best": values.choice("best", given.pop("best", "mean"), ("mean", "wins")),
     }
     if "minimize" in given:  # otherwise the kind decides, as a model has its own direction
-        shared["minimize"] = values.flag("minimize", given.pop("minimize"))
-    return replace(kind.parse(given, sources), **shared)
+        shared["minimize"] = values.flag("minimize", given["minimize"])
+    problem = replace(kind.parse(given, sources), **shared)
+    if problem.uses and problem.best == "wins":
+        raise InputError("objectives and limits are on means, so best cannot be wins")
+    return problem

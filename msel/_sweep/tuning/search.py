@@ -213,7 +213,8 @@ class Tuning(NamedTuple):
 
 def _effort(spec: cells.CellSpec) -> Effort:
     procedure, options = spec.procedure, spec.options
-    if procedure.output != "selection" or procedure.variation(options):
+    has_goal = procedure.decision and procedure.sets_own_sizes
+    if not (procedure.output == "selection" or has_goal) or procedure.variation(options):
         raise UndefinedError("tuning is for procedures that select one system in this very problem")
     if not procedure.effort_setting:
         raise UndefinedError(

@@ -1,0 +1,1 @@
+"""Procedures for other goals than the one best mean: limits, trade-offs, sets and quantiles."""
