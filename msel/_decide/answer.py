@@ -26,7 +26,11 @@ from msel._rules import first_stage
 from msel._rules.protocol import BEST_OTHER, INTERVALS, NONE_FEASIBLE, STALLED, SUBSET, notices
 from msel._rules.row_means import FEASIBLE, INFEASIBLE
 
-_STATUS: dict[int, Status] = {SUBSET: "subset", INTERVALS: "intervals", NONE_FEASIBLE: "none-feasible"}
+_STATUS: dict[int, Status] = {
+    SUBSET: "subset",
+    INTERVALS: "intervals",
+    NONE_FEASIBLE: "none-feasible",
+}
 _LISTED = 8  # systems in a note
 _PILOT_CONDITION = (
     " The pilot counts as data, so this assumes that the procedure and its parameters were fixed "
@@ -152,7 +156,9 @@ def _note_on_unused_rows(runner: RuleRunner, data: dict[Hashable, Floats]) -> st
     oriented, used = independence.batch_means(oriented, batch), -(-runner.used // batch)
     counts, selected = dict(zip(names, used.tolist(), strict=True)), names[runner.outcome]
     by_wins = request.procedure.goal == "wins"
-    rival = data_notes.contradiction(oriented, counts, selected, by_wins=by_wins, paired=request.crn)
+    rival = data_notes.contradiction(
+        oriented, counts, selected, by_wins=by_wins, paired=request.crn
+    )
     if rival is None:
         return None
     return (
@@ -298,7 +304,9 @@ def answer(runner: RuleRunner, data: Samples | None = None) -> Selection:
     kept = [name for name, i in order.items() if runner.state.alive[i]]
 
     def by_name(values: Floats) -> dict[Hashable, float | None]:
-        return {name: None if np.isnan(values[i]) else float(values[i]) for name, i in order.items()}
+        return {
+            name: None if np.isnan(values[i]) else float(values[i]) for name, i in order.items()
+        }
 
     named_samples = {key: {n: own[i] for n, i in order.items()} for key, own in outputs.items()}
     return Selection(

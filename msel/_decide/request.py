@@ -175,7 +175,9 @@ def _options(procedure: Procedure, given: Mapping[str, object]) -> Options:
         if name not in usable:
             if name in _GOAL_OPTIONS and not procedure.is_plugin:
                 takers = [p.name for p in registry.built_in().values() if name in p.options]
-                raise InputError(f"{procedure.name} cannot take {name}. Use {listing(takers, 'or')}")
+                raise InputError(
+                    f"{procedure.name} cannot take {name}. Use {listing(takers, 'or')}"
+                )
             arguments = ("pstar", *arguments_of(procedure), "minimize", "crn", "rng", *usable)
             hidden = ("sizes", "tolerances", *["n"] * (not procedure.is_plugin))
             named = [each for each in dict.fromkeys(arguments) if each not in hidden]

@@ -76,7 +76,9 @@ def length(data: Samples, warmup: object, searched: int | None = None) -> tuple[
     if data.counts:
         raise InputError("counts of wins have no order, so they have no warm-up to delete")
     if is_auto(warmup) and len(data.outputs) > 1 and data.metric is None:
-        raise InputError("warmup auto searches one output: with objectives or limits, give a number")
+        raise InputError(
+            "warmup auto searches one output: with objectives or limits, give a number"
+        )
     runs = {name: run[:searched] for name, run in data.values.items()}
     count, notes = _find_warm_up(runs) if is_auto(warmup) else (checked(warmup), [])
     for name, run in data.values.items():

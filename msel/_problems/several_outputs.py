@@ -40,8 +40,8 @@ class SeveralOutputs(SolvedProblem):
     cost: float = 1.0
 
     def __post_init__(self) -> None:
-        for use, varies in zip(self.uses, self.varies.any(axis=0), strict=True):
-            if use.tolerance == 0 and varies:
+        for use, varies in zip(self.uses, self.varies.T, strict=True):
+            if use.tolerance == 0 and varies.any():
                 raise UndefinedError(f"'{use}' declares that {use.name} is not random, but it is")
 
     @classmethod
@@ -100,19 +100,19 @@ class SeveralOutputs(SolvedProblem):
     def is_feasible(self) -> Mask:
         """Whether all of a system's means meet their limits."""
         margins, _, rounding = self._margins()
-        return (margins >= -rounding).all(axis=1)
+        return np.all((margins >= -rounding), axis=1)
 
     @cached_property
     def is_desirable(self) -> Mask:
         """Whether they meet every limit by its tolerance or more."""
         margins, tolerances, rounding = self._margins()
-        return (margins >= tolerances - rounding).all(axis=1)
+        return np.all((margins >= tolerances - rounding), axis=1)
 
     @cached_property
     def is_unacceptable(self) -> Mask:
         """Whether some mean breaks its limit, by its tolerance or more."""
         margins, tolerances, rounding = self._margins()
-        return ((margins <= rounding - tolerances) & (margins < -rounding)).any(axis=1)
+        return np.any(((margins <= rounding - tolerances) & (margins < -rounding)), axis=1)
 
     def best_among(self, candidates: Mask) -> Mask:
         """Mark the candidates with the largest objective. With no candidate, none is marked."""

@@ -142,7 +142,7 @@ class Settings:
     report_scores: bool = stored("report_scores", False)
     auto_n0: int = stored("auto_n0", 0)  # `first_stage.VERSION` if the data choose n0, or else 0
     minimize: bool = stored("minimize", False)  # the data were negated, for a rule that must know
-    # With several outputs, the tolerance of each, and the limits on the last ones. Larger is better.
+    # With several outputs, the tolerance of each, and limits on the last ones. Larger is better.
     tolerances: tuple[float | None, ...] = stored("tolerances", ())
     limits: tuple[float, ...] = stored("limits", ())
 

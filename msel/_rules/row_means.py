@@ -33,6 +33,7 @@ def plan(
     rule: Any, settings: Settings, *own: float, floats: int = 0, ints: int = 0, **fields: Any
 ) -> Plan:
     """Return the plan of a `@plain_rule` whose constants are `own`. `fields` are those of Plan."""
+    fields.setdefault("first_stage", settings.n0)
     width, limits = settings.width, settings.limits
     tolerances = [_NO_TOLERANCE if each is None else each for each in settings.tolerances or [None]]
     padded = (0.0,) * (width - len(limits)) + limits
@@ -42,7 +43,7 @@ def plan(
         scratch=Scratch(vectors=_ROWS * width, floats=floats, ints=settings.k + ints),
         uneven=True,
         doubts_constants=True,
-        **{"first_stage": settings.n0} | fields,
+        **fields,
     )
 
 

@@ -266,5 +266,7 @@ def prepare(
             f"one macroreplication needs about {experiment.observations:.1e} observations; "
             f"the limit is {MAX_OBSERVATIONS:.0e}"
         )
-    experiment.plan.require_room(experiment.settings.k, experiment.window * experiment.settings.width)
+    experiment.plan.require_room(
+        experiment.settings.k, experiment.window * experiment.settings.width
+    )
     return experiment

@@ -82,8 +82,9 @@ class LoggedRun:
         skipped = ["a last line that is cut short"] * contents.is_cut_short
         skipped += [f"{counted(later, 'row')} after an unfinished call"] * bool(later)
         skipped += [f"{label}, which failed" for label in dropped]
+        shown = listing(map(repr, dict.fromkeys(wanted)))
         summary = (
-            f"Read {self.source} (a run's log, values from {listing(map(repr, dict.fromkeys(wanted)))}): "
+            f"Read {self.source} (a run's log, values from {shown}): "
             f"{counted(len(values), 'system')} ({abridged(list(values), 8)}), "
             f"{counted(kept, 'observation')}."
         ) + f" Skipped: {'; '.join(skipped)}." * bool(skipped)
@@ -205,7 +206,9 @@ def _complete_from(
     elif "metric" in given:
         names = [name for name in names if name != "objectives"]
     if limits := "subject_to" not in (*names, *given) and logged.get("subject_to"):
-        notes.append(f"The run in {run.source} had limits, which do not apply here: {listing(limits)}.")
+        notes.append(
+            f"The run in {run.source} had limits, which do not apply here: {listing(limits)}."
+        )
     metric = logged.get("metric")
     if metric and str(given.get("metric", metric)).lower() != metric.lower():
         names = [name for name in names if name not in _FOR_ONE_METRIC]

@@ -320,7 +320,9 @@ class _Run:
             while (call := Call(system, warmup + int(runner.have[row]) + len(more))) in waiting:
                 more.append(waiting.pop(call))
             if more:
-                observations[names[system]] = runner.as_given(np.r_[runner.rows(row), np.array(more)])
+                observations[names[system]] = runner.as_given(
+                    np.r_[runner.rows(row), np.array(more)]
+                )
         outputs = runner.request.output_names
         later = {
             (names[i], n + 1): dict(zip(outputs, x, strict=True)) if isinstance(x, tuple) else x

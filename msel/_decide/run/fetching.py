@@ -43,7 +43,9 @@ class Fetcher:
         self._reseeds, self._most_reseeds = Counter[Call](), most_reseeds
         self._is_open = False
 
-    def take(self, needed: list[Call], ahead: Callable[[], Iterable[Call]] = tuple) -> list[Observation]:
+    def take(
+        self, needed: list[Call], ahead: Callable[[], Iterable[Call]] = tuple
+    ) -> list[Observation]:
         """Return the values of the `needed` calls. Idle workers make calls from `ahead()`.
 
         A failure counts only once its call is needed and all before it have finished, so the number
@@ -106,8 +108,8 @@ class Fetcher:
                 continue
             try:
                 value = self._request.measure(returned)
-                wrong, need = invalid_values(self._request.procedure, np.float64(value))
-                if wrong.any() if self._request.uses else wrong:
+                wrong, need = invalid_values(self._request.procedure, np.array(value))
+                if wrong.any():
                     raise CallError(f"returned {brief(returned)}, but {need}")
                 self._on_result(call, returned)
             except CallError as error:

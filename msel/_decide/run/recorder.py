@@ -73,11 +73,14 @@ class Recorder:
         index = {label: i for i, label in enumerate(self._systems.labels)}
         digests = {label: simulator.digest(i) for label, i in index.items()}
         metric, names = self._request.metric, self._request.output_names
-        log = self._log = Log(options.log, self._settings, digests, simulator.entropy, names or [metric])
+        compared: list[str | None] = [*names] or [metric]
+        log = self._log = Log(options.log, self._settings, digests, simulator.entropy, compared)
         log.open(options.say)
         others = options.pilot_log.other_outputs(metric) if options.pilot_log else {}
         pilot: dict[Key, object] = {
-            self._key(call): dict(zip(names, value, strict=True)) if isinstance(value, tuple) else value
+            self._key(call): dict(zip(names, value, strict=True))
+            if isinstance(value, tuple)
+            else value
             for call, value in self._pilot.items()
         }
         log.add_pilot(pilot, others)
@@ -89,11 +92,13 @@ class Recorder:
                 self.logged_failures[Call(index[label], replication)] = note
         values: dict[Call, Observation] = {}
         if log.contents.rows:
-            columns = [log.contents.values(name) for name in names or [metric]]
+            columns = [log.contents.values(name) for name in compared]
             for label, n in columns[0]:
                 row = tuple(column[label, n] for column in columns)
                 values[Call(index[label], n)] = row if names else row[0]
-        for name, logged in log.contents.outputs().items() if len(log.contents.measures) > 1 else ():
+        for name, logged in (
+            log.contents.outputs().items() if len(log.contents.measures) > 1 else ()
+        ):
             self.outputs[name] = {Call(index[label], n): x for (label, n), x in logged.items()}
         simulator.entropy = log.entropy
         simulator.resume(values, self._request.measure, [index[label] for label in log.added])

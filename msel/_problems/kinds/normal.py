@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from msel._base import values
-from msel._base.arrays import Floats
 from msel._base.errors import InputError
 from msel._base.stored_fields import stored
 from msel._problems import correlation

@@ -27,7 +27,7 @@ def _fill_deviations(state: RuleState, column: int) -> None:
         has_varied = row_means.has_varied(state, column, i)
         deviations[i] = row_means.variance(state, column, i) if has_varied else 0.0
         total, positive = total + deviations[i], positive + has_varied
-    stand_in = total / positive if positive else float(row_means.tolerance(state, column) != 0)
+    stand_in = total / positive if positive else 1.0 * (row_means.tolerance(state, column) != 0)
     for i in range(len(deviations)):
         deviations[i] = math.sqrt(deviations[i] or stand_in)
 

@@ -87,7 +87,7 @@ def _plan_best(settings: Settings) -> Plan:
 
 def _judge_set(answers: Answers, truth: SeveralOutputs, settings: Settings) -> Scores:
     is_wrong = (truth.is_desirable & ~answers.kept) | (truth.is_unacceptable & answers.kept)
-    return Scores(~is_wrong.any(axis=1))
+    return Scores(is_wrong.sum(axis=1) == 0)
 
 
 def _judge_best(answers: Answers, truth: SeveralOutputs, settings: Settings) -> Scores:

@@ -74,7 +74,7 @@ def is_led(means: Floats, margins: Floats | float = 0.0) -> Mask:
 def _judge(answers: Answers, truth: SeveralOutputs, settings: Settings) -> Scores:
     is_far_behind = is_led(truth.all_means, np.array(settings.tolerances))
     is_wrong = (~is_led(truth.all_means) & ~answers.kept) | (is_far_behind & answers.kept)
-    return Scores(~is_wrong.any(axis=1))
+    return Scores(is_wrong.sum(axis=1) == 0)
 
 
 PARETO = Procedure(

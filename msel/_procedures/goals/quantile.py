@@ -47,12 +47,20 @@ def _ranked(values: Floats, rank: int) -> float:
 def compare_order_statistics(sim: Sim) -> int:
     """The constants say whether to screen, and then give each system's lower and upper rank."""
     state = window_of(sim)[3]
-    is_screen, ranks, lower, upper = state.constants[0], state.constants[1:], state.score, state.vectors[0]
+    is_screen, ranks, lower, upper = (
+        state.constants[0],
+        state.constants[1:],
+        state.score,
+        state.vectors[0],
+    )
     for i in range(len(lower)):
         values = state.floats[: state.first_stage[i]]
         for j in range(len(values)):
             values[j] = sim.draw(i)
-        lower[i], upper[i] = _ranked(values, int(ranks[2 * i])), _ranked(values, int(ranks[2 * i + 1]))
+        lower[i], upper[i] = (
+            _ranked(values, int(ranks[2 * i])),
+            _ranked(values, int(ranks[2 * i + 1])),
+        )
     if not is_screen:
         return leader(lower, state, 0.0)
     highest = lower.max()
@@ -73,7 +81,11 @@ def _rank(sizes: Any, level: float) -> Ints:
 
 def _is_enough(sizes: Ints, settings: Settings) -> np.ndarray:
     """Return whether each sample size keeps the promise. A larger size does not always do so."""
-    level, tolerance, rivals = oriented_level(settings), settings.option("tolerance"), settings.k - 1
+    level, tolerance, rivals = (
+        oriented_level(settings),
+        settings.option("tolerance"),
+        settings.k - 1,
+    )
     too_low = special.bdtrc(_rank(sizes, level) - 1, sizes, level - tolerance)
     too_high = special.bdtr(_rank(sizes, level) - 1, sizes, level + tolerance)
     if settings.crn:

@@ -80,7 +80,7 @@ def _plan(settings: Settings, tests: Any, compares: bool = True) -> Plan:
 
 def _judge_labels(answers: Answers, truth: SeveralOutputs, settings: Settings) -> Scores:
     is_wrong = answers.labels == truth.is_feasible * (INFEASIBLE - FEASIBLE) + FEASIBLE
-    return Scores(~is_wrong.any(axis=1))
+    return Scores(is_wrong.sum(axis=1) == 0)
 
 
 def _judge_best(answers: Answers, truth: SeveralOutputs, settings: Settings) -> Scores:
@@ -90,7 +90,7 @@ def _judge_best(answers: Answers, truth: SeveralOutputs, settings: Settings) -> 
 
 
 def _judge_undominated(answers: Answers, truth: SeveralOutputs, settings: Settings) -> Scores:
-    return Scores(answers.kept[:, ~is_led(truth.all_means)].all(axis=1))
+    return Scores((~answers.kept & ~is_led(truth.all_means)).sum(axis=1) == 0)
 
 
 def _one_for_each_mean(k: int, limits: int) -> int:
