@@ -115,9 +115,10 @@ def _settings(
     simulated: SolvedProblem,
     request: CellRequest,
 ) -> Settings:
+    is_exact = bool(problem.uses) and problem.uses[0].tolerance == 0  # so any lead is enough
     sources: dict[str, Callable[[], Any]] = {
         "theta": lambda: _gap("wins", nominal, request),
-        "delta": lambda: _gap("mean", nominal, request, procedure.holds),
+        "delta": lambda: 0.0 if is_exact else _gap("mean", nominal, request, procedure.holds),
         "odds_ratio": lambda: request.odds_ratio or _odds_ratio(nominal, request),
         "sigma": lambda: request.sigma or _sigma(simulated),
         "sigmas": lambda: _require_sigmas(simulated),

@@ -1,5 +1,6 @@
 """`msel.advise`: the procedure that suits a pilot."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -14,7 +15,14 @@ from msel._base.errors import InputError
 from msel._base.prose import listing
 from msel._base.task_pools import ThreadPool
 from msel._decide import data_notes, independence, samples, unequal_rows
-from msel._decide.advice import candidates, long_runs, pilot_notes, scenarios, wording
+from msel._decide.advice import (
+    candidates,
+    goal_scenarios,
+    long_runs,
+    pilot_notes,
+    scenarios,
+    wording,
+)
 from msel._decide.advice.candidates import STAGES, AdviceCriteria, Evaluation
 from msel._decide.advice.evaluator import Evaluator
 from msel._decide.advice.pilot_notes import PilotSource
@@ -24,6 +32,9 @@ from msel._decide.log import logged_run
 from msel._decide.request import SelectionRequest, checked_parameters, make_request
 from msel._exact.checks import between, require_informative
 from msel._inputs import reader_options
+from msel._problems import outputs
+from msel._problems.outputs import Output
+from msel._rules import goals, registry
 from msel._rules.declaration import DEFAULT_PSTAR
 
 _FEWEST_ROWS = 3
@@ -42,6 +53,8 @@ def advise(
     n0: int | Literal["auto"] | None = None,
     minimize: bool | None = None,
     crn: bool | None = None,
+    subject_to: str | Sequence[str] | None = None,
+    objectives: Sequence[str] | None = None,
     metric: str | None = None,
     system: str | Sequence[str] | None = None,
     replication: str | None = None,
@@ -53,7 +66,7 @@ def advise(
 ) -> Advice:
     """Recommend a selection procedure, from a pilot: a few observations of each system.
 
-    The procedures that apply are simulated on problems like the pilot, and in the hard case where
+    The procedures that apply are simulated on problems like the pilot, and in the worst case, where
     all rivals are just `delta` or `theta` behind the best. The cheapest that reaches `pstar` there
     is recommended; with a budget, the one that loses least. The same pilot gets the same advice.
     A pilot of long runs, whose rows depend on each other, gets a procedure for those.
@@ -74,6 +87,9 @@ def advise(
     n0 : int or "auto", optional
         Try only this first stage. By default "auto" is preferred, and 10 to 300 are tried where
         `stages` or `proved` rules that out.
+    subject_to, objectives : list of str, optional
+        As for `select`. Their tolerances take the place of `delta`, unless `metric` names an output
+        by which to choose among the systems that meet the limits.
     minimize, crn, metric, system, replication, where, ignore, systems_in, average, per
         As for `select`.
 
@@ -98,7 +114,13 @@ def advise(
 def criteria_from(keywords: Mapping[str, Any]) -> AdviceCriteria:
     """Validate the arguments of `advise` that say what the user wants."""
     aims = {name: keywords[name] for name in ("delta", "theta", "budget")}
-    if len(given := checked_parameters(aims)) != 1:
+    goal = {key: keywords[key] for key in outputs.KEYS if keywords.get(key)}
+    goal |= {"metric": keywords["metric"]} if goal and keywords.get("metric") else {}
+    uses = outputs.combined(keywords, goal.get("metric"), bool(keywords["minimize"]))
+    given = checked_parameters(aims)
+    if uses:
+        given = _aim_of_goal(uses, given)
+    if len(given) != 1:
         raise InputError(
             "give one of delta (--delta), the smallest difference of means that matters; theta "
             "(--theta), the smallest ratio of win probabilities that does; and budget (--budget)"
@@ -113,6 +135,8 @@ def criteria_from(keywords: Mapping[str, Any]) -> AdviceCriteria:
         values.flag("minimize", keywords["minimize"] or False),
         values.flag("crn", keywords["crn"] or False),
         checked_parameters({"n0": keywords["n0"]}).get("n0"),
+        goal,
+        uses,
     )
     if criteria.proved and aim == "budget":
         raise InputError(
@@ -121,9 +145,26 @@ def criteria_from(keywords: Mapping[str, Any]) -> AdviceCriteria:
     return criteria
 
 
+def _aim_of_goal(uses: tuple[Output, ...], given: dict[str, Any]) -> dict[str, Any]:
+    """Check the aims against the objectives and limits, and supply one if tolerances are enough."""
+    found = candidates.for_goal(uses, "budget" in given)
+    if not goals.serving(uses):
+        goals.for_outputs(registry.find("equal"), uses)  # raises, and says what to do instead
+    if not found or not given.keys() <= set(found[0].needs):
+        raise InputError(
+            f"{listing(given)} cannot be used here. With limits, delta and budget need metric "
+            "(--metric); and several objectives take only their tolerances"
+        )
+    goals.for_outputs(found[0], uses)
+    if given or ("metric" in found[0].needs and uses[0].tolerance is None):
+        return given
+    return {"tolerances": 0.0}
+
+
 def request_for_reading(criteria: AdviceCriteria) -> SelectionRequest:
     """Return a request that accepts any numbers, and pairs them only under crn."""
-    return make_request("equal", {"budget": 1, "pstar": criteria.pstar, "crn": criteria.crn})
+    request = make_request("equal", {"budget": 1, "pstar": criteria.pstar, "crn": criteria.crn})
+    return replace(request, uses=criteria.uses)
 
 
 def _check_pilot(pilot: samples.Samples, criteria: AdviceCriteria) -> None:
@@ -141,29 +182,35 @@ def _check_pilot(pilot: samples.Samples, criteria: AdviceCriteria) -> None:
         raise InputError(
             f"crn pairs whole rows, but the systems have from {min(sizes)} to {max(sizes)}"
         )
-    if not any(map(np.ptp, pilot.values.values())):
+    rows = (pilot.rows(name, [use.name for use in criteria.uses]) for name in pilot.values)
+    if not any(np.ptp(x, axis=0).any() for x in rows):
         raise InputError("no system's output varies in the pilot, so it says nothing of the noise")
+
+
+def _scenarios(pilot: samples.Samples, criteria: AdviceCriteria) -> scenarios.Scenarios:
+    names, uses = [use.name for use in criteria.uses], criteria.uses
+    # They are sorted, so that their order plays no part.
+    data = [pilot.rows(system, names) for system in sorted(pilot.values, key=str)]
+    rng, delta = np.random.default_rng(_SEED), criteria.value * (criteria.aim == "delta")
+    if uses:
+        delta = math.nan if criteria.aim == "budget" else delta or uses[0].tolerance or 1.0
+        return goal_scenarios.by_outputs(data, uses, criteria.crn, delta, rng)
+    if criteria.minimize:
+        top = float(scenarios.is_binary(data))
+        data = [top - x for x in data]
+    if criteria.aim == "theta":
+        return scenarios.by_wins(data, criteria.crn, criteria.value, rng)
+    return scenarios.by_means(data, criteria.crn, delta, rng)
 
 
 def _simulate(
     pilot: samples.Samples, criteria: AdviceCriteria
 ) -> tuple[Evaluation | None, list[Evaluation], list[str]]:
     """Try the candidates. Return the one to use, the best plan of each procedure, and notes."""
-    data = pilot.values
-    oriented = [data[name] for name in sorted(data, key=str)]  # so that their order plays no part
-    if criteria.minimize:
-        top = float(scenarios.is_binary(oriented))
-        oriented = [top - x for x in oriented]
-    rng = np.random.default_rng(_SEED)
-    if criteria.aim == "theta":
-        problems = scenarios.by_wins(oriented, criteria.crn, criteria.value, rng)
-    else:
-        problems = scenarios.by_means(
-            oriented, criteria.crn, criteria.value * (criteria.aim == "delta"), rng
-        )
+    problems = _scenarios(pilot, criteria)
     bar = tqdm(desc="Planning", unit=" simulations", total=0, disable=None, leave=False)
     with bar, closing(ThreadPool(CPU_COUNT)) as pool:
-        for sizes in candidates.first_stages(criteria, len(data)):
+        for sizes in candidates.first_stages(criteria, len(pilot.values)):
             trials, left_out = candidates.trials(criteria, problems, pilot, sizes)
             if not trials:
                 raise InputError(f"no procedure can be tried: {listing(left_out)}")
@@ -177,7 +224,7 @@ def _simulate(
 def from_pilot(pilot: samples.Samples, criteria: AdviceCriteria, source: PilotSource) -> Advice:
     """Advise from a pilot that has been loaded."""
     _check_pilot(pilot, criteria)
-    if is_long_run := independence.are_dependent(pilot.values):
+    if is_long_run := not criteria.uses and independence.are_dependent(pilot.values):
         found = long_runs.evaluations(criteria, pilot)
         best = next((each for each in found if not each.objection), None)
         flaws, notes = pilot.flaws, [long_runs.NOTE]
@@ -235,4 +282,9 @@ def _arguments(best: Evaluation, criteria: AdviceCriteria, metric: str | None) -
     given = {"procedure": best.procedure.name, **best.parameters}
     given |= {} if criteria.aim == "budget" else {"pstar": criteria.pstar}
     given |= {name: True for name in ("minimize", "crn") if getattr(criteria, name)}
-    return given | ({"metric": metric} if metric else {}) | best.options
+    return (
+        given
+        | ({"metric": metric} if metric and not criteria.uses else {})
+        | criteria.goal
+        | best.options
+    )

@@ -10,14 +10,15 @@ from scipy import special
 
 from msel._base.arrays import Floats
 from msel._base.errors import UndefinedError
-from msel._decide import guarantee, short_first_stage
+from msel._decide import assessment, short_first_stage
 from msel._decide.advice.evaluator import LIKELY, SCREENING, THOROUGH, Evaluator, Experiments
 from msel._decide.advice.scenarios import Scenarios
 from msel._decide.request import OPTION, PARAMETERS, make_request
 from msel._decide.rule_runner import settings_for
 from msel._decide.samples import Samples
 from msel._decide.system_names import name_systems
-from msel._rules import registry
+from msel._problems.outputs import Output, objectives_in
+from msel._rules import goals, registry
 from msel._rules.declaration import DEFAULT_N0, Plan, Procedure, Settings
 from msel._rules.first_stage import AUTO, N0
 from msel._simulation.design import CellRequest
@@ -38,7 +39,7 @@ _CONCLUSIVE_ERRORS = 3.0  # standard errors below P* at which a short simulation
 class AdviceCriteria:
     """What the user wants of a procedure."""
 
-    aim: str  # delta, theta or budget
+    aim: str  # delta, theta or budget; or "tolerances", if those say all that matters
     value: float
     pstar: float
     stages: float
@@ -46,6 +47,8 @@ class AdviceCriteria:
     minimize: bool
     crn: bool
     n0: N0 | None
+    goal: dict[str, Any] = field(default_factory=dict)  # objectives, limits and their metric
+    uses: tuple[Output, ...] = ()
 
 
 @dataclass
@@ -105,16 +108,15 @@ def planned(
     """Plan a candidate as `run` would, and apply the checks of `run` to the pilot."""
     given = parameters | {OPTION + name: value for name, value in options.items()}
     given |= {"pstar": criteria.pstar, "crn": criteria.crn, "minimize": criteria.minimize}
-    request, data = make_request(procedure, given), pilot.values
-    settings = settings_for(request, name_systems(list(data), request))
+    request = make_request(procedure, given | criteria.goal)
+    settings = settings_for(request, name_systems(list(pilot.values), request))
     plan = request.procedure.plan(settings)
-    finding = short_first_stage.check(request, settings, plan, data)
-    reasons = [
-        guarantee.reason_to_withhold(request, data),
-        *pilot.flaws,
-        finding and finding.reason,
-    ]
-    withheld = next(filter(None, reasons), None)
+    rows = {name: pilot.rows(name, request.output_names) for name in pilot.values}
+    outputs = list(assessment.by_output(request, settings, rows))
+    findings = (short_first_stage.check(*each[:2], plan, each.data) for each in outputs)
+    finding = max(filter(None, findings), key=lambda each: bool(each.reason), default=None)
+    broken = assessment.broken_assumption(request, outputs)
+    withheld = next(filter(None, (broken, *pilot.flaws, finding and finding.reason)), None)
     each = Evaluation(request.procedure, parameters, options, settings, plan, withheld, finding)
     if (math.inf if settings.auto_n0 else plan.batches) > criteria.stages:
         each.objection = TOO_MANY_STAGES
@@ -125,7 +127,20 @@ def planned(
     return each
 
 
+def for_goal(uses: tuple[Output, ...], has_budget: bool) -> list[Procedure]:
+    """Return the procedures that take these objectives and limits, and choose their own sizes."""
+    return [
+        each
+        for each in goals.serving(uses)
+        if each.sets_own_sizes and ("budget" in each.needs) == has_budget
+        if ("metric" in each.needs) == (len(objectives_in(uses)) == 1)
+    ]
+
+
 def _applicable(criteria: AdviceCriteria, scenarios: Scenarios) -> Iterator[Procedure]:
+    if criteria.uses:
+        yield from for_goal(criteria.uses, criteria.aim == "budget")
+        return
     aims = {"delta": {"delta", "odds_ratio"}}.get(criteria.aim, {criteria.aim})
     for each in registry.selecting_by(aims):
         suits_data = each.goal != "success" or hasattr(scenarios.hard, "success")
@@ -145,7 +160,8 @@ def _cautious_sigma(data: Mapping[Hashable, Floats]) -> float:
 def _cell_request(
     criteria: AdviceCriteria, scenarios: Scenarios, data: Mapping[Hashable, Floats], n0: N0
 ) -> CellRequest:
-    params: dict[str, Any] = {criteria.aim: criteria.value, "sigma": _cautious_sigma(data)}
+    params: dict[str, Any] = {criteria.aim: criteria.value} if criteria.value else {}
+    params["sigma"] = _cautious_sigma(data)
     means = getattr(scenarios.hard, "success", None)
     if means and criteria.aim == "delta":
         best, second = max(means), min(means)
@@ -191,10 +207,16 @@ def trials(
             settings = experiments.hard.settings
             needs = [name for name in experiments.hard.procedure.needs if name in PARAMETERS]
             parameters = {name: n0 if name == "n0" else getattr(settings, name) for name in needs}
+            parameters = {name: value for name, value in parameters.items() if value}
             found.append((planned(procedure, parameters, options, criteria, pilot), experiments))
         if len(found) == before:
             left_out.setdefault(reason, []).append(procedure.name)
     return found, left_out
+
+
+def _loss(measures: dict[str, float]) -> float:
+    """Return the opportunity cost, or under limits, where there is none, the chance of an error."""
+    return measures.get("eoc", 1 - measures["pcs"])
 
 
 def recommend(
@@ -208,7 +230,7 @@ def recommend(
         if criteria.aim != "budget" and each.falls_short(criteria.pstar, _CONCLUSIVE_ERRORS):
             each.objection = each.objection or MISSES
     if criteria.aim == "budget":
-        found.sort(key=lambda trial: (trial[0].likely["eoc"], trial[0].plan.batches))
+        found.sort(key=lambda trial: (_loss(trial[0].likely), trial[0].plan.batches))
         return next((each for each, _ in found if not each.objection), None)
     found.sort(
         key=lambda trial: (trial[0].likely["en"], _STRONGEST_FIRST.index(trial[0].guarantee))

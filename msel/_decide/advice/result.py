@@ -15,7 +15,7 @@ def chance(value: float) -> str:
 
 
 class Candidate(TypedDict):
-    """`en` and `pgs` are on problems like the pilot, and `pcs` is in the hard case.
+    """`en` and `pgs` are on problems like the pilot, and `pcs` is in the worst case.
 
     A figure is None if it was not simulated, or if the pilot contradicts it.
     """
@@ -61,7 +61,7 @@ class Advice:
         return {name: getattr(self, name) for name in names}
 
     def __str__(self) -> str:
-        rows = [["procedure", "n0", "observations", "PGS", "PCS, hard case", "guarantee", ""]]
+        rows = [["procedure", "n0", "observations", "good choice", "worst case", "guarantee", ""]]
         rows += [
             [
                 each["procedure"],

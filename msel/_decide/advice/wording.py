@@ -6,11 +6,13 @@ import shlex
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from msel._base import values
 from msel._base.prose import listing
 from msel._decide import guarantee
 from msel._decide.advice import pilot_notes
 from msel._decide.advice.candidates import ESTIMATED, AdviceCriteria, Evaluation
 from msel._decide.advice.result import Candidate, chance
+from msel._rules import goals
 
 
 def _flags(arguments: dict[str, Any], options: dict[str, Any]) -> list[str]:
@@ -19,6 +21,8 @@ def _flags(arguments: dict[str, Any], options: dict[str, Any]) -> list[str]:
         flag = f"--{name.replace('_', '-')}"
         if name in options:
             words += ["--option", f"{name}={value}"]
+        elif name in goals.FLAGS:
+            words += [word for text in values.listed(value) for word in (goals.FLAGS[name], text)]
         elif str(value).startswith("-"):
             words.append(f"{flag}={value}")
         else:
@@ -47,10 +51,27 @@ def _figures(best: Candidate, criteria: AdviceCriteria, is_short: bool) -> str:
     cost = f" On problems like the pilot it takes about {best['en']:,.0f} observations in all"
     if best["pgs"] is None or is_short:
         return f"{cost}."
-    good = {"delta": f"one within {criteria.value:g} of the best", "budget": "the best"}.get(
-        criteria.aim, f"one whose wins are within a ratio of {criteria.value:g} of the best's"
-    )
-    return f"{cost}, and selects {good} with probability {chance(best['pgs'])}."
+    return f"{cost}, and selects {_good_choice(criteria)} with probability {chance(best['pgs'])}."
+
+
+def _good_choice(criteria: AdviceCriteria) -> str:
+    if criteria.aim == "budget":
+        return "the very best" + " that meets the limits" * bool(criteria.uses)
+    if criteria.uses:
+        return "correctly, to within the tolerances,"
+    if criteria.aim == "delta":
+        return f"one within {criteria.value:g} of the best"
+    return f"one whose wins are within a ratio of {criteria.value:g} of the best's"
+
+
+def _worst_case(criteria: AdviceCriteria, lead: float) -> str:
+    if criteria.uses and criteria.aim == "budget":
+        return "the pilot's own means are the true ones"
+    if criteria.uses:
+        return "the means are as close to the limits, and to each other, as the promise allows"
+    if criteria.aim == "budget":
+        return f"all rivals are {lead:.3g} behind, as the nearest is likely to be"
+    return f"all rivals are just {criteria.aim} behind"
 
 
 def summary(
@@ -82,17 +103,17 @@ def refusal(found: list[Evaluation]) -> str:
 def notes_on_method(
     best: Evaluation | None, criteria: AdviceCriteria, lead: float
 ) -> Iterator[str]:
+    yield (
+        "'observations' and 'good choice' are averages over problems that the pilot may have come "
+        f"from. The second is the chance to select {_good_choice(criteria).rstrip(',')}. 'worst "
+        f"case' is the chance of the right answer when {_worst_case(criteria, lead)}."
+    )
     if criteria.aim == "budget":
-        yield (
-            "A budget promises no PCS. PGS is here the chance of selecting the very best, and in "
-            f"the hard case all rivals are {lead:.3g} behind, as the nearest is likely to be. "
-            "Procedures are ranked by how far, on average, their choice falls short of the best."
-        )
-    else:
-        yield (
-            "Observations and PGS are averages over problems that the pilot may have come from. "
-            f"In the hard case all rivals are just {criteria.aim} behind."
-        )
+        merit = "'good choice'" if criteria.uses else "how far their choice falls short, on average"
+        yield f"A budget promises nothing. Procedures are ranked by {merit}."
+    if criteria.uses:
+        screens = [each.name for each in goals.serving(criteria.uses) if not each.sets_own_sizes]
+        yield f"For what the rows in hand already show, give select {listing(screens, 'or')}."
     if best and best.settings.auto_n0:
         yield (
             "A pilot can hide skew and rare events. With n0 = auto the run looks for them in its "

@@ -26,7 +26,8 @@ def update_bounds(state: RuleState, column: int, i: int, beta: float) -> None:
         radius = row_means.unvaried_radius(state, column, i, n)
     else:
         shortfall = -math.expm1(math.log(beta * beta * _MIXING / (n + _MIXING)) / n)
-        if (divisor := n - shortfall * (n + _MIXING)) > 0:
+        divisor = n - shortfall * (n + _MIXING)
+        if divisor > 0:
             spread = row_means.variance(state, column, i) * (n - 1) / n
             radius = math.sqrt(spread * (n + _MIXING) * shortfall / divisor)
     of.lower[i], of.upper[i] = mean - radius, mean + radius
