@@ -110,7 +110,8 @@ class SelectionRequest:
     @property
     def reading(self) -> dict[str, Any]:
         """The requirements that the procedure puts on a table, as options for the reader."""
-        return {"paired": self.paired, "counts": self.procedure.takes_counts}
+        names = tuple(self.output_names)
+        return {"paired": self.paired, "counts": self.procedure.takes_counts, "outputs": names}
 
 
 def _delta(value: Any) -> float:

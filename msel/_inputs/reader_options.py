@@ -36,6 +36,7 @@ class TableSpec:
     per: str | None = None  # the column that divides the measure
     paired: bool = False  # observation i of every system must belong to one replication
     counts: bool = False  # a table of category counts is allowed
+    outputs: tuple[str, ...] = ()  # all that are used, of which `metric` is one
 
 
 class NoMetricError(InputError):

@@ -162,7 +162,7 @@ def ocba(x, n0, budget, top=None):
             return kept, n.tolist()
         sds = np.array([rows[:count].std(axis=0, ddof=1) for rows, count in zip(x, n, strict=True)])
         w = weights_for_places(means, sds, top) if top else constrained_weights(means, sds, n)
-        n[((n.sum() + 1) * w / w.sum() - n).argmax()] += 1
+        n[((n.sum() + 1) * w / w.sum() - n).round(9).argmax()] += 1
 
 
 def t_radius(values, beta):

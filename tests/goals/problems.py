@@ -36,7 +36,7 @@ MONOTONE = {"means": [-0.25 * i for i in range(10)]}
 STEPS = {
     "systems": [
         {"values": [0, 2], "weights": [0.85 - 1e-9, 0.15 + 1e-9]},
-        *[{"values": [1, 3], "weights": [0.95 - 1e-9, 0.05 + 1e-9]}] * 4,
+        *[{"values": [1, 3], "weights": [0.95, 0.05]}] * 4,
     ]
 }
 STAFFING_LIMITS = ["wait <= 0.05 +- 0.01", "loss <= 0.06 +- 0.004"]

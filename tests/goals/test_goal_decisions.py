@@ -158,7 +158,9 @@ def test_a_table_with_a_column_for_each_output(tmp_path):
     assert result.subset == ["cheap", "fair", "dear"]
     assert result.outputs["wait"] == pytest.approx(table.groupby("system").wait.mean().to_dict())
     stacked = table.drop(columns="staff").melt(["system", "run"], var_name="statistic")
-    assert msel.select(stacked, "pareto-screen", objectives=["min cost", "min wait"]) == result
+    again = msel.select(stacked, "pareto-screen", objectives=["min cost", "min wait"])
+    assert (again.subset, again.outputs["wait"]) == (result.subset, result.outputs["wait"])
+    assert "Skipped: other column 'staff'." in result.notes[0]
     table.loc[25, "wait"] = None
     table.to_csv(tmp_path / "gap.csv", index=False)
     words = ["--procedure", "best-screen", "--metric", "cost", "--subject-to", "wait <= 2"]

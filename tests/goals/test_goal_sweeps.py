@@ -106,7 +106,8 @@ def test_ak_plus_on_the_staffing_model():
     cube = msel.sweep(["ak+"], grid, macroreps=60, cores=1)
     assert (cube.pcs >= 0.95).all()
     # The separate implementation resampled a pool, which adds 2% to the error of its 916.
-    assert abs(cube.en[0, 0] - 916) < 3 * math.hypot(cube.en_se[0, 0], 6, 18)
+    found = cube.isel(problem=0)
+    assert abs(found.en.item() - 916) < 3 * math.hypot(found.en_se.item(), 6, 18)
     chosen = msel.replay(cube, 0, problem=cube.problem[0].item())
     assert msel.model("staffing").designs[chosen.selected] == (10, 3)
     assert list(chosen.outputs) == ["cost", "wait", "loss"]
@@ -162,8 +163,10 @@ def test_tuning_finds_the_effort_for_each_goal():
     grid = {"problem": problems, "pstar": 0.9, "n0": 3}
     cube = msel.sweep(procedures, grid, macroreps=1000, tune=True, cores=1).squeeze()
     serves = np.array([[True, False]] * 3 + [[False, True]] * 2)
-    assert (cube.tuned_en.notnull() == serves).all()
-    assert (abs(cube.tuned_pcs - 0.9).fillna(0) < 4 * math.sqrt(0.09 / 1000)).all()
+    assert (cube.en_tuned.notnull() == serves).all()
+    tuned = cube.sel(procedure="ak+").isel(problem=0).tuned_setting.item()
+    again = cell("ak+", problems[0], pstar=tuned, n0=3)
+    assert abs(again["pcs"] - 0.9) < 4 * math.hypot(again["pcs_se"], math.sqrt(0.09 / 1000))
 
 
 def test_a_cell_says_which_procedure_serves_its_goal():

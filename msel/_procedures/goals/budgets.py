@@ -128,6 +128,7 @@ def allocate_for_places(sim: Sim) -> int:
         boundary = means[rival] + share * (means[last] - means[rival])
         for i in range(len(order)):
             weights[i] = (deviations[i] / (means[i] - boundary)) ** 2
+        weights[rival] = weights[last]  # they are equal but for rounding
         _feed_most_starving(sim, weights)
         top.sort_by_mean(state, order)
     return top.keep_first(state, order, places)

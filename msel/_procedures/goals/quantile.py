@@ -16,7 +16,7 @@ from msel._procedures.subsets.screening import sample_sizes
 from msel._rules.declaration import Answers, Option, Plan, Procedure, Scores, Settings
 from msel._rules.drawing import DrawingRule, Sim, plain_rule, window_of
 from msel._rules.protocol import SUBSET, Scratch
-from msel._rules.ties import leader
+from msel._rules.ties import leader, top_two
 
 _LEVEL = Option(None, "the quantile to compare, such as 0.9", optional=True)
 _TOLERANCE = Option(None, "a difference of levels that is too small to matter", optional=True)
@@ -63,7 +63,7 @@ def compare_order_statistics(sim: Sim) -> int:
         )
     if not is_screen:
         return leader(lower, state, 0.0)
-    highest = lower.max()
+    highest = top_two(lower, state)[0]
     for i in range(len(lower)):
         state.alive[i] = upper[i] >= highest
     return SUBSET

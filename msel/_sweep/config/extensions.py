@@ -189,7 +189,7 @@ class Extensions:
         column = values.text("column", given["column"]) if "column" in given else None
         return read_sample(self.locate(values.text("file", given["file"])), column=column)
 
-    def _reader(self, given: Mapping[str, Any], paired: bool) -> Callable[..., "Observations"]:
+    def _reader(self, given: Mapping[str, Any], **needs: Any) -> Callable[..., "Observations"]:
         """Return a function that reads the files as `msel select` does. It may take a metric."""
         from msel._inputs.read import read_files
 
@@ -200,17 +200,17 @@ class Extensions:
             if key in given
         }
         options = reader_options.checked({key: given.get(key) for key in reader_options.KEYWORDS})
-        reader = partial(read_files, paths, **form, paired=paired)
+        reader = partial(read_files, paths, **form, **needs)
         return lambda **metric: reader_options.read_or_suggest(
             reader, options | metric, reader_options.as_config
         )
 
     def observations(self, given: Mapping[str, Any], paired: bool) -> list[Floats]:
-        return list(self._reader(given, paired)().values.values())
+        return list(self._reader(given, paired=paired)().values.values())
 
     def rows(self, given: Mapping[str, Any], paired: bool, names: Sequence[str]) -> list[Floats]:
         from msel._inputs.outputs import read_outputs
 
-        tables = read_outputs(self._reader(given, paired), names)
+        tables = read_outputs(self._reader(given, paired=paired, outputs=tuple(names)), names)
         columns = [tables[name].values.values() for name in names]
         return [np.column_stack(each) for each in zip(*columns, strict=True)]
