@@ -85,6 +85,8 @@ def _add_question(parser: argparse.ArgumentParser, *, from_log: bool = False) ->
     add("--crn", action="store_true", help="the systems share common random numbers")
     add("--json", action="store_true", help="print the result as JSON")
     add("--plot", metavar="FILE", help="draw the result, as PNG, PDF or SVG")
+    add("--report", metavar="FILE", help="write the decision as one HTML page, to send to others")
+    add("--baseline", metavar="NAME", help="compare the choice with this system, such as today's")
     _add_promise(parser, metavar="S|A=S,B=S")
     _add_goal(parser)
     add = parser.add_argument_group("for particular procedures").add_argument

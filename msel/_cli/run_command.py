@@ -63,7 +63,7 @@ def main(arguments: argparse.Namespace) -> int:
         timeout=None if timeout is None else between("--timeout", timeout, 0, _LONGEST_TIMEOUT),
         retries=whole("--retries", arguments.retries, 0),
     )
-    select_command.require_plottable(arguments.plot)
+    select_command.require_showable(arguments, systems.listed)
     options = RunOptions(
         say,
         _HINT_WITHOUT_LOG,

@@ -21,7 +21,7 @@ from msel._decide.request import SelectionRequest
 from msel._decide.result import Context, Interval, Selection, Status
 from msel._decide.rule_runner import RuleRunner
 from msel._decide.samples import Samples
-from msel._problems.outputs import Output, objectives_in
+from msel._problems.outputs import Output
 from msel._rules import first_stage
 from msel._rules.protocol import BEST_OTHER, INTERVALS, NONE_FEASIBLE, STALLED, SUBSET, notices
 from msel._rules.row_means import FEASIBLE, INFEASIBLE
@@ -58,9 +58,8 @@ def _first_output(request: SelectionRequest) -> Output:
 
 
 def _has_one_ranking(request: SelectionRequest) -> bool:
-    """Whether the means of one output rank the systems, so that one of them can lead."""
-    objectives = objectives_in(request.uses) if request.uses else [request.metric]
-    return len(objectives) == 1 and request.procedure.goal != "quantile"
+    """Whether one measure ranks the systems, so that one of them can lead."""
+    return not request.uses or "metric" in request.procedure.needs
 
 
 def _leader(runner: RuleRunner, means: Floats, wins: Floats | None) -> int | None:
@@ -68,6 +67,8 @@ def _leader(runner: RuleRunner, means: Floats, wins: Floats | None) -> int | Non
     if runner.outcome >= 0:
         return runner.outcome
     if runner.outcome == NONE_FEASIBLE or not _has_one_ranking(runner.request):
+        return None
+    if runner.request.procedure.goal == "quantile":  # the means say nothing of that
         return None
     if runner.request.procedure.goal == "wins":
         merit = np.full(len(means), np.nan) if wins is None else wins
@@ -237,7 +238,10 @@ def _context(runner: RuleRunner, metric: str | None, samples: Mapping[str, Any])
         summary=procedure.summary,
         citation=procedure.citation,
         goal=procedure.goal,
-        decision=procedure.decision,
+        promises=procedure.guarantee != "none",
+        has_ranking=_has_one_ranking(request),
+        is_screen=procedure.output == "subset"
+        and not (procedure.decision and procedure.sets_own_sizes),
         level=dict(request.options)["level"] if procedure.goal == "quantile" else None,
         is_sequential=not runner.plan.is_single_stage,
         outputs=request.uses,

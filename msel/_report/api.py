@@ -1,7 +1,7 @@
 """`msel.summary`, `msel.plot` and `msel.report`: the workflow's outputs, from a cube in Python."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ import xarray as xr
 
 from msel._base import values
 from msel._base.errors import InputError, unknown
+from msel._decide.result import Selection
 from msel._exact.checks import between
 from msel._report import results
 from msel._report.summary import FIRST_VARIABLES, frame
@@ -121,27 +122,41 @@ def plot(
     return figure
 
 
-def report(cube: Cube, path: str | os.PathLike[str] = "report.html") -> Path:
-    """Write the interactive report of one cube as a single HTML file.
+def report(
+    cube: Cube | Selection,
+    path: str | os.PathLike[str] = "report.html",
+    baseline: Hashable | None = None,
+) -> Path:
+    """Write the report of a sweep, or the page of a decision, as a single HTML file.
 
     Parameters
     ----------
-    cube : xarray.Dataset or path
-        The result of `msel.sweep`, a slice of it, or a stored cube or its path.
+    cube : xarray.Dataset, path or Selection
+        The result of `msel.sweep`, a slice of it, or a stored cube or its path. Or the result of
+        `msel.select` or `msel.run`.
     path : path, default "report.html"
         The file to write. Missing folders are created.
+    baseline : optional
+        For a decision: the system to compare the choice with, in place of the runner-up.
 
     Returns
     -------
     pathlib.Path
         The path of the file.
     """
-    from msel._report.html_report import html
-
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must name the file to write, not {path!r}")
-    name = Path(cube).resolve().parent.name if isinstance(cube, str | os.PathLike) else "sweep"
-    page = html([results.from_cube(name, _checked(cube))], None)
+    if isinstance(cube, Selection):
+        from msel._decide import page as decision_page  # Matplotlib is slow to import
+
+        page = decision_page.html(cube, baseline)
+    elif baseline is not None:
+        raise InputError("baseline is for the result of select or run, and not for a sweep")
+    else:
+        from msel._report.html_report import html
+
+        name = Path(cube).resolve().parent.name if isinstance(cube, str | os.PathLike) else "sweep"
+        page = html([results.from_cube(name, _checked(cube))], None)
     target = Path(path).expanduser()
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

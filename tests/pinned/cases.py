@@ -30,6 +30,20 @@ WITHOUT_DELTA = [
     "tukey",
 ]
 PROCEDURES = [*BY_WINS, *BY_SUCCESSES, *BY_BUDGET, *BY_DELTA, *WITHOUT_DELTA, "static-optimal"]
+_LIMITED = {"outputs": {"x": [1, 0, 2], "y": [-1, -0.5, 0.5]}, "subject_to": "y <= 0 +- 0.5"}
+_TRADED = {"outputs": _LIMITED["outputs"], "objectives": ["max x +- 1", "min y +- 1"]}
+_SPACED = {"means": [5, 4.5, 4, 3.5]}
+# The procedures for other goals than the one best system, each with its options and a problem.
+FOR_GOALS = {
+    **dict.fromkeys(("ak+", "best-screen", "feasible", "feasible-screen"), ({}, _LIMITED)),
+    "ocba-co": ({"batch": 2}, _LIMITED | {"corr": 0.5}),
+    **dict.fromkeys(("pareto", "pareto-screen"), ({}, _TRADED)),
+    **dict.fromkeys(("kn-m", "lucb"), ({"top": 2}, _SPACED)),
+    "ocba-m": ({"top": 2, "batch": 2}, _SPACED),
+    "quantile": ({"level": 0.75, "tolerance": 0.125}, _SPACED),
+    "quantile-screen": ({"level": 0.5}, _SPACED),
+    "relative": ({"percent": 10}, _SPACED),
+}
 
 _ALLOCATION = [{"batch": 7}, {"stop": "pgs"}, {"stop": "eoc", "eoc_target": 0.05}]
 _ESTIMATORS = [{"estimator": each, "batch": 5} for each in ("obm", "bm", "area")]
@@ -143,6 +157,14 @@ def _problem_sweeps():
     yield "correlated", _sweep(paired, k=5, delta=0.5, rho=0.5, budget=100)
 
 
+def _goal_sweeps():
+    told = {"delta": 0.5, "budget": 60}
+    for name, (options, problem) in FOR_GOALS.items():
+        yield name, _sweep([{"name": name} | options], problem=problem, rho=[0, 0.25], **told)
+    yield "equal under limits", _sweep(["equal"], problem=_LIMITED, **told)
+    yield "equal for the best two", _sweep([{"name": "equal", "top": 2}], problem=_SPACED, **told)
+
+
 def _size_sweeps():
     for name in BY_DELTA:
         yield f"long runs of {name}", _sweep([name], 12, k=3, delta=0.02)
@@ -182,7 +204,8 @@ def _plugin_sweeps():
 
 def sweeps():
     """The arguments of `msel.sweep`, by the name of the case."""
-    return dict([*_procedure_sweeps(), *_problem_sweeps(), *_size_sweeps(), *_plugin_sweeps()])
+    groups = (_procedure_sweeps, _problem_sweeps, _goal_sweeps, _size_sweeps, _plugin_sweeps)
+    return {name: case for group in groups for name, case in group()}
 
 
 def decisions():

@@ -95,9 +95,10 @@ def test_results_change_only_with_a_version(name):
 
 
 def test_every_procedure_and_option_is_pinned():
-    assert sorted(registry.built_in()) == sorted(cases.PROCEDURES)
+    assert sorted(registry.built_in()) == sorted([*cases.PROCEDURES, *cases.FOR_GOALS])
     for name, procedure in registry.built_in().items():
-        assert set(procedure.options) == set().union(*cases.OPTIONS.get(name, [])), name
+        options = cases.OPTIONS.get(name) or cases.FOR_GOALS.get(name, ())[:1]
+        assert set(procedure.options) == set().union(*options, ["top"] * (name == "equal")), name
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from scipy import integrate, stats
 import msel
 from msel._exact.rinott import standard_constants
 from msel._rules import registry
+from tests.pinned.cases import PROCEDURES
 from tests.procedures import literal_counts, literal_means
 from tests.procedures.cells import Z, assert_at_least, assert_chance, assert_mean, cell
 from tests.procedures.driver import Driver
@@ -209,7 +210,7 @@ def test_bks_and_paulson(name):
     assert_mean_of(found, totals)
 
 
-PROVED = [name for name, each in registry.built_in().items() if each.guarantee == "exact"]
+PROVED = [name for name in PROCEDURES if registry.find(name).guarantee == "exact"]
 
 
 @pytest.mark.parametrize("name", PROVED)

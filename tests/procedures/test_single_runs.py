@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import msel
-from msel._rules import registry
 from msel._rules.protocol import UNRESOLVED
 from msel._simulation import tally
 from tests.pinned import cases
@@ -36,7 +35,7 @@ def repeated(experiment, seen):
 
 
 @pytest.mark.parametrize("paired", [False, True])
-@pytest.mark.parametrize("procedure", [*registry.built_in(), two_stages])
+@pytest.mark.parametrize("procedure", [*cases.PROCEDURES, two_stages])
 def test_details_add_up_to_the_tallies_and_observations_repeat_a_run(procedure, paired):
     experiment = replace(experiment_of(procedure, **cases._usual(procedure, 3)), paired=paired)
     tallies = experiment.simulate(SEED, range(1, 3), 20)

@@ -1,12 +1,13 @@
-"""Arguments and data for every procedure that users can call."""
+"""Arguments and data for every procedure that users can call. tests/goals has the other goals."""
 
 import numpy as np
 
 from msel._decide.request import arguments_of
 from msel._rules import registry
+from tests.pinned import cases as pinned
 
 NAMES = ["a", "b", "c", "d"]
-PROCEDURES = [name for name, each in registry.built_in().items() if not each.sweeps_only]
+PROCEDURES = [name for name in pinned.PROCEDURES if not registry.find(name).sweeps_only]
 _VALUES = {"theta": 2.5, "odds_ratio": 2.0, "sigma": 1.0, "standard": "b", "budget": 203}
 
 

@@ -12,6 +12,7 @@ from distributed import Client
 import msel
 from msel._rules import registry
 from tests.pinned import cases
+from tests.pinned.cases import PROCEDURES
 from tests.sweep.harness import write_config
 
 GRID = {"k": 3, "delta": 0.5, "pstar": 0.7}
@@ -42,7 +43,7 @@ def assert_replays(cube, runs, numbers, **keywords):
 
 
 @pytest.mark.parametrize("paired", [False, pytest.param(True, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("name", registry.built_in())
+@pytest.mark.parametrize("name", PROCEDURES)
 def test_every_procedure_on_any_number_of_workers(name, paired):
     grid = GRID | {"budget": 60}
     if registry.find(name).goal == "success":
