@@ -103,7 +103,7 @@ def _comparison(result: Selection, one: Hashable, other: Hashable, role: str) ->
     text = f"The {measure(result)} of {one} is {size} that of {other}, {role}{paired}."
     if not low < high:
         return text
-    zero = ", which includes no difference at all" * (low <= 0)
+    zero = ", which includes no difference at all" if low <= 0 else ""
     ends = f"{_short(low)} to {_short(high)}"
     return f"{text} A 95% interval for that is {ends}{zero}. {caveat(result)}"
 
