@@ -17,6 +17,7 @@ from msel._decide import (
     obstacles,
     win_errors,
 )
+from msel._decide.log.file_format import LONE_MEASURE
 from msel._decide.request import SelectionRequest
 from msel._decide.result import Context, Interval, Selection, Status
 from msel._decide.rule_runner import RuleRunner
@@ -208,17 +209,26 @@ def _means(runner: RuleRunner, samples: Sequence[Floats]) -> Floats:
     return np.array([math.fsum((x / len(x)).tolist()) if len(x) else np.nan for x in parts])
 
 
+def _metric(request: SelectionRequest, data: Samples) -> str | None:
+    """Return the name of the output in `Selection.means`. A log's stand-in for one is no name."""
+    name = request.uses[0].name if request.uses else data.metric or request.metric
+    return None if name == LONE_MEASURE and not request.uses else name
+
+
 def _named_outputs(runner: RuleRunner, data: Samples) -> dict[str, list[Floats]]:
     """Return the values of each output that has a name, with those that the rule used first."""
     request, systems = runner.request, range(len(runner.have))
-    names = request.output_names or filter(None, [data.metric or request.metric])
+    names = request.output_names or filter(None, [_metric(request, data)])
     found = {
         name: [runner.rows(i).reshape(-1, runner.settings.width)[:, column] for i in systems]
         for column, name in enumerate([] if data.counts else names)
     }
     for name, by_system in data.outputs.items():
         own = [by_system.get(system, np.empty(0)) for system in runner.systems.names]
-        if name not in found and np.isfinite(np.concatenate(own)).all():
+        if (
+            name not in (*found, data.metric, request.metric)
+            and np.isfinite(np.concatenate(own)).all()
+        ):
             found[name] = own
     return found
 
@@ -231,7 +241,7 @@ def _feasible(runner: RuleRunner, order: Mapping[Hashable, int]) -> dict[Hashabl
 def _context(runner: RuleRunner, metric: str | None, samples: Mapping[str, Any]) -> Context:
     request, procedure = runner.request, runner.request.procedure
     return Context(
-        metric=_first_output(request).name if request.uses else metric or request.metric,
+        metric=metric,
         minimize=_first_output(request).minimize,
         crn=request.crn,
         settings=request.as_data(),
@@ -332,7 +342,7 @@ def answer(runner: RuleRunner, data: Samples | None = None) -> Selection:
         more_in_all={n: int(rest[i]) for n, i in order.items() if rest is not None and rest[i]},
         outputs={name: by_name(_means(runner, own)) for name, own in outputs.items()},
         feasible=_feasible(runner, order),
-        _context=_context(runner, data.metric, named_samples),
+        _context=_context(runner, _metric(request, data), named_samples),
         _dropped=frozenset(order).difference(kept),
         _batch=runner.plan.batch,
         **win_errors.fields(runner, wins, order),

@@ -97,7 +97,11 @@ def _comparison(result: Selection, one: Hashable, other: Hashable, role: str) ->
         return f"The {measure(result)} is {a} for {one}, against {b} for {other}, {role}."
     (gap, low, high), rows = ranking.difference(result, one, other)
     side, (low, high) = ("lower", (-high, -low)) if gap < 0 else ("higher", (low, high))
-    share = f", or {_short(100 * abs(gap / theirs))}%," if min(own, theirs) > 0 else ""
+    share = (
+        f", or {_short(float(format(100 * abs(gap / theirs), '.2g')))}%,"
+        if min(own, theirs) > 0
+        else ""
+    )
     size = f"{_short(abs(gap))}{share} {side} than" if gap else "equal to"
     paired = f", on the {rows:,} replications that both had" if rows else ""
     text = f"The {measure(result)} of {one} is {size} that of {other}, {role}{paired}."

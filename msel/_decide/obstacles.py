@@ -11,7 +11,7 @@ PATIENCE = 1000  # rows, after which `run` stops waiting for an output to vary
 def never_varied(runner: RuleRunner) -> Iterator[str]:
     """Describe each output that is taken as random, but has been constant in every system."""
     request = runner.request
-    if not runner.plan.doubts_constants or runner.state.used.min() < 2:
+    if not runner.plan.doubts_constants:
         return
     for column in first_stage.by_output(request.procedure, runner.settings):
         if not row_means.is_constant_so_far(runner.state, column):

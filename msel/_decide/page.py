@@ -49,9 +49,11 @@ def _confidence(result: Selection) -> str:
     if not result.guaranteed:
         return "This answer comes with no promise that it is right."
     chance = f"{100 * result._context.settings['pstar']:.10g}%"
+    delta = result._context.settings.get("delta")
+    close = f" An option within {delta:g} of the best may be chosen in its place." if delta else ""
     return (
         f"The method is designed to give a right answer at least {chance} of the time, under the "
-        "conditions stated next."
+        f"conditions stated next.{close}"
     )
 
 

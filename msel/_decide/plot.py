@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from msel._decide import display, ranking
 from msel._decide.result import Selection
 from msel._problems.outputs import limits_in, objectives_in
+from msel._problems.several_outputs import is_led
 
 _MOST_SYSTEMS = 20
 _MOST_POINTS = 1000  # of a line
@@ -58,20 +59,22 @@ def _draw_estimates(axes: Axes, result: Selection, colours: Colours, output: str
             tolerance = use.tolerance or 0.0
             axes.axvline(use.limit, color="black", linestyle="--", linewidth=1)
             axes.axvspan(use.limit - tolerance, use.limit + tolerance, color="0.9", zorder=0)
-            band = f", shaded ± {tolerance:g}" * bool(tolerance)
+            band = f"\n(± {tolerance:g} is shaded)" * bool(tolerance)
             titles.append(f"limit: at {'most' if use.minimize else 'least'} {use.limit:g}{band}")
     axes.set_xlabel("\n".join(titles))
     axes.xaxis.set_major_locator(MaxNLocator(5))
 
 
 def _draw_front(axes: Axes, result: Selection, colours: Colours) -> None:
-    """Draw two objectives against each other, with a line through the systems that are kept."""
+    """Draw two objectives against each other, with a line along the estimated front."""
     across, up = objectives_in(result._context.outputs)
     points = {
         n: [ranking.estimate(result, n, use.name) for use in (across, up)] for n in result.used
     }
-    front = sorted((points[name][0].value, points[name][1].value) for name in result.subset or ())
-    axes.plot(*np.reshape(front, (-1, 2)).T, color=CHOSEN, linewidth=1, linestyle=":")
+    kept = sorted((points[name][0].value, points[name][1].value) for name in result.subset or ())
+    if len(means := np.reshape(kept, (-1, 2))):
+        front = means[~is_led(means * [across.sign, up.sign])]
+        axes.plot(*front.T, color=CHOSEN, linewidth=1, linestyle=":")
     for name, (x, y) in points.items():
         colour = CHOSEN if name in (result.subset or ()) else _PLAIN
         axes.plot(

@@ -48,9 +48,8 @@ class Columns:
             tuple[str, str], ...
         ] = ()  # (column, value), if --metric is a value
         self._find_metric()
-        self.assign(  # they are read in turn, so they are neither skipped nor settings
-            c for c in self.numeric if any(words.are_alike(table.name(c), x) for x in spec.outputs)
-        )
+        for name in spec.outputs if self.metric else ():  # each is read in turn, and so not skipped
+            self.assign([c for c in self.numeric if words.are_alike(table.name(c), name)])
         if len(self.per) > 1 or set(self.per) & {*self.system, *self.replication, *self.ignored}:
             raise InputError(f"--per takes one column that has no other role, not {spec.per!r}")
 

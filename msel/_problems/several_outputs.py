@@ -131,6 +131,15 @@ class SeveralOutputs(SolvedProblem):
         return "no system both meets the limits clearly and leads the others that may meet them"
 
 
+def is_led(means: Floats, margins: Floats | float = 0.0) -> Mask:
+    """Mark the systems that another dominates, and leads by the margin in every output."""
+    rounding = ROUNDING * abs(means).max(axis=0)
+    leads = (means - own for own in means)
+    return np.array(
+        [((x >= margins - rounding).all(axis=1) & (x > rounding).any(axis=1)).any() for x in leads]
+    )
+
+
 def signs_of(uses: Sequence[Output]) -> Floats:
     return np.array([use.sign for use in uses])
 

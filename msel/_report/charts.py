@@ -48,13 +48,19 @@ class Chart(NamedTuple):
         return TITLES.get(self.measure, "probability of error")
 
     @property
+    def interval(self) -> str:
+        """What the error bars are."""
+        return verdicts.INTERVAL if self.measure in PROBABILITIES else "± 2 standard errors"
+
+    @property
     def has_pstar_line(self) -> bool:
         return self.measure in (*PROBABILITIES, "error")
 
 
+_RINGS = "A red ring marks a miss of P*."
 _CURVES = (
     f"{CURVE_CAPTION} The large ringed marker is its nominal setting, which is open and at the "
-    f"bottom if no run made an error. {CURVE_BARS_CAPTION} {tuned.CAVEAT}"
+    f"bottom if no run made an error. {CURVE_BARS_CAPTION}"
 )
 CHARTS = {  # by the id of their element in the report
     "error_curves": Chart(
@@ -70,8 +76,8 @@ CHARTS = {  # by the id of their element in the report
     "pcs": Chart(
         "pcs",
         "Probability of correct selection",
-        f"The dashed line is P*. Bars, bands and the ranges in brackets are {verdicts.INTERVAL}s. "
-        f"{OPEN_MARKER_CAPTION} Point at a marker for its numbers.",
+        f"The dashed line is P*. {_RINGS} Other markers below the line are within simulation error "
+        f"of it. Bars and bands are {verdicts.INTERVAL}s. {OPEN_MARKER_CAPTION}",
     ),
     "pgs": Chart(
         "pgs",
@@ -82,9 +88,13 @@ CHARTS = {  # by the id of their element in the report
     "en": Chart(
         "en",
         "Observations",
-        "E(N), over all systems, ± 2 standard errors. Procedures of equal size lie on one line.",
+        f"E(N) is the mean number of observations over all systems, ± 2 standard errors. {_RINGS}",
     ),
-    "en_tuned": Chart("en_tuned", "Observations at equal PCS", tuned.EXPLANATION),
+    "en_tuned": Chart(
+        "en_tuned",
+        "Observations at equal PCS",
+        f"E(N) once the effort is tuned to just reach P*, ± 2 standard errors. {tuned.CAVEAT}",
+    ),
     "eoc": Chart(
         "eoc",
         "Opportunity cost",

@@ -1,12 +1,14 @@
 """Find the cheapest procedure that did not miss P* in each problem."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from msel._report.verdicts import MET, STANDARD_ERRORS, TOO_CLOSE
 
 RULE = (
-    "The cheapest procedure has the smallest E(N) among those that select one system and did not "
+    "The cheapest procedure has the smallest E(N) among those that seek the same and did not "
     "miss P*. It is unconfirmed if its verdict is too close to call."
 )
 
@@ -59,11 +61,19 @@ def _describe(
     return "; ".join(parts)
 
 
-def choices(cells: pd.DataFrame, n_procedures: int) -> list[str]:
-    """Return a column that names each problem's cheapest procedures in its first cell."""
+def choices(cells: pd.DataFrame, decisions: Sequence[str | None]) -> list[str]:
+    """Return a column that names each problem's cheapest procedures in its first cell.
+
+    `decisions` says what each procedure seeks, and has None for one that does not compete.
+    """
     names = ("procedure", "cheapest", "unconfirmed", "cheapest_confirmed", "as_cheap")
+    matrices = [cells[name].to_numpy().reshape(-1, len(decisions)) for name in names]
+    groups, texts = dict.fromkeys(each for each in decisions if each is not None), []
+    for group in groups:
+        start = f"for {group or 'the best'}: " * (len(groups) > 1)
+        rivals = (each[:, [decision == group for decision in decisions]] for each in matrices)
+        texts.append([start + text for text in map(_describe, *rivals)])
     column = [""] * len(cells)
-    column[::n_procedures] = map(
-        _describe, *(cells[name].to_numpy().reshape(-1, n_procedures) for name in names)
-    )
+    if groups:
+        column[:: len(decisions)] = map(". ".join, zip(*texts, strict=True))
     return column

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 
-from msel._base.prose import counted
-from msel._report import cheapest_findings, phrases, tables, tuned, verdicts
+from msel._base.prose import abridged, counted
+from msel._report import charts, costs, misses, phrases, tables, tuned, verdicts
 from msel._report.results import Entry, Results, valid_cells
 from msel._report.tables import Table
 from msel._sweep.store.cube_format import OK
 
 REFUTED = "Refuted"  # the topic that the report highlights
+_LISTED = 6  # values of an axis
 _PGS = (
     "PGS is the probability of a good selection: one that trails the best by less than the δ or θ "
     "given to the procedures."
@@ -18,42 +19,34 @@ _EOC = "EOC, the expected opportunity cost, is the best mean minus the selected 
 
 def size_sentence(results: Results) -> str:
     """Say how many procedures, problems and macroreplications the sweep has."""
-    runs = valid_cells(results.cells).macroreps
-    size = (
-        f"{counted(len(results.entries), 'procedure')} on {counted(results.n_problems, 'problem')}"
-    )
+    runs, entries = valid_cells(results.cells).macroreps, charts.compared(results)
+    size = f"{counted(len(entries), 'procedure')} on {counted(results.n_problems, 'problem')}"
     if runs.empty:
-        return f"{size}."
+        return f"This compares {size}."
     lower_end = f"{runs.min():,} to " if runs.min() < runs.max() else ""
-    return f"{size}, with {lower_end}{counted(runs.max(), 'macroreplication')} in a cell."
+    return f"This compares {size}, each simulated {lower_end}{counted(runs.max(), 'time')}."
 
 
-def _misses(results: Results, entry: Entry) -> Iterator[str]:
-    """Yield a paragraph on where a procedure missed P*, if it did."""
-    cells = valid_cells(results.cells_of(entry))
-    missed = cells.verdict == verdicts.MISSED
-    if not missed.any():
-        return
-    outside = int((missed & (cells.outside_assumptions != "")).sum())
-    truncated = int((missed & (cells.truncated > 0)).sum())
-    context = ""
-    if entry.guarantee == "none" and entry.effort == "budget":
-        context = " It uses a fixed budget, and does not guarantee P*."
-    elif unproved := (missed & (cells.judged == "pgs") & ~cells.guaranteed).sum():
-        context = f" In {unproved:,} of the misses PGS is judged, and no guarantee applies."
-    yield (
-        f"{entry.label} missed P* in {missed.sum():,} of its {counted(len(cells), 'problem')}"
-        f"{phrases.where_clause(cells, missed, results.varied_axes)}."
-        + (f" It ran outside its assumptions in {outside:,} of the misses." if outside else "")
-        + (f" Runs were truncated in {truncated:,} of the misses." if truncated else "")
-        + f"{context} {phrases.worst_cell_sentence(cells[missed], results.varied_axes)}"
-    )
+def grid_sentence(results: Results) -> str:
+    """List the axes of the grid with their values, or the range of many numbers."""
+    parts = []
+    for axis, levels in results.axes.items():
+        shown = abridged([*map(phrases.level, levels)], _LISTED)
+        if charts.is_numeric(levels) and len(levels) > _LISTED:
+            shown = f"{phrases.level(min(levels))} to {phrases.level(max(levels))}"
+        parts.append(f"{phrases.axis_title(axis, results.axes)}: {shown}")
+    return f"The problems have {'; '.join(parts)}."
 
 
 def _cautions(results: Results) -> Iterator[str]:
     """Yield the facts that limit how far the results can be trusted."""
     cells = valid_cells(results.cells)
     yield from _too_few_runs(results)
+    if count := results.cells.by_guarantee.sum():
+        yield (
+            f"In {counted(count, 'cell')}, P* counts as met by an exact guarantee that the "
+            "simulation neither confirms nor refutes."
+        )
     if "n" in results.axes:
         yield "The grid sets n, so fixed-size procedures do not use the size that P* calls for."
     if on_pgs := (results.cells.judged == "pgs").sum():
@@ -81,27 +74,11 @@ def _cautions(results: Results) -> Iterator[str]:
 
 def by_topic(results: Results) -> dict[str, list[str]]:
     """Return the paragraphs of findings under their headings, leaving out empty topics."""
-    misses = [sentence for entry in results.entries for sentence in _misses(results, entry)]
-    met, close, _ = verdicts.counts(results.cells).values()
-    if not misses and met + close:
-        undecided = f", and is too close to call in {close:,}" if close else ""
-        misses = [f"No procedure missed P*. It was met in {counted(met, 'cell')}{undecided}."]
-    if by_guarantee := results.cells.by_guarantee.sum():
-        misses.append(
-            f"In {counted(by_guarantee, 'cell')}, P* is met by an exact guarantee that the "
-            "simulation neither confirms nor refutes."
-        )
-    cheapest_topic = "Cheapest as published" if results.is_tuned else "Cheapest"
-    has_budgets = "budget" in results.varied_axes
     topics = {
         REFUTED: list(refutations(results)),
-        cheapest_topic: list(cheapest_findings.as_published(results)),
-        "Budgets": list(cheapest_findings.budgets_needed(results)) if has_budgets else [],
-        "Cheapest at equal PCS": cheapest_findings.at_equal_pcs(results)
-        if results.is_tuned
-        else [],
-        "Conservatism": tuned.conservatism(results) if results.is_tuned else [],
-        "Meeting P*": misses,
+        "Cost as published" if results.is_tuned else "Cost": costs.as_published(results),
+        "At equal PCS": costs.at_equal_pcs(results),
+        "Promise": list(misses.paragraphs(results, charts.compared(results))),
         "Cautions": list(_cautions(results)),
     }
     return {topic: paragraphs for topic, paragraphs in topics.items() if paragraphs}
@@ -159,7 +136,7 @@ def refutations(results: Results) -> Iterator[str]:
             yield (
                 f"The exact guarantee of {entry.label} is REFUTED in {cells.refuted.sum():,} of "
                 f"the {counted(cells.guaranteed.sum(), 'problem')} where it applies. "
-                f"{phrases.worst_cell_sentence(cells[cells.refuted], results.varied_axes)}"
+                f"It {phrases.worst_cell(cells[cells.refuted], results.varied_axes)}."
             )
     cells = results.cells[results.cells.by_simulation]
     if cells.refuted.any():

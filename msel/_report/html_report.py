@@ -16,17 +16,17 @@ from msel._report import (
     cheapest,
     findings,
     lsa_check,
+    overview,
     phrases,
     report_data,
     tables,
-    tuned,
     verdicts,
 )
-from msel._report.results import Results
+from msel._report.results import Results, with_shared_styles
 from msel._report.tables import Table
 
 _PACKAGES = ("numpy", "scipy", "numba", "xarray", "zarr", "dask", "snakemake", "plotly")
-_SCRIPTS = ("cube.js", "charts.js", "curves.js", "map.js", "page.js")
+_SCRIPTS = ("cube.js", "view.js", "charts.js", "curves.js", "map.js", "table.js", "page.js")
 
 
 def _read_page_file(name: str) -> str:
@@ -40,13 +40,15 @@ def _sweep_context(results: Results) -> dict[str, Any]:
     return {
         "name": results.name,
         "size": findings.size_sentence(results),
-        "counts": verdicts.counts(results.cells) | {"refuted": int(results.cells.refuted.sum())},
+        "grid": findings.grid_sentence(results),
+        "refuted": int(results.cells.refuted.sum()),
+        "overview": overview.rows(results),
         "findings": findings.by_topic(results),
-        "highlighted": findings.REFUTED,
         "scoreboard": findings.scoreboard(results),
         "colours": [entry.style.colour for entry in results.entries],
         "explanation": findings.explanation(results),
         "lsa": [] if checked is None else lsa_check.overviews(results, checked),
+        "lsa_conclusions": [] if checked is None else [*lsa_check.conclusions(results, checked)],
         "lsa_explanation": lsa_check.tuning_explanation(results),
         "config": yaml.safe_dump(
             results.config, default_flow_style=None, sort_keys=False, allow_unicode=True, width=110
@@ -64,7 +66,9 @@ def html(sweeps: Sequence[Results], published: Path | None) -> str:
     attributes = sweeps[0].attributes
     versions = {"msel": attributes["msel_version"], "Python": platform.python_version()}
     return environment.from_string(_read_page_file("report.html.jinja")).render(
-        sweeps=[_sweep_context(results) for results in sweeps],
+        sweeps=[_sweep_context(results) for results in with_shared_styles(sweeps)],
+        highlighted=findings.REFUTED,
+        interval=verdicts.INTERVAL,
         published=published and _published_context(published),
         seed=attributes["seed"],
         versions=versions | {name: metadata.version(name) for name in _PACKAGES},
@@ -72,7 +76,6 @@ def html(sweeps: Sequence[Results], published: Path | None) -> str:
         cheapest_rule=cheapest.RULE,
         charts=charts.CHARTS,
         chart_data=report_data.chart_data(),
-        tuned_caveat=tuned.CAVEAT,
         lsa_explanation=lsa_check.EXPLANATION,
         style=_read_page_file("report.css"),
         scripts=[get_plotlyjs(), *map(_read_page_file, _SCRIPTS)],

@@ -9,7 +9,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from msel._report import phrases, tables, tuned, verdicts
+from msel._base.prose import counted
+from msel._report import misses, phrases, tables, tuned, verdicts
 from msel._report.results import Entry, Results, valid_cells
 from msel._report.tables import Table
 
@@ -151,6 +152,29 @@ def overviews(results: Results, checked: pd.DataFrame) -> list[Table]:
     ]
 
 
+def conclusions(results: Results, checked: pd.DataFrame) -> Iterator[str]:
+    """Say, for each direction, what the LSA claims, where that holds and where it fails."""
+    for entry in entries(results):
+        if (cells := valid_cells(checked[checked.procedure == entry.label])).empty:
+            continue
+        claim = "that AVC, with BEM's sample size, reaches P* for a smaller lead"
+        if entry.name == REDUCED:
+            saving = phrases.percent(cells.saving_vs_bem.median())
+            claim = f"that AVC reaches P* with fewer observations than BEM: {saving} at the median"
+        met, close, _ = verdicts.counts(cells).values()
+        unsure = f", and is too close to call in {close:,}" if close else ""
+        failures = misses.describe(results, entry)
+        yield (
+            f"The approximation claims {claim}. That holds in {met:,} of "
+            f"{counted(len(cells), 'problem')}{unsure}. "
+            + (f"It fails in the rest: {failures}" if failures else "It is never shown to fail.")
+        )
+    yield (
+        "The systems of each problem have distributions of one shape. With unlike shapes, AVC can "
+        "do worse than BEM."
+    )
+
+
 def _cell_tables(results: Results, checked: pd.DataFrame) -> Iterator[str | Table]:
     """Yield a table of cells for each direction, abridged if there are too many."""
     kept = phrases.evenly_spaced(results.n_problems, tables.MAX_ROWS // len(entries(results)))
@@ -183,6 +207,7 @@ def markdown(
 ) -> str:
     """Return the text of lsa.md, with `extra_parts` between the overviews and the cells."""
     parts = [
+        *conclusions(results, checked),
         f"{EXPLANATION} {tuning_explanation(results)}",
         *overviews(results, checked),
         *extra_parts,

@@ -1,18 +1,18 @@
 """Format numbers, coordinates and remarks consistently for all tables, figures and findings."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from msel._base.prose import counted, listing
+from msel._base.prose import counted
 from msel._sweep.store.cube_format import OK
 
-_MAX_LEVELS = 3  # the most values of an axis that a sentence lists
+Format = Callable[[float], str]
+
 _MAX_REASONS = 3
-_NOTABLE = 0.15  # the smallest difference between two proportions that a sentence mentions
 _NAMED_AXES = ("distribution", "problem")  # their values need no "name =" in front
 
 AXIS_TITLES = {
@@ -68,6 +68,11 @@ def significant(value: float) -> str:
     return np.format_float_positional(value, 2, fractional=False, trim="-")
 
 
+def size(value: float) -> str:
+    """Format a mean number of observations."""
+    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
+
+
 def setting(value: float) -> str:
     """Format a tuned setting: a size in full, a probability with digits to tell it from 0 or 1."""
     if float(value).is_integer():
@@ -107,33 +112,15 @@ def estimates(cells: pd.DataFrame, name: str) -> list[str]:
     return list(map(estimate, cells[name], cells.pstar, *errors))
 
 
-def worst_cell_sentence(cells: pd.DataFrame, axes: Sequence[str]) -> str:
-    """Describe the cell that falls furthest short of P*."""
+def worst_cell(cells: pd.DataFrame, axes: Sequence[str]) -> str:
+    """Describe the cell that falls furthest short of P*, in words that follow a procedure."""
     row = cells.loc[[(cells.achieved - cells.pstar).idxmin()]]
     cell = row.iloc[0]
     exact = probability(cell.achieved, cell.pstar)
     value = estimates(row, "estimate")[0] if cell.by_simulation else exact
     coordinates = point({axis: cell[axis] for axis in axes if axis != "pstar"})
     target = f"P* = {level(cell.pstar)}" + (f" ({coordinates})" if coordinates else "")
-    return f"At worst its {cell.judged.upper()} is {value} for {target}."
-
-
-def where_clause(cells: pd.DataFrame, holds: pd.Series, axes: Sequence[str]) -> str:
-    """Return a clause such as ", only where k = 2", on the axis that best explains `holds`."""
-    clauses = []
-    for axis in axes:
-        share = holds.groupby(cells[axis]).agg(["sum", "size", "mean"])
-        present = share[share["sum"] > 0]
-        if len(present) < len(share) and len(present) <= _MAX_LEVELS:
-            levels = listing(map(level, present.index), "or")
-            clauses.append(
-                (2 - present["size"].sum() / len(cells), f", only where {axis} = {levels}")
-            )
-        elif (gap := share["mean"].max() - share["mean"].min()) >= _NOTABLE:
-            top = share["mean"].idxmax()
-            tally = f"{share['sum'][top]:,} of {share['size'][top]:,}"
-            clauses.append((gap, f", most often where {axis} = {level(top)} ({tally})"))
-    return max(clauses)[1] if clauses else ""
+    return f"falls to a {cell.judged.upper()} of {value} for {target}"
 
 
 def reasons_sentence(statuses: pd.Series) -> str:
@@ -141,7 +128,7 @@ def reasons_sentence(statuses: pd.Series) -> str:
     reasons = statuses.value_counts()
     named = [f"{reason} ({counted(n, 'cell')})" for reason, n in reasons[:_MAX_REASONS].items()]
     if others := reasons[_MAX_REASONS:].sum():
-        named.append(f"other reasons, given in summary.csv ({counted(others, 'cell')})")
+        named.append(f"other reasons ({counted(others, 'cell')})")
     return f"Why: {'; '.join(named)}."
 
 

@@ -4,11 +4,14 @@ from typing import Any
 
 import pandas as pd
 
-from msel._report import charts, cheapest, lsa_check, phrases, tuned, verdicts
-from msel._report.results import PROBABILITIES, TITLES, Results
+from msel._report import charts, lsa_check, phrases, tuned, verdicts
+from msel._report.results import TITLES, Entry, Results
 
-_COLUMNS = ("pcs_exact", "pstar", "achieved", "cheapest", "unconfirmed", "cheapest_confirmed")
-_ERRORS = ("_se", "_minus", "_plus")
+_COLUMNS = (
+    *("pcs_exact", "pstar", "achieved"),
+    *("cheapest", "unconfirmed", "cheapest_confirmed", "as_cheap"),
+)
+_ERRORS = ("_minus", "_plus")
 
 
 def _rounded(values: list[float], digits: int) -> list[float | None]:
@@ -24,8 +27,27 @@ def _packed(name: str, column: pd.Series) -> dict[str, list[Any]]:
     return {"values": values, "codes": codes.tolist() if len(values) > 1 else []}
 
 
-def _procedure_data(results: Results) -> list[dict[str, Any]]:
-    compared = charts.compared(results)
+def _charts_of(results: Results, entry: Entry, points: pd.DataFrame | None) -> list[str]:
+    """List the charts that have this procedure. PCS and E(N) do even without values, to say so."""
+    cells, found = results.cells_of(entry), []
+    for name, chart in charts.CHARTS.items():
+        if chart.is_curve:
+            is_in = entry.competes
+            is_in = (
+                is_in
+                and points is not None
+                and points[chart.measure][points.index.isin(cells.index)].notna().any()
+            )
+        elif chart.overlay:
+            is_in = results.config["lsa"] and entry.name in lsa_check.DIRECTIONS
+        else:
+            is_in = entry in charts.compared(results) and chart.measure in results.measures
+            is_in = is_in and (name in ("pcs", "en") or cells[chart.measure].notna().any())
+        found += [name] if is_in else []
+    return found
+
+
+def _procedure_data(results: Results, points: pd.DataFrame | None) -> list[dict[str, Any]]:
     return [
         {
             "label": entry.label,
@@ -33,16 +55,16 @@ def _procedure_data(results: Results) -> list[dict[str, Any]]:
             "symbol": entry.style.symbol,
             "dash": entry.style.dash,
             "effort": entry.effort,
-            "compared": entry in compared,
             "competes": entry.competes,
-            "checked": results.config["lsa"] and entry.name in lsa_check.DIRECTIONS,
+            "decision": entry.decision,
+            "charts": _charts_of(results, entry, points),
         }
         for entry in results.entries
     ]
 
 
 def _measures(results: Results) -> dict[str, pd.Series]:
-    """Return the columns of each measure, its error bars and, for a mean, its standard error."""
+    """Return the columns of each measure, and the lengths of its error bars."""
     cells = results.cells
     columns: dict[str, pd.Series] = {}
     for name in results.measures:
@@ -50,8 +72,6 @@ def _measures(results: Results) -> dict[str, pd.Series]:
         # Distances need fewer digits than the ends themselves would near 0 and 1.
         columns |= {name: cells[name], f"{name}_minus": cells[name] - low}
         columns[f"{name}_plus"] = high - cells[name]
-        if name not in PROBABILITIES:
-            columns[f"{name}_se"] = cells[f"{name}_se"]
     return columns
 
 
@@ -66,9 +86,8 @@ def _tuning_columns(results: Results) -> dict[str, pd.Series]:
     }
 
 
-def _curves(results: Results) -> dict[str, list[Any]]:
+def _curves(results: Results, points: pd.DataFrame) -> dict[str, list[Any]]:
     """Return the points of all efficiency curves, cell by cell, and where each cell's start."""
-    points = charts.curve_points(results)
     measures = [f"{name}{end}" for name in ("en", "error", "eoc") for end in ("", "_low", "_high")]
     return {
         "starts": points.index.searchsorted(range(len(results.cells) + 1)).tolist(),
@@ -89,6 +108,9 @@ def chart_data() -> dict[str, Any]:
             name: {
                 "measure": chart.measure,
                 "title": chart.title,
+                "heading": chart.heading,
+                "caption": chart.caption,
+                "interval": chart.interval,
                 "isCurve": chart.is_curve,
                 "hasPstarLine": chart.has_pstar_line,
                 "overlay": chart.overlay,
@@ -103,7 +125,7 @@ def sweep_data(results: Results, checked: pd.DataFrame | None) -> dict[str, Any]
     cells, view = results.cells, charts.default_view(results)
     columns = {name: cells[name] for name in _COLUMNS} | _measures(results)
     columns["verdict"] = verdicts.labels(cells)
-    columns["choice"] = pd.Series(cheapest.choices(cells, len(results.entries)))
+    points = charts.curve_points(results) if results.is_tuned else None
     columns["remarks"] = pd.Series(phrases.remarks(cells))
     if results.is_tuned:
         columns |= _tuning_columns(results)
@@ -125,10 +147,10 @@ def sweep_data(results: Results, checked: pd.DataFrame | None) -> dict[str, Any]
     ]
     return {
         "name": results.name,
-        "procedures": _procedure_data(results),
+        "procedures": _procedure_data(results, points),
         "axes": axes,
         "measures": {name: TITLES[name] for name in results.measures},
-        "curves": _curves(results) if results.is_tuned else None,
+        "curves": None if points is None else _curves(results, points),
         "x": view.x,
         "panels": view.panels,
         "columns": {name: _packed(name, column) for name, column in columns.items()},

@@ -1,7 +1,8 @@
 """Turn a cube into a flat table of cells with verdicts, the source of all tables and charts."""
 
 import json
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from msel._exact.search import PCS_TOLERANCE
-from msel._report import cheapest, verdicts
-from msel._report.style import LineStyle, for_index
+from msel._report import cheapest, style, verdicts
+from msel._report.style import LineStyle
 from msel._report.verdicts import Columns
 from msel._simulation.measures import MEASURES
 from msel._sweep.store.cube_files import completed
@@ -43,16 +44,18 @@ class Entry:
     changes_problem: bool
     effort: str  # the name of the setting that tuning varies
     fixed: dict[str, Any] = field(compare=False)  # its values on axes where it ignores the grid
-    index: int  # in the config's list, so that a slice of a cube keeps its colours
+    decision: str  # what it seeks, if not the one best system
+    position: int  # among the styles. It comes from the config, so a slice keeps its colours.
 
     @property
     def competes(self) -> bool:
-        """Whether it can be the cheapest: it selects one system, in the unchanged problem."""
-        return self.output == "selection" and not self.changes_problem
+        """Whether it can be the cheapest: it is no screen, and runs on the unchanged problem."""
+        decides = self.output == "selection" or (bool(self.decision) and self.effort != "n")
+        return decides and not self.changes_problem
 
     @property
     def style(self) -> LineStyle:
-        return for_index(self.index)
+        return style.for_index(self.position)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +88,12 @@ class Results:
     @property
     def competitors(self) -> list[Entry]:
         return [entry for entry in self.entries if entry.competes]
+
+    @property
+    def rivals(self) -> list[list[Entry]]:
+        """The competitors, in groups that seek the same. Costs are compared only within one."""
+        decisions = dict.fromkeys(entry.decision for entry in self.competitors)
+        return [[each for each in self.competitors if each.decision == one] for one in decisions]
 
     @property
     def varied_axes(self) -> list[str]:
@@ -176,17 +185,30 @@ def _pcs_at_tuned_setting(results: Results) -> np.ndarray:
     return np.fmax.reduce(np.where(is_tuned, results.curves["pcs"], np.nan), axis=1)
 
 
+def _find_cheapest(
+    results: Results, cost: np.ndarray, se: np.ndarray, verdict: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Apply `cheapest.find` to each group of rivals. A row may hold the procedures repeatedly."""
+    marks = cheapest.find(np.full(cost.shape, np.nan), se, verdict)
+    for rivals in results.rivals:
+        is_rival = np.resize([entry in rivals for entry in results.entries], cost.shape[1])
+        found = cheapest.find(np.where(is_rival, cost, np.nan), se, verdict)
+        marks = {name: marked | found[name] for name, marked in marks.items()}
+    return marks
+
+
 def _add_cost_comparisons(results: Results) -> None:
     """Add the columns that compare costs: the saving, the cheapest, and the same after tuning."""
     cells, cost = results.cells, results.costs("en")
     bem = next((index for index, each in enumerate(results.entries) if each.name == "bem"), None)
-    cells["saving_vs_bem"] = np.nan if bem is None else (1 - cost / cost[:, [bem]]).ravel()
+    like_bem = np.where([not each.decision for each in results.entries], cost, np.nan)
+    cells["saving_vs_bem"] = np.nan if bem is None else (1 - like_bem / cost[:, [bem]]).ravel()
     evidence = (cost, results.by_problem("en_se"), results.by_problem("verdict"))
-    for name, marked in cheapest.find(*evidence).items():
+    for name, marked in _find_cheapest(results, *evidence).items():
         cells[name] = marked.ravel()
     if "budget" in results.axes:
         rows = results.indices_across("budget")
-        chosen = cheapest.find(*(each.ravel()[rows] for each in evidence))["cheapest"]
+        chosen = _find_cheapest(results, *(each.ravel()[rows] for each in evidence))["cheapest"]
         cells["cheapest_over_budgets"] = cells.index.isin(rows[chosen])
     if results.is_tuned:
         cells["pcs_tuned"] = _pcs_at_tuned_setting(results)
@@ -194,7 +216,7 @@ def _add_cost_comparisons(results: Results) -> None:
         cells["overshoots"] = is_least & ~(cells.pcs_tuned <= cells.pstar + PCS_TOLERANCE)
         cost = np.where(results.by_problem("overshoots"), np.nan, results.costs("en_tuned"))
         reached = np.full(cost.shape, verdicts.MET, object)
-        marks = cheapest.find(cost, results.by_problem("en_tuned_se"), reached)
+        marks = _find_cheapest(results, cost, results.by_problem("en_tuned_se"), reached)
         # A budget or n from the grid is the user's choice, not the procedure's conservatism.
         is_given = [
             each.effort in {"budget", "n"} & {*results.axes, *each.fixed}
@@ -206,18 +228,20 @@ def _add_cost_comparisons(results: Results) -> None:
         cells["as_cheap_tuned"] = marks["as_cheap"].ravel()
 
 
-def _entry_from_config(index: int, settings: dict[str, Any]) -> Entry:
+def _entry_from_config(position: int, settings: dict[str, Any]) -> Entry:
     keys = ("label", "name", "output", "guarantee", "own_problem")
     label, name, output, guarantee, changes_problem = (settings[key] for key in keys)
     effort, fixed = settings.get("effort", ""), settings.get("fixed", {})
-    return Entry(label, name, output, guarantee, changes_problem, effort, fixed, index)
+    decision = settings.get("decision", "")
+    return Entry(label, name, output, guarantee, changes_problem, effort, fixed, decision, position)
 
 
 def from_cube(name: str, cube: xr.Dataset) -> Results:
     """Return the results of the sweep called `name`, judged and compared."""
     cube = completed(cube)
     config = json.loads(cube.attrs["config"])
-    listed = {each["label"]: (index, each) for index, each in enumerate(config["procedures"])}
+    positions = style.positions(each["label"] for each in config["procedures"])
+    listed = {each["label"]: (positions[each["label"]], each) for each in config["procedures"]}
     present = [listed[label] for label in cube.procedure.values.tolist()]
     axes = {str(axis): cube[axis].values.tolist() for axis in cube.pcs.dims[1:]}
     columns, sizes = (
@@ -233,3 +257,12 @@ def from_cube(name: str, cube: xr.Dataset) -> Results:
     results = Results(name, dict(cube.attrs), config, entries, axes, cells, curves)
     _add_cost_comparisons(results)
     return results
+
+
+def with_shared_styles(sweeps: Sequence[Results]) -> list[Results]:
+    """Return the sweeps with one colour and marker for each label, in all of them."""
+    positions = style.positions(p["label"] for each in sweeps for p in each.config["procedures"])
+    return [
+        replace(each, entries=[replace(e, position=positions[e.label]) for e in each.entries])
+        for each in sweeps
+    ]

@@ -53,7 +53,8 @@ def write_lsa_checks(cubes: Sequence[Path]) -> None:
 def write_figures(cubes: Sequence[Path]) -> None:
     from msel._report import efficiency, figure_layout, figures
 
-    for sweep, folder in _sweeps(cubes):
+    sweeps = results.with_shared_styles([sweep for sweep, _ in _sweeps(cubes)])
+    for sweep, folder in zip(sweeps, (cube.parent for cube in cubes), strict=True):
         with writing(folder):
             figure_layout.save(figures.performance(sweep), folder / "performance")
             if sweep.is_tuned:

@@ -1,6 +1,8 @@
 """The colour, marker and dash of each procedure, for both Matplotlib and Plotly."""
 
 import colorsys
+import itertools
+from collections.abc import Iterable
 from typing import NamedTuple
 
 # From the colour-blind safe palettes of Okabe and Ito and of Paul Tol, the most distinct first.
@@ -8,6 +10,7 @@ _COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000"),
     *("#56B4E9", "#882255", "#999933", "#332288", "#888888", "#663333"),
 )
+_USUAL = ("bem", "avc", "avc-lsa", "kn++", "ocba", "kn", "rinott", "equal", "kg", "avc-lsa-fine")
 _MARKERS = {  # matplotlib's name, then plotly's
     "o": "circle",
     "s": "square",
@@ -48,8 +51,19 @@ def _colour(index: int) -> str:
     return "#" + "".join(f"{round(255 * channel):02X}" for channel in channels)
 
 
+def positions(labels: Iterable[str]) -> dict[str, int]:
+    """Give each label its own position among the styles.
+
+    No palette has room for every name. So the usual procedures have fixed positions, and the others
+    take the free ones in turn.
+    """
+    listed = dict.fromkeys(labels)
+    fixed = {label: _USUAL.index(label) for label in listed if label in _USUAL}
+    free = (index for index in itertools.count() if index not in fixed.values())
+    return {label: fixed[label] if label in fixed else next(free) for label in listed}
+
+
 def for_index(index: int) -> LineStyle:
-    """Return the style for a position in a sweep's list: no palette has room for every name."""
     cycle, offset = divmod(index, len(_MARKERS))
     marker, line = list(_MARKERS.items())[offset], list(_DASHES.items())[cycle % len(_DASHES)]
     return LineStyle(_colour(index), *marker, *line)

@@ -51,10 +51,8 @@ def _table_columns(
     results: Results, cells: pd.DataFrame, for_latex: bool
 ) -> dict[str, Mapping[str, Iterable[str]]]:
     """Return the formatted columns of each kind of table, keyed by the suffix of its title."""
-    has_choice_column = not for_latex and any(entry.competes for entry in results.entries)
-    choices = (
-        cheapest.choices(cells, len(results.entries)) if has_choice_column else [""] * len(cells)
-    )
+    decisions = [e.decision if e.competes and not for_latex else None for e in results.entries]
+    choices = cheapest.choices(cells, decisions)
     losses = {
         "PGS": phrases.estimates(cells, "pgs"),
         "EOC": list(map(phrases.mean, cells.eoc, cells.eoc_se)),
@@ -122,7 +120,9 @@ def _tables(results: Results, for_latex: bool) -> Iterator[str | Table]:
 
 def markdown(results: Results) -> str:
     """Return the text of summary.md."""
-    opening: list[str | Table] = [findings.size_sentence(results)]
+    opening: list[str | Table] = [
+        f"{findings.size_sentence(results)} {findings.grid_sentence(results)}"
+    ]
     for topic, paragraphs in findings.by_topic(results).items():
         opening += [tables.Heading(topic), *paragraphs]
     opening.append(findings.scoreboard(results))

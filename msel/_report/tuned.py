@@ -27,20 +27,14 @@ def first_budget(results: Results, cells: pd.DataFrame) -> pd.DataFrame:
 
 def conservatism(results: Results) -> list[str]:
     """Say how much of each procedure's cost tuning saves."""
-    shares, at_least_effort = [], []
+    shares = []
     for entry in results.entries:
         cells = first_budget(results, results.cells_of(entry))
         if cells.conservatism.notna().any():
             low, middle, high = map(phrases.percent, cells.conservatism.quantile([0, 0.5, 1]))
             extent = "" if low == high else f" (from {low} to {high})"
             shares.append(f"{middle} for {entry.label}{extent}")
-        if count := (cells.en_tuned.notna() & (cells.tuned_status != OK)).sum():
-            at_least_effort.append(f"{entry.label} in {counted(count, 'problem')}")
-    sentences = {
-        f"The median share of E(N) that tuning saves is {'; '.join(shares)}.": shares,
-        f"Even the least effort reaches P* for {'; '.join(at_least_effort)}.": at_least_effort,
-    }
-    return [sentence for sentence, applies in sentences.items() if applies]
+    return [f"The median share of E(N) that tuning saves is {'; '.join(shares)}."] if shares else []
 
 
 def cautions(results: Results) -> Iterator[str]:

@@ -156,7 +156,9 @@ def has_varied(state: RuleState, column: int, i: int) -> bool:
 def is_constant_so_far(state: RuleState, column: int) -> bool:
     """Return whether no system's output has varied. This one is for code that is not compiled."""
     of = _moments(state.vectors[_ROWS * column :])
-    return bool(of.widest[0] <= _ROUNDING * np.maximum(abs(of.low), abs(of.high)).max())
+    return of.count.min() > 1 and bool(
+        of.widest[0] <= _ROUNDING * np.maximum(abs(of.low), abs(of.high)).max()
+    )
 
 
 @helper

@@ -161,7 +161,7 @@ def test_a_plugin_and_a_picture(command):
     own = ["--plugin=rule.py", "--procedure=first-look", "--option=size=3", "--minimize"]
     result = command("run", "--systems=1,5", *own, "--plot=run.svg", "--", *AWK)
     assert (result["selected"], result["used"]) == ("1", {"1": 3, "5": 3})
-    assert "first-look selects 1." in Path("run.svg").read_text()
+    assert "first-look selects 1 for the largest mean." in Path("run.svg").read_text()
 
 
 @pytest.mark.parametrize(

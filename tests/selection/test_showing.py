@@ -21,14 +21,17 @@ def test_the_picture_shows_intervals_departures_and_counts():
     data = recorded("kn", 1)
     result = msel.select(data, "kn", delta=0.3, minimize=True)
     means, course, counts = pickle.loads(pickle.dumps(result)).plot().axes
-    for name, bar, end in zip(NAMES, means.collections, course.lines[1::2], strict=True):
+    ranked = texts(means.figure)[1]
+    assert ranked[0] == result.selected
+    assert ranked[1:] == sorted(ranked[1:], key=result.means.get)
+    for name, bar, end in zip(ranked, means.collections, course.lines[1::2], strict=True):
         x = data[name][: result.used[name]]
         expected = stats.t.interval(0.95, len(x) - 1, x.mean(), stats.sem(x))
         assert bar.get_segments()[0][:, 0] == pytest.approx(expected)
         assert end.get_xydata()[0] == pytest.approx([len(x), x.mean()])
         assert (end.get_marker() == "x") == (name != result.selected)
     widths = [[bar.get_width() for bar in part] for part in counts.containers]
-    assert widths == [list(result.used.values()), list(result.unused.values())]
+    assert widths == [[each[name] for name in ranked] for each in (result.used, result.unused)]
 
 
 @pytest.mark.parametrize(
@@ -36,7 +39,8 @@ def test_the_picture_shows_intervals_departures_and_counts():
 )
 def test_every_kind_of_result_has_a_picture(procedure, rows):
     result = msel.select(recorded(procedure, 1, rows), procedure, **arguments(procedure))
-    assert texts(result.plot()) == (str(result).splitlines()[0], NAMES)
+    title, shown = texts(result.plot())
+    assert (" ".join(title.split()), sorted(shown)) == (str(result).splitlines()[0], NAMES)
 
 
 def test_pictures_of_counts_odd_names_and_many_systems():
@@ -53,9 +57,9 @@ def test_a_notebook_gets_tables_with_names_as_text():
     systems, intervals = (
         [[c.text for c in row] for row in t.iter("tr")] for t in page.iter("table")
     )
-    assert systems == [["system", "mean", "used"], ["<b>&", "2.33333", "3"], ["c", "4", "3"]]
+    assert systems == [["system", "mean", "used"], ["c", "4", "3"], ["<b>&", "2.33333", "3"]]
     assert intervals[1][0] == "<b>& minus c"
-    assert result.guarantee in [each.text for each in page.iter("p")]
+    assert f"Guarantee: {result.guarantee}" in [each.text for each in page.iter("p")]
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,7 @@ from msel._base.simulator_calls import as_number
 
 VERSION, VERSION_KEY = 2, "msel log"
 FIRST_COLUMNS, NOTE_COLUMN = ("system", "replication", "seed"), "note (msel)"
+LONE_MEASURE = "value"  # the heading of an output that has no name
 PILOT_FLAWS = "flaws of the pilot"  # among the settings, although a later release may find others
 _OPENING = ",".join([*FIRST_COLUMNS, ""]).encode()
 _NOTE_START = ',"{""msel log""'

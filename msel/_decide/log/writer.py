@@ -17,7 +17,6 @@ from msel._base.simulator_calls import CallError
 from msel._decide.log import file_format
 from msel._decide.log.file_format import FIRST_COLUMNS, NOTE_COLUMN, Contents, Key, cell, heading
 
-_LONE_MEASURE = "value"
 _LONGEST_CELL = 10_000
 _SYNC_SECONDS = 1.0
 
@@ -170,7 +169,7 @@ class Log:
         """Write the queued rows and these new ones, with the header if they are the first."""
         metric, text, note = self._settings.get("metric"), "", self._next_note
         named = self._measures or [name for row in new for name in row.cells if name]
-        compared = heading(metric) if metric else (*named, _LONE_MEASURE)[0]
+        compared = heading(metric) if metric else (*named, file_format.LONE_MEASURE)[0]
         if not self._size:
             headings = (name or compared for row in new + self._waiting for name in row.cells)
             self._measures = list(dict.fromkeys(headings)) or [compared]

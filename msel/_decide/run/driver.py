@@ -364,7 +364,11 @@ class _Run:
         runner, options, pilot = self._runner, self._options, self._options.pilot or Samples({})
         notes = [*pilot.notes, *self._warm_up_notes]
         data = Samples({}, notes=notes, flaws=options.pilot_flaws, has_pilot=bool(self._pilot))
-        result = answer(runner, replace(data, outputs=self._named_outputs()))
+        outputs = self._named_outputs()
+        only = next(iter(outputs)) if len(outputs) == 1 else None
+        result = answer(
+            runner, replace(data, outputs=outputs, metric=runner.request.metric or only)
+        )
         ahead = Counter(self._systems.names[call.system] for call in self._fetcher.waiting)
         result = replace(result, unused={n: count + ahead[n] for n, count in result.unused.items()})
         if not runner.is_open:

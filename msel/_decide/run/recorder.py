@@ -96,9 +96,7 @@ class Recorder:
             for label, n in columns[0]:
                 row = tuple(column[label, n] for column in columns)
                 values[Call(index[label], n)] = row if names else row[0]
-        for name, logged in (
-            log.contents.outputs().items() if len(log.contents.measures) > 1 else ()
-        ):
+        for name, logged in log.contents.outputs().items():
             self.outputs[name] = {Call(index[label], n): x for (label, n), x in logged.items()}
         simulator.entropy = log.entropy
         simulator.resume(values, self._request.measure, [index[label] for label in log.added])
@@ -112,7 +110,7 @@ class Recorder:
         note = self._attempts(call)
         if self._log:
             self._log.append(self._key(call), self._simulator.seed(call), returned, note)
-        if isinstance(returned, Mapping) and len(returned) > 1:
+        if isinstance(returned, Mapping):
             for name, value in returned.items():
                 with suppress(TypeError):
                     number = as_number(value)

@@ -100,7 +100,7 @@ def _judge_best(answers: Answers, truth: SeveralOutputs, settings: Settings) -> 
     return Scores(*(answers.selects(each, or_none=not has_best) for each in (is_best, is_good)))
 
 
-_CLEARLY = "meets every limit by its tolerance"
+_CLEARLY = "meets every limit with the tolerance to spare"
 FEASIBLE_SYSTEMS = Procedure(
     name="feasible",
     version=1,
@@ -108,7 +108,7 @@ FEASIBLE_SYSTEMS = Procedure(
     goal="mean",
     guarantee="exact",
     promise=f"With probability at least {{pstar:g}}, every system that {_CLEARLY} is marked "
-    "feasible, and none that breaks a limit by its tolerance is",
+    "feasible, and none that breaks a limit by its tolerance or more is",
     citation="Andradóttir and Kim (2010); Batur and Kim (2010)",
     needs=("subject_to", "tolerances", "n0", "crn"),
     plan=_plan_feasible,
@@ -124,9 +124,9 @@ AK_PLUS = Procedure(
     summary="the best system that meets the limits",
     goal="mean",
     guarantee="exact",
-    promise="With probability at least {pstar:g}, no system is selected that breaks a limit by its "
-    f"tolerance, and the best that {_CLEARLY} is selected if it leads by at least {{delta:g}} all "
-    "others that break none by as much",
+    promise="With probability at least {pstar:g}, the one selected breaks no limit by its "
+    f"tolerance or more. It is then also the best system that {_CLEARLY}, if that one leads by at "
+    "least {delta:g} every rival that could pass",
     citation="Andradóttir and Kim (2010); Healey, Andradóttir and Kim (2014)",
     needs=("metric", "subject_to", "tolerances", "delta", "n0"),
     plan=_plan_best,

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from msel._base.arrays import Floats, Mask
 from msel._base.numba.jit import inlined
-from msel._problems.several_outputs import SeveralOutputs
-from msel._problems.solved_problem import ROUNDING
+from msel._problems.several_outputs import SeveralOutputs, is_led
 from msel._procedures.goals import sequence
 from msel._rules import row_means
 from msel._rules.declaration import Answers, Assumption, Plan, Procedure, Scores, Settings
@@ -60,15 +58,6 @@ def _plan(settings: Settings) -> Plan:
     beta = (1 - settings.pstar) / (settings.k * settings.width)
     rough_size = (16 * sequence.rough_size(beta), 2)
     return row_means.plan(find_pareto_set, settings, beta, ints=settings.k, rough_size=rough_size)
-
-
-def is_led(means: Floats, margins: Floats | float = 0.0) -> Mask:
-    """Mark the systems that another dominates, and leads by the margin in every output."""
-    rounding = ROUNDING * abs(means).max(axis=0)
-    leads = (means - own for own in means)
-    return np.array(
-        [((x >= margins - rounding).all(axis=1) & (x > rounding).any(axis=1)).any() for x in leads]
-    )
 
 
 def _judge(answers: Answers, truth: SeveralOutputs, settings: Settings) -> Scores:

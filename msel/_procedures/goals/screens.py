@@ -7,9 +7,8 @@ from typing import Any
 
 from msel._base.numba.jit import helper
 from msel._exact.normal import student_point
-from msel._problems.several_outputs import SeveralOutputs
+from msel._problems.several_outputs import SeveralOutputs, is_led
 from msel._procedures.goals import pairs
-from msel._procedures.goals.pareto import is_led
 from msel._procedures.subsets.screening import sample_sizes
 from msel._rules import row_means
 from msel._rules.declaration import Answers, Assumption, Plan, Procedure, Scores, Settings

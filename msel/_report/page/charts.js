@@ -8,12 +8,10 @@ const DESCRIPTION = JSON.parse(document.getElementById("chart-data").textContent
 const HOVER = { bgcolor: "white", align: "left" };
 const GREY = "#5a6472";
 const FONT = { family: "system-ui, sans-serif", size: 12, color: "#1d2530" };
-const X_AXIS = { showgrid: false, zeroline: false, linecolor: GREY, ticks: "outside", automargin: true };
-const OPTIONS = {
-  displaylogo: false,
-  modeBarButtons: [["toImage", "resetScale2d"]],
-  toImageButtonOptions: { format: "svg" },
-};
+const ALARM = "#a84300";
+// Fixed ranges leave a swipe to scroll the page.
+const X_AXIS = { showgrid: false, zeroline: false, linecolor: GREY, ticks: "outside", automargin: true, fixedrange: true };
+const OPTIONS = { displayModeBar: false };
 
 function panelIndices(sweep) {
   return sweep.panels ? evenlySpaced(sortedIndices(axisNamed(sweep, sweep.panels)), MAX_PANELS) : [0];
@@ -58,9 +56,16 @@ function procedureTraces(sweep, chart, procedureIndex, x, firstCells) {
     },
     error_y: { array: plus, arrayminus: minus, symmetric: false, visible: !isDense, color, thickness: 1.2, width: 0 },
     hoverinfo: "text", hoverlabel: { ...HOVER, bordercolor: color, font: FONT },
-    hovertext: cells.map((cell, index) => `${tooltip(sweep, cell)}<br>${labels[index]}`),
+    hovertext: cells.map((cell, index) => `${labels[index]}<br>${tooltip(sweep, chart, cell)}`),
   };
   const traces = isDense ? [band(x, y, minus, plus, color), line] : [line];
+  const misses = cells.flatMap((cell, index) => (isMissed(sweep, cell) && chart.measure !== "en_tuned" ? [index] : []));
+  if (misses.length) {
+    traces.push({
+      x: misses.map((index) => x[index]), y: misses.map((index) => y[index]), name: "missed P*", mode: "markers", hoverinfo: "skip",
+      marker: { symbol: "circle-open", size: isDense ? 9 : 18, color: ALARM, line: { width: 2 } },
+    });
+  }
   if (chart.overlay) {
     traces.push({
       x, y: read(chart.overlay), mode: "lines+markers", hoverinfo: "y",
@@ -125,18 +130,19 @@ function addPanel(figure, sweep, chart, panelIndex, suffix) {
   return values;
 }
 
-function drawChart(element, sweep, chart) {
+// Return Plotly's data and layout. The page has its own key, so the legend is only for a saved chart.
+function plotlyFigure(sweep, chart, width) {
   const panels = panelIndices(sweep);
-  const room = Math.max(1, Math.floor(element.parentElement.clientWidth / (chart.isCurve ? 340 : 190)));
+  const room = Math.max(1, Math.floor(width / (chart.isCurve ? 340 : 190)));
   const rows = Math.ceil(panels.length / room);
   const columns = Math.ceil(panels.length / rows);
   const height = (chart.isCurve ? 400 : 310) * rows;
   const layout = {
     font: FONT, height: height + 50, annotations: [], hovermode: "closest",
-    width: Math.min(element.parentElement.clientWidth, 200 + 520 * columns),
+    width: Math.min(width, 200 + 520 * columns),
     margin: { l: 70, r: 10, t: 30, b: 50 },
     grid: { rows, columns, pattern: "independent", xgap: 0.1, ygap: 0.3 },
-    showlegend: true, legend: { orientation: "h", x: 0, y: 1 + 30 / height, yanchor: "bottom" },
+    showlegend: false, dragmode: false,
   };
   const figure = { data: [], layout };
   const suffixes = panels.map((_, index) => (index ? String(index + 1) : ""));
@@ -151,9 +157,9 @@ function drawChart(element, sweep, chart) {
       type, matches: suffix ? "y" : undefined, zeroline: false, gridcolor: "#e8ebef", nticks: 7,
       showticklabels: isFirst && !isEmpty, showgrid: !isEmpty, minorloglabels: "complete",
       dtick: chart.isCurve && !exceedsRatio(values, 1000) ? "D2" : undefined, // 1, 2 and 5
-      exponentformat: "none", separatethousands: true, automargin: true,
+      exponentformat: "none", separatethousands: true, automargin: true, fixedrange: true,
       title: { text: isFirst ? chart.title : "", font: FONT },
     };
   });
-  Plotly.newPlot(element, figure.data, layout, OPTIONS);
+  return figure;
 }

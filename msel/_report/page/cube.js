@@ -10,8 +10,8 @@ function shortened(text, limit) {
   return escaped(text.length <= limit ? text : `${text.slice(0, limit - 1)}…`);
 }
 
-function wrapped(text) {
-  return (text.match(/.{1,60}(?:\s|$)|\S{60}/gs) ?? []).map(escaped).join("<br>");
+function wrapped(text, width = 60) {
+  return (text.match(new RegExp(`.{1,${width}}(?:\\s|$)|\\S{${width}}`, "gs")) ?? []).map(escaped).join("<br>");
 }
 
 function axisNamed(sweep, name) {
@@ -36,12 +36,8 @@ function value(sweep, column, cell) {
   return values[codes.length ? codes[cell] : 0];
 }
 
-// Tell whether the procedure with this index has a value in the column, in any problem.
-function hasValues(sweep, column, index) {
-  if (!(column in sweep.columns)) return false;
-  const { values, codes } = sweep.columns[column];
-  const isThisProcedure = (cell) => cell % sweep.procedures.length === index;
-  return (codes.length ? codes.filter((_, cell) => isThisProcedure(cell)) : [0]).some((code) => values[code] !== null);
+function isMissed(sweep, cell) {
+  return value(sweep, "verdict", cell).startsWith("missed");
 }
 
 // Return the first cell of the problem at these indices on the x and panel axes. The controls set the other axes.
@@ -59,31 +55,38 @@ function margins(sweep, column, cell) {
   return [value(sweep, `${column}_minus`, cell), value(sweep, `${column}_plus`, cell)];
 }
 
-// Format a mean with its standard error, or a probability with its interval.
+// Format a value with the ends of its error bar; empty if there is no value.
 function estimate(sweep, column, cell) {
   const mean = value(sweep, column, cell);
-  const text = mean.toLocaleString("en", { maximumSignificantDigits: 6 });
-  if (`${column}_se` in sweep.columns) {
-    const se = value(sweep, `${column}_se`, cell);
-    return se ? `${text} ± ${Number(se.toPrecision(2))}` : text;
-  }
+  if (mean === null) return "";
   const [minus, plus] = margins(sweep, column, cell);
-  const decimals = 1 + Math.ceil(-Math.log10(Math.max(minus, plus)));
-  return `${text} (${Math.max(0, mean - minus).toFixed(decimals)} to ${(mean + plus).toFixed(decimals)})`;
+  if (!minus && !plus) return mean.toLocaleString("en", { maximumSignificantDigits: 7 });
+  const digits = Math.min(20, Math.max(0, 1 + Math.ceil(-Math.log10(Math.max(minus, plus)))));
+  const text = (number) => number.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
+  return `${text(mean)} (${text(Math.max(0, mean - minus))} to ${text(mean + plus)})`;
+}
+
+function measureLine(sweep, column, cell) {
+  const text = estimate(sweep, column, cell);
+  return text && `${sweep.procedures[cell % sweep.procedures.length].label}: ${text}${isMissed(sweep, cell) ? ", missed P*" : ""}`;
 }
 
 const TUNED_TITLES = { setting_text: "tuned setting", achieved_text: "achieved there", conservatism_text: "conservatism" };
+const MAX_OTHERS = 10;
 
-function tooltip(sweep, cell) {
-  const lines = [`<b>${wrapped(sweep.procedures[cell % sweep.procedures.length].label)}</b>`];
-  for (const [column, title] of Object.entries(sweep.measures)) {
-    if (value(sweep, column, cell) !== null) lines.push(`${title} ${estimate(sweep, column, cell)}`);
-  }
+// Markers can hide each other, so a tooltip gives the measure for the other procedures too, the nearest first.
+function tooltip(sweep, chart, cell) {
+  const first = cell - (cell % sweep.procedures.length);
+  const distance = (other) => Math.abs(value(sweep, chart.measure, other) - value(sweep, chart.measure, cell));
+  const others = chart.procedures.map((index) => first + index).filter((other) => other !== cell).sort((a, b) => distance(a) - distance(b));
   const [exact, verdict] = [value(sweep, "pcs_exact", cell), value(sweep, "verdict", cell)];
-  if (exact !== null) lines.push(`exact PCS ${exact}`);
-  if (verdict) lines.push(`P* = ${value(sweep, "pstar", cell)}: ${verdict}`);
-  for (const [column, title] of Object.entries(sweep.curves ? TUNED_TITLES : {})) {
-    if (value(sweep, column, cell)) lines.push(wrapped(`${title}: ${value(sweep, column, cell)}`));
-  }
-  return [...lines, wrapped(value(sweep, "remarks", cell))].filter(Boolean).join("<br>");
+  const details = [
+    exact !== null && `exact PCS ${exact}`,
+    verdict && `P* = ${value(sweep, "pstar", cell)}: ${verdict}`,
+    ...Object.entries(sweep.curves ? TUNED_TITLES : {}).map(([column, title]) => value(sweep, column, cell) && `${title}: ${value(sweep, column, cell)}`),
+    value(sweep, "remarks", cell),
+    ...others.slice(0, MAX_OTHERS).map((other) => measureLine(sweep, chart.measure, other)),
+  ];
+  const lines = details.filter(Boolean).map((text) => wrapped(text));
+  return [escaped(`${chart.title} (${chart.interval})`), `<b>${wrapped(measureLine(sweep, chart.measure, cell))}</b>`, ...lines].join("<br>");
 }

@@ -1,11 +1,6 @@
 // Draw efficiency curves: a procedure's error against its cost, as its effort varies.
 "use strict";
 
-function hasCurve(sweep, measure, index) {
-  const isThisProcedure = (cell) => cell % sweep.procedures.length === index;
-  return sweep.curves?.starts.slice(1).some((_, cell) => isThisProcedure(cell) && curvePoints(sweep, measure, cell).length);
-}
-
 function curvePoints(sweep, measure, cell) {
   const { curves } = sweep;
   const [start, end] = curves.starts.slice(cell, cell + 2);
@@ -24,6 +19,12 @@ function errorBars(points, direction, color) {
   return { arrayminus: lengths(0), array: lengths(1), symmetric: false, color, thickness: 1, width: 0 };
 }
 
+function withBar(point, direction) {
+  const text = (number) => number.toLocaleString("en", { maximumSignificantDigits: 5 });
+  const [low, high] = point.bars[direction];
+  return text(point[direction]) + (low < high ? ` (${text(low)} to ${text(high)}, ± 2 standard errors)` : "");
+}
+
 // Return a procedure's curve and its nominal marker. A log scale has no 0, so a marker at 0 is drawn at `zeroHeight`.
 function curveTraces(sweep, chart, index, points, zeroHeight) {
   const { label, colour: color, symbol, dash, effort } = sweep.procedures[index];
@@ -37,8 +38,8 @@ function curveTraces(sweep, chart, index, points, zeroHeight) {
       `<b>${wrapped(label)}</b>`,
       point.setting !== null && escaped(`${effort} = ${point.setting}`),
       point.isNominal && "the nominal setting",
-      `E(N) ${point.x.toLocaleString("en")}`,
-      `${chart.title} ${point.y}`,
+      `E(N) ${withBar(point, "x")}`,
+      `${chart.title} ${withBar(point, "y")}`,
     ].filter(Boolean).join("<br>")),
     ...rest,
   });

@@ -1,111 +1,142 @@
-// Build the controls, and redraw the page when one of them changes.
+// Build the controls, and redraw the page when a choice changes.
 "use strict";
 
-const MAX_REMARKS = 30;
-const SWEEPS = JSON.parse(document.getElementById("sweeps").textContent);
-const MAPS = { map: publishedTile, tuned_map: tunedTile };
-let current = SWEEPS.find((sweep) => sweep.curves) ?? SWEEPS[0];
-
-// Return a list that holds one drop-down menu, or nothing if there is only one choice.
-function control(id, title, labels, chosen, choose) {
-  const [label, select] = [document.createElement("label"), document.createElement("select")];
-  select.id = `choose-${id}`;
-  labels.forEach((text, index) => select.add(new Option(text, index, false, index === chosen)));
-  select.addEventListener("change", () => {
-    choose(select.selectedIndex);
-    draw();
-    document.getElementById(select.id).focus({ preventScroll: true });
-  });
-  label.append(title, select);
-  return labels.length > 1 ? [label] : [];
-}
+const PRINT_WIDTH = 700; // pixels, which fit on Letter and on A4
+let drawn = null; // all that the charts on the page depend on
 
 function controls(sweep) {
   const varied = sweep.axes.filter((axis) => axis.labels.length > 1).map((axis) => axis.name);
-  const others = [null, ...varied.filter((name) => name !== sweep.x)];
-  const filters = sweep.axes.filter((axis) => (axis.name !== sweep.x || sweep.curves) && axis.name !== sweep.panels);
+  const others = ["none", ...varied.filter((name) => name !== sweep.x)];
   const title = (axis) => (axis.name === sweep.x ? `${axis.name}, for the curves` : axis.name);
   return [
-    control("sweep", "sweep", SWEEPS.map((each) => each.name), SWEEPS.indexOf(sweep), (index) => {
-      current = SWEEPS[index];
-    }),
-    control("x", "x axis", varied, varied.indexOf(sweep.x), (index) => {
-      if (varied[index] === sweep.panels) sweep.panels = sweep.x;
-      sweep.x = varied[index];
-    }),
-    control("panels", "panels", others.map((name) => name ?? "none"), others.indexOf(sweep.panels), (index) => {
-      sweep.panels = others[index];
-    }),
-    ...filters.map((axis) => control(axis.name, title(axis), axis.labels, axis.chosen, (index) => {
-      axis.chosen = index;
-    })),
+    menu("choose-x", "x axis", varied, varied.indexOf(sweep.x), (index) =>
+      choose({ x: varied[index], panels: varied[index] === sweep.panels ? sweep.x : (sweep.panels ?? "none") })),
+    menu("choose-panels", "panels", others, others.indexOf(sweep.panels ?? "none"), (index) => choose({ panels: others[index] })),
+    ...sweep.axes.filter((axis) => (axis.name !== sweep.x || sweep.curves) && axis.name !== sweep.panels).map((axis) =>
+      menu(`choose-at-${axis.name}`, title(axis), axis.labels, axis.chosen, (index) => choose({ [`at.${axis.name}`]: axis.labels[index] }))),
   ].flat();
 }
 
+function checkboxes(sweep) {
+  return sweep.procedures.map(({ label, colour }, index) => {
+    const checked = !sweep.hidden.has(label);
+    const onchange = () => choose({ hide: checked ? [...sweep.hidden, label] : [...sweep.hidden].filter((each) => each !== label) });
+    return create("label", {}, create("input", { type: "checkbox", id: `show-${index}`, checked, onchange }), " ", swatch(colour), label);
+  });
+}
+
+// Describe the axes that a chart holds at one value.
+function heldFixed(sweep, chart) {
+  const free = [sweep.panels, !chart.isCurve && sweep.x];
+  return sweep.axes.filter((axis) => !free.includes(axis.name)).map((axis) => `${axis.name} = ${axis.labels[axis.chosen]}`).join(", ");
+}
+
 function describeView(sweep) {
-  const single = sweep.axes.filter((axis) => axis.labels.length === 1);
   const levels = axisNamed(sweep, sweep.panels)?.labels.length;
   const sentences = [
-    single.length && `Throughout, ${single.map((axis) => `${axis.name} = ${axis.labels[0]}`).join(", ")}.`,
-    levels > MAX_PANELS &&
-      `Panels show ${MAX_PANELS} of the ${levels} values of ${sweep.panels}; set panels to none to pick any.`,
+    heldFixed(sweep, {}) && `The charts show one slice of ${sweep.name}: ${heldFixed(sweep, {})}.`,
+    levels > MAX_PANELS && `Panels show ${MAX_PANELS} of the ${levels} values of ${sweep.panels}; set panels to none to pick any.`,
   ];
   document.getElementById("abridged").textContent = sentences.filter(Boolean).join(" ");
 }
 
-function listRemarks(sweep) {
-  const counts = new Map();
-  for (const panel of panelIndices(sweep)) {
-    for (const index of sortedIndices(axisNamed(sweep, sweep.x))) {
-      sweep.procedures.forEach((procedure, offset) => {
-        const remark = value(sweep, "remarks", firstCell(sweep, index, panel) + offset);
-        const text = `${procedure.label}, ${remark}`;
-        if (remark) counts.set(text, (counts.get(text) ?? 0) + 1);
-      });
-    }
-  }
-  const lines = [...counts].map(([text, cells]) => `${text} (${cells} ${cells > 1 ? "cells" : "cell"})`);
-  if (lines.length > MAX_REMARKS) {
-    lines.splice(MAX_REMARKS, Infinity, `and ${lines.length - MAX_REMARKS} more, in summary.csv`);
-  }
-  const remarks = document.getElementById("remarks");
-  remarks.hidden = !lines.length;
-  remarks.querySelector("summary").textContent = `Remarks on the cells in these charts (${counts.size})`;
-  const items = lines.map((textContent) => Object.assign(document.createElement("li"), { textContent }));
-  remarks.querySelector("ul").replaceChildren(...items);
+// Return a chart's description, with the indices of the procedures that it has and of those that are not hidden.
+function chartOf(sweep, id) {
+  const all = sweep.procedures.flatMap((procedure, index) => (procedure.charts.includes(id) ? [index] : []));
+  const procedures = all.filter((index) => !sweep.hidden.has(sweep.procedures[index].label));
+  return { ...DESCRIPTION.charts[id], isEmpty: !all.length, procedures };
 }
 
-// Return the indices of the procedures in a chart. PCS and E(N) are charted even without values, to say so.
-function proceduresIn(sweep, chart) {
-  const isIncluded = (procedure, index) => {
-    if (chart.isCurve) return procedure.competes && hasCurve(sweep, chart.measure, index);
-    if (chart.overlay) return procedure.checked;
-    return procedure.compared && (["pcs", "en"].includes(chart.measure) || hasValues(sweep, chart.measure, index));
-  };
-  return sweep.procedures.flatMap((procedure, index) => (isIncluded(procedure, index) ? [index] : []));
-}
-
-function draw() {
-  const sweep = current;
-  document.getElementById("controls").replaceChildren(...controls(sweep));
-  describeView(sweep);
-  for (const [id, chart] of Object.entries(DESCRIPTION.charts)) {
-    const figure = document.getElementById(id);
-    const procedures = proceduresIn(sweep, chart);
-    figure.hidden = !procedures.length;
-    if (!figure.hidden) drawChart(figure.querySelector(".plot"), sweep, { ...chart, procedures });
+function drawCharts(sweep) {
+  const width = document.getElementById("charts").clientWidth;
+  const view = JSON.stringify([sweep.name, sweep.x, sweep.panels, sweep.axes.map((axis) => axis.chosen), [...sweep.hidden], width]);
+  if (view === drawn) return;
+  drawn = view;
+  for (const id of Object.keys(DESCRIPTION.charts)) {
+    const [figure, chart] = [document.getElementById(id), chartOf(sweep, id)];
+    figure.hidden = chart.isEmpty;
+    if (figure.hidden) continue;
+    const { data, layout } = plotlyFigure(sweep, chart, width);
+    figure.style.setProperty("--print-scale", Math.min(1, PRINT_WIDTH / layout.width));
+    figure.querySelector(".key").replaceChildren(...chart.procedures.map((index) => sweep.procedures[index])
+      .map(({ label, colour }) => create("span", {}, swatch(colour), label)));
+    Plotly.newPlot(figure.querySelector(".plot"), data, layout, OPTIONS);
   }
-  for (const [id, tile] of Object.entries(MAPS)) {
+  for (const [id, isTuned] of [["map", false], ["tuned_map", true]]) {
     const map = document.getElementById(id);
-    map.hidden = !sweep.procedures.some((each) => each.competes) || (tile === tunedTile && !sweep.curves);
-    if (!map.hidden) drawMap(map.querySelector(".plot"), map.querySelector(".legend"), sweep, tile);
+    map.hidden = !sweep.procedures.some((each) => each.competes) || (isTuned && !sweep.curves);
+    if (!map.hidden) drawMap(map.querySelector("table"), sweep, isTuned);
   }
-  listRemarks(sweep);
+}
+
+// Save a chart with all that is needed to read it: its title, its settings, its caption and a key.
+function saveChart(id) {
+  const sweep = currentSweep();
+  const chart = chartOf(sweep, id);
+  const { data, layout } = plotlyFigure(sweep, chart, 1100);
+  const settings = [`Sweep ${sweep.name}`, heldFixed(sweep, chart)].filter(Boolean).join(": ");
+  const subtitle = [settings, chart.caption].map((text) => wrapped(text, 120)).join("<br>");
+  const top = 70 + 18 * subtitle.split("<br>").length;
+  Object.assign(layout, {
+    title: { text: escaped(chart.heading), subtitle: { text: subtitle }, x: 0.01, y: 1, yanchor: "top", pad: { t: 25 } },
+    margin: { ...layout.margin, t: top }, showlegend: true,
+  });
+  const filename = `${sweep.name} ${chart.heading} ${heldFixed(sweep, chart)}`.replace(/[^\p{L}\p{N}.]+/gu, "-").replace(/-$/, "").slice(0, 120);
+  Plotly.downloadImage({ data, layout }, { format: "svg", filename, width: Math.max(950, layout.width + 150), height: layout.height + top });
+}
+
+function goTo(id) {
+  const target = document.getElementById(id);
+  if (!target) return;
+  target.tabIndex = -1;
+  target.style.scrollMarginTop = `${id === "pcs" ? document.getElementById("toolbar").offsetHeight : 0}px`;
+  target.focus({ preventScroll: true });
+  target.scrollIntoView();
+}
+
+// Run a function that replaces controls, and give the focus back to the one that had it.
+function keepingFocus(redraw) {
+  const { id } = document.activeElement;
+  redraw();
+  if (id) document.getElementById(id)?.focus({ preventScroll: true });
+}
+
+function render() {
+  const sweep = currentSweep();
+  for (const element of document.querySelectorAll("[data-sweep]")) {
+    const isCurrent = element.dataset.sweep === sweep.name;
+    if (element.matches("a")) element.ariaCurrent = isCurrent ? "page" : null;
+    else element.classList.toggle("elsewhere", !isCurrent);
+  }
+  keepingFocus(() => {
+    document.getElementById("controls").replaceChildren(...controls(sweep));
+    document.getElementById("shown").replaceChildren(...checkboxes(sweep));
+    describeView(sweep);
+    drawCharts(sweep);
+    drawTable(sweep);
+  });
+}
+
+function followAddress() {
+  choices = new URLSearchParams(location.hash.slice(1));
+  render();
+  goTo(choices.get("at"));
 }
 
 let pending;
+let closedDetails = [];
 window.addEventListener("resize", () => {
   clearTimeout(pending);
-  pending = setTimeout(draw, 200);
+  pending = setTimeout(() => keepingFocus(() => drawCharts(currentSweep())), 200);
 });
-draw();
+window.addEventListener("hashchange", followAddress);
+window.addEventListener("beforeprint", () => {
+  closedDetails = [...document.querySelectorAll("details:not([open])")];
+  for (const details of closedDetails) details.open = true;
+});
+window.addEventListener("afterprint", () => {
+  for (const details of closedDetails) details.open = false;
+});
+for (const button of document.querySelectorAll("[data-at]")) button.onclick = () => goTo(button.dataset.at);
+for (const button of document.querySelectorAll("[data-chart]")) button.onclick = () => saveChart(button.dataset.chart);
+followAddress();

@@ -1,6 +1,7 @@
 """Validate the entries of a sweep's `procedures`: each is a procedure with its settings."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from msel._sweep.config.extensions import Extensions
 
 # Fixing any other axis changes the problem, so that the entry cannot be ranked with the others.
 _PROCEDURE_AXES = {"n0", "n", "budget", "pstar"}
+_NUMBER = re.compile(r"\d\S*")
 
 
 class Listed(NamedTuple):
@@ -77,8 +79,10 @@ class Entry:
             # Whether its cells simulate a different problem from that of their coordinates.
             "own_problem": has_variation or bool(self.fixed.keys() - _PROCEDURE_AXES),
         }
-        if decisions := [each.decision for each in procedures if each.decision]:
-            record["decision"] = decisions[0] if len(set(decisions)) == 1 else "varies"
+        # Under limits the best feasible system is the best, so it needs no group of its own.
+        if first.decision and "metric" not in first.needs:
+            is_fixed = len({each.decision for each in procedures}) == 1
+            record["decision"] = first.decision if is_fixed else _NUMBER.sub("…", first.decision)
         if self.fixed:
             record["fixed"] = {axis: grid.label(value) for axis, value in self.fixed.items()}
         if self.option_axes:
