@@ -72,16 +72,8 @@ def compare(results: Results, at_equal_pcs: bool = False) -> Iterator[list[Cost]
         yield sorted(found, key=lambda cost: np.nan_to_num(cost.ratio, nan=np.inf))
 
 
-def _against(ratio: float) -> str:
-    if ratio >= 2:
-        return f"{phrases.significant(ratio)} times as many"
-    if ratio < 0.1:
-        return f"{phrases.significant(100 * ratio)}% as many"
-    return (
-        "as many"
-        if abs(ratio - 1) < 0.005
-        else f"{abs(ratio - 1):.0%} {'fewer' if ratio < 1 else 'more'}"
-    )
+def share(ratio: float) -> str:
+    return f"{ratio:,.0%}" if ratio >= 0.1 else f"{phrases.significant(100 * ratio)}%"
 
 
 def _with_range(values: np.ndarray, show: phrases.Format = phrases.size) -> str:
@@ -102,10 +94,10 @@ def _paragraph(costs: list[Cost]) -> str:
     shared, apart = [], []
     for cost in (each for each in costs if each is not reference):
         if len(cost.ratios):
-            shared.append(f"{cost.entry.label} takes {_with_range(cost.ratios, _against)}")
+            shared.append(f"{cost.entry.label} takes {_with_range(cost.ratios, share)}")
         else:
             apart.append(f"{cost.entry.label} takes {sizes[cost.entry.label]}")
-    parts = {"On the same problems": shared, "On other problems": apart}
+    parts = {f"As a share of {label}'s on the same problem": shared, "On other problems": apart}
     return text + "".join(f" {where}, {listing(own)}." for where, own in parts.items() if own)
 
 

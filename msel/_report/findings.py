@@ -34,8 +34,8 @@ def grid_sentence(results: Results) -> str:
         shown = abridged([*map(phrases.level, levels)], _LISTED)
         if charts.is_numeric(levels) and len(levels) > _LISTED:
             shown = f"{phrases.level(min(levels))} to {phrases.level(max(levels))}"
-        parts.append(f"{phrases.axis_title(axis, results.axes)}: {shown}")
-    return f"The problems have {'; '.join(parts)}."
+        parts.append(f"{phrases.axis_title(axis, results.axes)} = {shown}")
+    return f"The problems combine these settings: {'; '.join(parts)}."
 
 
 def _cautions(results: Results) -> Iterator[str]:

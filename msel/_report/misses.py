@@ -8,7 +8,7 @@ from msel._base.prose import counted, listing
 from msel._report import phrases, verdicts
 from msel._report.results import Entry, Results, valid_cells
 
-_MAX_LEVELS, _MAX_AXES = 3, 3  # that a sentence lists
+_MAX_LEVELS, _MAX_AXES = 3, 2  # that a sentence lists
 _NOTABLE = 0.15  # the least excess of a share over what an even spread would give
 
 
@@ -19,7 +19,7 @@ def _concentration(cells: pd.DataFrame, missed: pd.Series, axes: Sequence[str]) 
         counts = missed.groupby(cells[axis]).agg(["sum", "size"])
         excess = counts["sum"] / total - counts["size"] / len(cells)
         top, present = excess.idxmax(), counts.index[counts["sum"] > 0]
-        for levels in ([top] * (2 * counts["sum"][top] > total), present[:_MAX_LEVELS]):
+        for levels in ([top] if 2 * counts["sum"][top] > total else [], present[:_MAX_LEVELS]):
             count = counts["sum"][levels].sum()
             if excess[levels].sum() >= _NOTABLE and (len(levels) == 1 or count == total):
                 number = f"{count:,}" if count < total else "all" if total > 1 else "it"

@@ -24,7 +24,7 @@ def _cost_bars(results: Results, at_equal_pcs: bool) -> dict[Entry, dict[str, An
         for cost in rivals:
             text = f"{phrases.size(float(np.median(cost.observations)))} observations"
             if len(cost.observations) > 1 and len(cost.ratios) and cost.entry != cost.reference:
-                text = f"{cost.ratio:,.0%} of {cost.reference.label}'s"
+                text = f"{costs.share(cost.ratio)} of {cost.reference.label}'s"
             bars[cost.entry] = {"text": text, "length": np.nan_to_num(cost.ratio / longest)}
     return bars
 

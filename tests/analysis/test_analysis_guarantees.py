@@ -51,7 +51,7 @@ def test_pgs_is_judged_and_a_guarantee_counts_only_if_proved_for_it(
     assert (row["verdict"], row["PGS"]) == (verdict, f"{values['pgs']:.4f}")
     assert found.cells.refuted.tolist() == [refuted]
     if verdict.startswith("missed"):
-        assert "At worst its PGS is 0.9000" in " ".join(findings.sentences(found))
+        assert "falls to a PGS of 0.9000" in " ".join(findings.sentences(found))
 
 
 def test_inside_the_indifference_zone_a_low_pcs_is_no_miss():

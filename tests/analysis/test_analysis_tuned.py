@@ -21,19 +21,17 @@ def caption(figure):
 
 def test_the_two_questions_are_answered_separately(found):
     topics = findings.by_topic(found)
-    assert topics["Cheapest as published"] == [
-        "lean is the cheapest that did not miss P* in 2 of its 2 problems."
+    assert topics["Cost as published"] == [
+        "wary takes 200 observations. As a share of wary's on the same problem, lean takes 50%."
     ]
-    assert topics["Cheapest at equal PCS"] == [
-        "wary is the cheapest at equal PCS in 1 of its 2 problems, only where k = 2.",
-        "spender is the cheapest at equal PCS in 1 of its 2 problems, only where k = 3.",
-        tuned.CAVEAT,
-    ]
-    assert topics["Conservatism"] == [
+    assert topics["At equal PCS"] == [
+        "wary takes 65 (50 to 80) observations, as a median (and range) over the problems. As a "
+        "share of wary's on the same problem, spender takes 114% (88% to 140%) and lean takes "
+        "146% (112% to 180%).",
         "The median share of E(N) that tuning saves is 68% for wary (from 60% to 75%); "
-        "10% for lean."
+        f"10% for lean. {tuned.CAVEAT}",
     ]
-    assert "\n## Cheapest at equal PCS\n\nwary is" in summary.markdown(found)
+    assert "\n## At equal PCS\n\nwary takes" in summary.markdown(found)
 
 
 def test_a_procedure_without_a_budget_competes_once_it_is_tuned(found):
@@ -65,14 +63,14 @@ def test_a_budget_axis_neither_repeats_a_win_nor_counts_as_conservatism():
         en_tuned_se=0.0,
     )
     topics = findings.by_topic(found)
-    assert topics["Cheapest at equal PCS"][0].endswith("in 1 of its 1 problem.")
-    assert topics["Conservatism"][0].endswith("saves is 50% for kn.")
+    assert topics["At equal PCS"][0] == "spender takes 40 observations and kn 50."
+    assert "saves is 50% for kn." in topics["At equal PCS"][1]
 
 
 def test_the_least_effort_and_unequal_terms_are_pointed_out():
     values = {"tuned_status": ["even the least effort reaches P*", "ok"], "judged": ["pgs", "pcs"]}
     said = " ".join(findings.sentences(sweep("ab", en_tuned=[30, 50], pgs=0.99, **values)))
-    assert "Even the least effort reaches P* for a in 1 problem." in said
+    assert "a is not ranked in 1 problem, where even its least effort exceeds P*" in said
     assert "In 1 problem some procedures are tuned by PCS and others by PGS" in said
 
 
@@ -93,9 +91,9 @@ def test_a_row_above_pstar_shows_its_pcs_and_is_not_ranked(cost, error):
     shown = [(row["achieved PCS"], row["at equal PCS"]) for row in rows]
     assert shown == [("0.9700", "not ranked"), ("0.9 (fitted)", "cheapest")]
     assert summary.frame(found).cheapest_tuned.tolist() == [False, True]
-    said = " ".join(findings.by_topic(found)["Cheapest at equal PCS"])
+    said = " ".join(findings.by_topic(found)["At equal PCS"])
     assert "fhn is not ranked in 1 problem" in said
-    assert ("still costs less" in said) == (cost < 192)
+    assert f"with {cost:,} observations" in said
 
 
 def test_each_curve_runs_through_its_nominal_setting(found):

@@ -105,7 +105,7 @@ def test_only_selections_in_the_problem_itself_compete_and_save():
     assert sweep(["kn"]).cells.saving_vs_bem.isna().all()
 
 
-def test_findings_say_who_is_cheapest_and_who_misses_where():
+def test_findings_lead_with_ratios_of_costs_and_the_worst_pcs():
     found = sweep(
         ["a", "b"],
         {"k": [2, 3, 5], "theta": [1.5, 2.0]},
@@ -114,22 +114,42 @@ def test_findings_say_who_is_cheapest_and_who_misses_where():
         outside_assumptions=[["", "", "normal outputs"], [""] * 3],
     )
     assert findings.sentences(found) == [
-        "a is the cheapest that did not miss P* in 4 of its 6 problems, only where k = 2 or 3. "
-        "In 1 of them, the simulation cannot confirm that it meets P*.",
-        "b is the cheapest that did not miss P* in 2 of its 6 problems, only where k = 5.",
-        "a missed P* in 2 of its 6 problems, only where k = 5. It ran outside its assumptions in "
-        "2 of the misses. At worst its PCS is 0.7000 ± 0.0010 for P* = 0.95 (k = 5, theta = 2).",
+        "a takes 10 observations. As a share of a's on the same problem, b takes 200%.",
+        "b meets P* in every problem.",
+        "a falls to a PCS of 0.7000 ± 0.0010 for P* = 0.95 (k = 5, theta = 2). It misses P* in 2 "
+        "of 6 problems: all have k = 5. There it lacks what it assumes, such as normal outputs.",
     ]
 
 
-def test_findings_say_where_none_is_confirmed_and_whose_cost_is_as_low():
-    pcs = [[0.95, 0.5], [0.95, 0.5]]
-    found = findings.by_topic(sweep("ab", {"k": [2, 3]}, en=[10, 11], en_se=1.0, pcs=pcs))
-    assert found["Cheapest"][1:] == [
-        "The E(N) of b is within simulation error of the lowest in 1 problem.",
-        "In 1 problem no procedure that selects one system is confirmed to meet P*.",
-        "In 1 problem every procedure that selects one system missed P*.",
+def test_costs_are_compared_problem_by_problem():
+    # The ratio of the medians would be 200 / 100. The ratios are 0.5, 2 and 0.05.
+    found = sweep(["a", "bem"], {"k": [2, 3, 4]}, en=[[5, 200, 500], [10, 100, 10_000]], pcs=0.95)
+    assert findings.sentences(found) == [
+        "bem takes 100 (10 to 10,000) observations, as a median (and range) over the problems. "
+        "As a share of bem's on the same problem, a takes 50% (5% to 200%).",
+        "No miss is shown for a and bem, but some results are too close to call.",
     ]
+
+
+def test_findings_name_the_settings_on_which_misses_gather():
+    grid = {"k": [2, 3, 4, 5], "theta": [2.0, 3.0, 4.0, 5.0], "rho": [0.0, 0.5]}
+    pcs = np.full((1, 4, 4, 2), 0.99)
+    pcs[0, 0, :, 0] = pcs[0, 1, 0, 1] = 0.8
+    (sentence,) = findings.by_topic(sweep("a", grid, pcs=pcs))["Promise"]
+    assert sentence.endswith("in 5 of 32 problems: 4 have k = 2 and 4 have rho = 0.")
+
+
+def test_only_procedures_that_seek_the_same_are_compared():
+    sets = [entry(name, output="subset", decision="the best 3") for name in ("kn-m", "lucb")]
+    screen = entry("screen", output="subset", decision="the best 3", effort="n")
+    found = sweep(["bem", *sets, screen], en=[100, 50, 70, 5])
+    assert findings.by_topic(found)["Cost"] == [
+        "bem takes 100 observations.",
+        "To find the best 3, kn-m takes 50 observations and lucb 70.",
+    ]
+    assert summary.frame(found).cheapest.tolist() == [True, True, False, False]
+    assert summary.frame(found).saving_vs_bem.notna().tolist() == [True, False, False, False]
+    assert "for the best: bem. for the best 3: kn-m" in summary.markdown(found)
 
 
 def test_findings_claim_nothing_of_cells_without_a_value():
@@ -151,11 +171,10 @@ def test_budgets_are_pooled_to_find_the_cheapest():
         (3, "spender", 200),
     }
     topics = findings.by_topic(found)
-    assert topics["Cheapest"][0] == (
-        "Over all budgets, spender is the cheapest that did not miss P* in 1 of its 2 problems, "
-        "with a budget of 200."
-    )
-    assert topics["Budgets"] == [
-        "The smallest budget in the grid with which spender met P* is 200."
+    assert topics["Cost"] == [
+        "spender takes 200 observations. As a share of spender's on the same problem, kn takes "
+        "100% (75% to 125%).",
+        "A procedure on a budget counts at the least one that did not miss P*.",
+        "The smallest budget in the grid with which spender met P* is 200.",
     ]
-    assert "It uses a fixed budget, and does not guarantee P*." in topics["Meeting P*"][0]
+    assert "It uses a fixed budget, and does not guarantee P*." in topics["Promise"][1]

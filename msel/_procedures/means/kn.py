@@ -108,7 +108,7 @@ KN = Procedure(
 KN_PLUS_PLUS = replace(
     KN,
     name="kn++",
-    summary="kn, with variances updated as the data come",
+    summary="drops systems as their means fall behind, updating variances",
     guarantee="asymptotic",
     promise=SELECTS_BY_DELTA + ", in the limit as delta shrinks",
     citation="Kim and Nelson (2006); Malone, Kim, Goldsman and Batur (2005)",

@@ -119,7 +119,7 @@ def _with_finer_theta(problem: Problem) -> Scenario:
 AVC = Procedure(
     name="avc",
     version=1,
-    summary="most wins over all vectors, at bem's size",
+    summary="counts wins over all combinations of bem's observations",
     goal="wins",
     guarantee="asymptotic",
     promise=(
@@ -140,7 +140,7 @@ AVC = Procedure(
 AVC_LSA = replace(
     AVC,
     name="avc-lsa",
-    summary="avc at the smaller size that the large-sample approximation gives",
+    summary="avc with fewer observations, by a large-sample approximation",
     promise=(
         "AVC has no exact guarantee at this size. By its large-sample approximation, a system that "
         "wins at least {theta:g} times as often as any other is selected with probability about "

@@ -69,7 +69,7 @@ def _exact_curtailed_size(settings: Settings, plan: Plan) -> float:
 BEM = Procedure(
     name="bem",
     version=1,
-    summary="most wins in n replications",
+    summary="picks the system that wins the most replications",
     goal="wins",
     guarantee="exact",
     promise=SELECTS_BY_THETA,
