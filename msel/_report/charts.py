@@ -77,7 +77,8 @@ CHARTS = {  # by the id of their element in the report
         "pcs",
         "Probability of correct selection",
         f"The dashed line is P*. {_RINGS} Other markers below the line are within simulation error "
-        f"of it, or are judged by PGS. Bars and bands are {verdicts.INTERVAL}s. {OPEN_MARKER_CAPTION}",
+        f"of it, or are judged by PGS. Bars and bands are {verdicts.INTERVAL}s. "
+        f"{OPEN_MARKER_CAPTION}",
     ),
     "pgs": Chart(
         "pgs",

@@ -6,14 +6,6 @@ import numpy as np
 
 from msel._report import charts, costs, phrases, verdicts
 from msel._report.results import Entry, Results, valid_cells
-from msel._rules import registry
-
-
-def _summary(results: Results, entry: Entry) -> str:
-    """Say what a procedure does. A plug-in's version is a digest, and a built-in one's a number."""
-    version = next(p["version"] for p in results.config["procedures"] if p["label"] == entry.label)
-    procedure = registry.built_in().get(entry.name)
-    return "a plug-in" if isinstance(version, str) else procedure.summary if procedure else ""
 
 
 def _cost_bars(results: Results, at_equal_pcs: bool) -> dict[Entry, dict[str, Any]]:
@@ -49,12 +41,14 @@ def _margin_bars(results: Results, entries: list[Entry]) -> dict[Entry, dict[str
 
 def rows(results: Results) -> list[dict[str, Any]]:
     entries = charts.compared(results)
+    # Cubes of earlier releases do not describe their procedures.
+    summaries = {each["label"]: each.get("summary", "") for each in results.config["procedures"]}
     published, margins = _cost_bars(results, False), _margin_bars(results, entries)
     tuned = _cost_bars(results, True) if results.is_tuned else {}
     return [
         {
             "label": entry.label,
-            "summary": _summary(results, entry),
+            "summary": summaries[entry.label],
             "colour": entry.style.colour,
             "costs": [published.get(entry), *[tuned.get(entry)] * results.is_tuned],
             "margin": margins.get(entry),

@@ -27,6 +27,7 @@ def entry(label, name=None, changes_problem=False, **described):
     return {
         "label": label,
         "name": name or label,
+        "summary": f"what {label} does",
         "own_problem": changes_problem,
         **usual,
         **described,

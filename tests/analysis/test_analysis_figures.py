@@ -51,7 +51,7 @@ def test_lines_hold_the_cells_of_the_slice_in_order():
     pcs_normal, _, en_normal, en_gamma = figure.axes
     assert en_normal.lines[0].get_xydata().tolist() == [[2, 20], [3, 30], [5, 50]]
     assert en_gamma.lines[0].get_ydata().tolist() == [21, 31, 51]
-    assert en_gamma.lines[0].get_color() == style.for_index(0).colour
+    assert en_gamma.lines[0].get_color() == style.for_index(style.positions(["avc"])["avc"]).colour
     assert list(pcs_normal.lines[-1].get_ydata()) == [0.95, 0.95]
     caption = " ".join(figure.texts[0].get_text().split())
     assert "rho = 0." in caption

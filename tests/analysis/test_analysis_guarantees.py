@@ -104,7 +104,7 @@ def test_a_refutation_comes_first_with_the_number_that_chance_gives():
     refutation, chance, *_ = findings.sentences(found)
     assert refutation == (
         "The exact guarantee of kn is REFUTED in 1 of the 100 problems where it applies. "
-        "At worst its PCS is 0.9000 ± 0.0010 for P* = 0.95 (k = 2)."
+        "It falls to a PCS of 0.9000 ± 0.0010 for P* = 0.95 (k = 2)."
     )
     assert "at most 0.13 such refutations are to be expected in the 100 cells" in chance
     _, score, _, refuted, _, presumed, *_ = markdown_rows(summary.markdown(found))

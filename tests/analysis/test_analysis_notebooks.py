@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import msel
-from msel._report import steps, style
+from msel._report import steps
 from msel._sweep.store import cube_files
 from tests.analysis.cubes import cube, tuned_cube
 from tests.commands import ROOT
@@ -33,7 +33,7 @@ def test_all_three_take_a_cube_of_the_first_release(tmp_path, opened):
     assert rows.pgs.isna().all()
     assert msel.plot(opened(path)).axes[0].lines[0].get_xydata()[1].tolist() == [0.8, 0.7376]
     page = msel.report(opened(path), tmp_path / "new" / "a.html").read_text(encoding="utf-8")
-    assert "bem missed P* in 1 of its 1 problem" in page
+    assert "It misses P* in 1 of 1 problem" in page
 
 
 def test_the_summary_is_the_workflows_table(tmp_path):
@@ -55,7 +55,9 @@ def test_the_summary_is_the_workflows_table(tmp_path):
 def test_a_slice_is_judged_by_itself_and_keeps_its_colours(part):
     rows = msel.summary(part)[["procedure", "k", "theta", "en", "cheapest"]]
     assert rows.to_numpy().tolist() == [["kn", 2, 2.0, 6, True], ["kn", 3, 2.0, 8, True]]
-    assert msel.plot(part).axes[0].lines[0].get_color() == style.for_index(1).colour
+    assert (
+        msel.plot(part).axes[0].lines[0].get_color() == msel.plot(GRID).axes[0].lines[1].get_color()
+    )
 
 
 def test_keywords_choose_the_axis_the_measures_and_the_slice():

@@ -231,7 +231,7 @@ def test_the_first_screen_says_what_was_compared_and_found(page):
     for words in (
         "PCS, the probability of correct selection",
         "2 procedures on 12 problems",
-        "bem picks the system that wins the most replications",
+        "bem what bem does",
         "182% of bem's",  # the median of 2,211 / 1,211 and its like
         "at worst 0.800 for P* = 0.95",
     ):

@@ -78,7 +78,7 @@ def test_a_grid_without_pstar_is_judged_at_the_simulations_default():
     ],
 )
 def test_cheapest(values, choice):
-    assert cheapest.choices(sweep("abc", **values).cells, 3) == [choice, "", ""]
+    assert cheapest.choices(sweep("abc", **values).cells, [""] * 3) == [choice, "", ""]
 
 
 def test_no_cheapest_costs_more_than_one_that_did_not_miss():

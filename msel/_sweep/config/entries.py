@@ -67,6 +67,7 @@ class Entry:
         record: dict[str, Any] = {
             "label": self.label,
             "name": first.name,
+            "summary": first.summary,
             "options": {
                 key: v.data if isinstance(v, OpaqueOption) else v for key, v in self.options
             },
