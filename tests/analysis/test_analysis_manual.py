@@ -6,7 +6,7 @@ from tests.commands import ROOT
 
 def test_every_key_and_axis_has_a_row():
     page = (ROOT / "config" / "README.md").read_text(encoding="utf-8")
-    names = (*config._KEYS, *spec._KEYS, *grid.AXES)
+    names = (*config.KEYS, *spec.KEYS, *grid.AXES)
     assert [name for name in names if f"\n| `{name}` |" not in page] == []
 
 

@@ -14,14 +14,24 @@ from msel._exact.checks import whole
 LOOPBACK = "127.0.0.1"
 DASHBOARD = f"{LOOPBACK}:0"
 JOB_QUEUES = ("slurm", "pbs", "sge", "lsf")
-_QUEUE_TEXTS = ("queue", "account", "interface")
-_JOB_KEYS = ("jobs", "cores", "memory", "walltime", "prologue", "directives")
-_QUEUE_KEYS = (*_QUEUE_TEXTS, "port", *_JOB_KEYS)
-_KEYS = {
-    "local": (),
-    "scheduler": ("address", "scheduler_file"),
-    **dict.fromkeys(JOB_QUEUES, _QUEUE_KEYS),
+# Each key's default and meaning, from which docs/generate.py writes the manual's tables.
+SCHEDULER_KEYS = {
+    "address": ("", "The address of a running Dask scheduler."),
+    "scheduler_file": ("", "The file in which that scheduler wrote its address."),
 }
+QUEUE_KEYS = {
+    "queue": ("the site's", "The partition or queue."),
+    "account": ("the site's", "The account or project."),
+    "interface": ("", "The network interface to use, such as `ib0`. It must exist on all nodes."),
+    "port": ("any free one", "The scheduler's port."),
+    "jobs": ("1", "How many jobs to keep queued or running, up to 10,000."),
+    "cores": ("1", "The cores of each job, which one worker uses as threads."),
+    "memory": ("`2GB`", "The memory of each job, at least `500MB`."),
+    "walltime": ("`1h`", "Such as `90m`, `02:00:00` or `1-00:00:00`, and at least `30s`."),
+    "prologue": ("", "Shell lines to run before the worker, such as `module load python`."),
+    "directives": ("", "Further lines for the job's header, such as `--qos=long`."),
+}
+_KEYS = {"local": {}, "scheduler": SCHEDULER_KEYS, **dict.fromkeys(JOB_QUEUES, QUEUE_KEYS)}
 _LEAST_WALLTIME, _LEAST_MEMORY = 30, 500 * 10**6
 _CLOCK = re.compile(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)")
 
@@ -80,9 +90,9 @@ def _parse_value(key: str, value: object) -> object:
 
 
 def parse(raw: object) -> ClusterSpec:
-    every_key = ("type", *_KEYS["scheduler"], *_QUEUE_KEYS)
+    every_key = ("type", *SCHEDULER_KEYS, *QUEUE_KEYS)
     given = {"type": raw} if isinstance(raw, str) else values.mapping(raw, every_key)
-    connects = given.keys() & _KEYS["scheduler"]
+    connects = given.keys() & SCHEDULER_KEYS.keys()
     kind = values.choice("type", given.pop("type", "scheduler" if connects else "local"), _KEYS)
     for key in given:
         if key not in _KEYS[kind]:

@@ -20,7 +20,21 @@ from msel._sweep.store.layout import Layout
 from msel._version import __version__
 
 DEFAULT_SEED = 1
-_KEYS = ("sweeps", "output", "seed", "cluster", "plugins", "published")
+# Each key's default and meaning, from which docs/generate.py writes the manual's table.
+KEYS = {
+    "sweeps": ("", "The sweeps, by name. Each gets the folder `<output>/<name>/`."),
+    "output": ("`results`", "The folder for results, relative to the working folder."),
+    "seed": (
+        f"{DEFAULT_SEED}",
+        "From 0 to 2⁶³ − 1. With a cell's own values, it fixes every draw.",
+    ),
+    "cluster": ("`local`", "Where the work runs. It never changes a result."),
+    "plugins": ("", "Python files that declare your own procedures and distributions."),
+    "published": (
+        "`false`",
+        "With `classical` (or `true`) or `modern`, also compare the results with those papers.",
+    ),
+}
 _COLLECTIONS = {"false": "", "true": "classical", "classical": "classical", "modern": "modern"}
 _SWEEP_NAME = re.compile(r"[^\W_][\w+. -]{0,79}(?<![. ])")
 
@@ -86,7 +100,7 @@ def _collection(value: object) -> str:
 
 def parse(raw: object, folder: Path) -> Config:
     """Validate a config's data. Files that it names are also looked for in `folder`."""
-    given = values.mapping(raw, _KEYS)
+    given = values.mapping(raw, KEYS)
     layout = Layout(_output(given.get("output", "results")))
     extensions = Extensions(folder, versions=plugin_versions.read(layout))
     with values.inside("plugins"):

@@ -13,11 +13,11 @@ from msel._base.fingerprint import type_name
 from msel._base.prose import listing
 from msel._exact.checks import between, whole
 from msel._problems import processes
-from msel._problems.family import MEANS, VARIANCES
+from msel._problems.family import DEFAULT_P_BEST, MEANS, VARIANCES
 from msel._problems.problem import MAX_K
 from msel._problems.processes import Process
 from msel._rules import first_stage
-from msel._rules.declaration import MAX_SIZE
+from msel._rules.declaration import DEFAULT_PSTAR, MAX_N0, MAX_SIZE
 from msel._sweep.config import problems
 from msel._sweep.config.extensions import Extensions
 from msel._sweep.store import cube_format
@@ -49,7 +49,43 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "budget": lambda value: whole("budget", value, 1, MAX_SIZE),
 }
 OBJECT_AXES = ("distribution", "problem")  # their coordinates are labels, not their values
-AXES = (*_CHECKS, *OBJECT_AXES)
+# Each axis's default and meaning, from which docs/generate.py writes the manual's table.
+AXES = {
+    "k": ("", f"The number of systems, from 2 to {MAX_K:,}."),
+    "theta": (
+        "",
+        "θ: how many times as often the best system has the largest output as any other. Between "
+        "1 and 10¹².",
+    ),
+    "delta": ("", "δ: how far the best mean leads the second best. Between 10⁻¹² and 10¹²."),
+    "pstar": (f"{DEFAULT_PSTAR}", "P\\*: the probability of correct selection that is asked for."),
+    "rho": ("0", "The correlation between any two systems' outputs, between −1 and 1."),
+    "means": ("`slippage`", "With `delta`, the other means: `slippage`, `runner-up`, `monotone`."),
+    "variances": (
+        "`equal`",
+        "With `delta`: `equal`, `increasing` or `decreasing`. Not for Bernoulli outputs or queues.",
+    ),
+    "p_best": (f"{DEFAULT_P_BEST}", "For Bernoulli outputs, the best success probability."),
+    "phi": ("", "The coefficient of the processes `ar1` and `ma1`."),
+    "load": ("", "The load of the best queue of the process `mm1`."),
+    "n0": (
+        "the procedure's own",
+        f"The first stage of a staged or sequential procedure: from 2 to {MAX_N0:,}, or `auto`.",
+    ),
+    "n": ("the procedure's own", "Observations of each system, for a fixed size. Up to 10⁹."),
+    "gap": ("1", "The true lead, as a multiple of `delta` or a power of `theta`. From 0 to 10⁶."),
+    "budget": ("", "Observations over all systems, for a fixed-budget procedure. Up to 10⁹."),
+    "distribution": (
+        "`normal`",
+        "The outputs' distribution: `exponential`, `gamma`, `uniform`, `normal`, `bernoulli`, the "
+        "processes `ar1`, `ma1` and `mm1`, a family of `scipy.stats`, your data, or a plug-in.",
+    ),
+    "problem": (
+        "",
+        "Problems of your own, in place of `k`, `distribution`, `means`, `variances`, `p_best`, "
+        "`gap`, `phi` and `load`.",
+    ),
+}
 _FAMILY_AXES = ("k", "distribution", "means", "variances", "p_best", "gap", "phi", "load")
 
 

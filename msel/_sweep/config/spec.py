@@ -14,10 +14,34 @@ from msel._sweep.config.entries import Entry
 from msel._sweep.config.extensions import Extensions
 
 DEFAULT_MACROREPS = 10_000
-_KEYS = (
-    *("procedures", "grid", "macroreps", "target_se"),
-    *("lsa", "max_observations", "tune", "paired"),
-)
+# Each key's default and meaning, from which docs/generate.py writes the manual's table.
+KEYS = {
+    "procedures": ("", "Names, or mappings with a `name`, options, fixed axes and a `label`."),
+    "grid": ("", "The axes. Every procedure runs at every combination of their values."),
+    "macroreps": (
+        f"{DEFAULT_MACROREPS:,}",
+        "The runs of the procedure in each cell, up to 10⁹. With `target_se`, the most.",
+    ),
+    "target_se": (
+        "",
+        "Stop each cell once the standard error of its PCS (or PGS, where that is judged) is this "
+        "small. Between 0 and 0.5.",
+    ),
+    "lsa": (
+        "`false`",
+        "Add `avc-lsa` and `avc-lsa-fine`, and check AVC's large-sample approximation. It needs "
+        "`theta`, and none of `n`, `gap` and `problem`.",
+    ),
+    "max_observations": (
+        "automatic",
+        "The cap on one run of a staged or sequential procedure, over all systems, up to 10¹².",
+    ),
+    "tune": ("`false`", "Also vary each procedure's effort until it achieves just P\\*."),
+    "paired": (
+        "`false`",
+        "Give every procedure the same observations. The numbers differ from those without it.",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -105,7 +129,7 @@ def _check_lsa(sweep: SweepSpec) -> None:
 
 def parse(raw: object, extensions: Extensions) -> SweepSpec:
     """Validate one sweep of a config, or the arguments of `msel.sweep`."""
-    given = {key: item for key, item in values.mapping(raw, _KEYS).items() if item is not None}
+    given = {key: item for key, item in values.mapping(raw, KEYS).items() if item is not None}
     flags = {key: values.flag(key, given.get(key, False)) for key in ("lsa", "tune", "paired")}
     procedures, raw_axes = values.required(given, "procedures"), values.required(given, "grid")
     with values.inside("procedures"):
