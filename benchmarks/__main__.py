@@ -26,6 +26,7 @@ from benchmarks import (
 PARTS = {
     "kernels": kernels.against_yardstick,
     "growth": kernels.growth_of_avc,
+    "outputs": kernels.several_outputs,
     "budget": modern.against_yardstick,
     "large-k": large_k.against_yardstick,
     "rivals": rivals.side_by_side,

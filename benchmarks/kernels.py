@@ -74,3 +74,20 @@ def growth_of_avc() -> None:
         work = np.array([k * n * cost, k * n * np.log(k * n)])
         first = work if first is None else first
         row(k, f"{n:,}", f"{cost:.1f}", *(f"{ratio:.1f}" for ratio in work / first))
+
+
+def several_outputs() -> None:
+    """A replication has an objective and two limited outputs, so it counts as three numbers."""
+    means = {"x": [0.25] + [0] * 9, "y": [-0.25] * 5 + [0.25] * 5, "z": [-0.25] * 10}
+    problem = {"outputs": means, "subject_to": ["y <= 0 +- 0.25", "z <= 0 +- 0.25"]}
+    header("procedure", "corr and rho", "ns for each number", "yardstick, ns", "ratio")
+    for procedure, correlation in (("ak+", 0), ("ak+", 0.5), ("feasible", 0), ("ocba-co", 0)):
+        grid = {"problem": problem | {"corr": correlation}, "rho": correlation}
+        grid |= {"delta": 0.25, "budget": 1000}
+        macroreps = macroreps_for(procedure, grid, _OBSERVATIONS / 20)
+        pairs = [
+            (time_cell(procedure, grid, macroreps).nanoseconds / len(means), yardstick("normal"))
+            for _ in range(_REPEATS)
+        ]
+        ours, numpys = map(statistics.median, zip(*pairs, strict=True))
+        row(f"`{procedure}`", correlation, f"{ours:.1f}", f"{numpys:.1f}", f"{ours / numpys:.2f}")
