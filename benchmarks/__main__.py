@@ -1,4 +1,4 @@
-"""`python -m benchmarks [PART...]` prints Markdown tables; docs/performance.md explains them."""
+"""`python -m benchmarks [PART...]` prints the tables behind docs/reference/performance.md."""
 
 import os
 import platform

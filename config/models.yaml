@@ -1,4 +1,4 @@
-# The leading procedures on simulation models. docs/choosing.md draws the conclusions.
+# The leading procedures on simulation models. docs/guide/choosing.md draws the conclusions.
 # It takes about four minutes on two cores.
 output: results/models
 seed: 1

@@ -1,5 +1,5 @@
 # The experiments of seven papers on modern procedures, as ordinary sweeps.
-# docs/reproduction.md explains the results. In the labels, the number is k; slip is slippage, and
+# docs/reference/reproduction.md explains the results. In the labels, the number is k; slip is slippage, and
 # up and down say how the variances run from the best system to the worst.
 output: results/modern
 seed: 1

@@ -1,4 +1,4 @@
-# The experiments of two papers, as ordinary sweeps. docs/reproduction.md explains the results.
+# The experiments of two papers, as ordinary sweeps. docs/reference/reproduction.md explains the results.
 #   Miller, Nelson and Reilly (1998), Efficient Multinomial Selection in Simulation
 #   Malone, Kim, Goldsman and Batur (2005), Performance of Variance Updating Ranking and Selection
 #   Procedures

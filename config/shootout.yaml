@@ -1,5 +1,5 @@
 # Every procedure that selects the largest mean, compared at equal achieved PCS.
-# docs/choosing.md draws the conclusions. It takes about four minutes on two cores.
+# docs/guide/choosing.md draws the conclusions. It takes about four minutes on two cores.
 output: results/shootout
 seed: 1
 

@@ -1,5 +1,5 @@
 # One long, autocorrelated run of each system: PCS against the dependence, the first stage and the
-# estimator. It takes about five minutes on two cores. docs/steady.md explains the results.
+# estimator. It takes about five minutes on two cores. docs/reference/steady.md explains the results.
 output: results/steady
 seed: 1
 

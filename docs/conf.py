@@ -18,10 +18,13 @@ html_theme_options = {"page_width": "1200px"}
 
 
 def _add_contents(app, name, source):
-    """The README's table of pages is the site's menu."""
+    """The README's tables of pages are the site's menu."""
     if name == root_doc:
-        pages = "\n".join(re.findall(r"^\| \[[^]]+]\(([^)]+)\.md\)", source[0], re.MULTILINE))
-        source[0] += f"\n```{{toctree}}\n:hidden:\n{pages}\nresults/README\n```\n"
+        for caption, rows in re.findall(
+            r"^\| (guide|reference) \|(.*?)\n\n", source[0], re.M | re.S
+        ):
+            pages = "\n".join(re.findall(r"]\(([^)]+)\.md\)", rows))
+            source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {caption.title()}\n{pages}\n```\n"
 
 
 def setup(app):

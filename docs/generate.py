@@ -33,11 +33,11 @@ FAMILIES = {
     "steady": "Largest mean of one long run",
     "wins": "Most often the best",
     "bernoulli": "Largest success probability",
-    "subsets": "Subsets and intervals",
+    "subsets": "Subsets, intervals and weighted means",
     "goals": "Limits, Pareto sets and other goals",
 }
 # Settings that a user need not give: they have a default, or follow from the data.
-IMPLIED_SETTINGS = {"n", "n0", "sizes", "crn", "binary"}
+IMPLIED_SETTINGS = {"n", "n0", "sizes", "crn", "binary", "minimize", "tolerances"}
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -86,9 +86,8 @@ def procedures() -> str:
 def option_cells(option: Option) -> tuple[str, str]:
     default = str(option.default).lower() if isinstance(option.default, bool) else option.default
     meaning = escaped(option.meaning) + f": {code(option.choices)}" * bool(option.choices)
-    return "" if default is None else code(
-        [default]
-    ), meaning + " (sweeps only)" * option.sweeps_only
+    shown = "" if default is None else code([default])
+    return shown, meaning + " (sweeps only)" * option.sweeps_only
 
 
 def options() -> str:

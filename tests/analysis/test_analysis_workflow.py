@@ -38,7 +38,7 @@ TUNED = {"efficiency.pdf", "efficiency.png"}
 LSA = {"lsa-worst.csv", "lsa.csv", "lsa.md", "lsa.pdf", "lsa.png"}
 MANUAL = "".join(
     (ROOT / "docs" / page).read_text(encoding="utf-8")
-    for page in ("results.md", "reference/report.md")
+    for page in ("guide/results.md", "reference/results.md", "reference/report.md")
 )
 
 

@@ -18,6 +18,33 @@ sweeps:
   small: {procedures: [bem], lsa: true, macroreps: 200, grid: {k: 3, theta: 2}}
   tuned: {procedures: [bem, kn], tune: true, macroreps: 500, grid: {k: 3, theta: 1.4}}
 """
+OWN = """
+plugins: [rule.py]
+output: own
+sweeps:
+  own: {procedures: [means-of-30], macroreps: 200, grid: {problem: {model: inventory, crn: true}}}
+"""
+RULE = """
+import numpy as np
+import msel
+
+@msel.rule
+def means_of_30(sim, k):
+    total = np.zeros(k)
+    for _ in range(30):
+        total += sim.draw(np.arange(k))
+    return np.argmax(total)
+"""
+CONSTRAINED = """
+import msel
+model = msel.model("staffing")
+limits = ["wait <= 0.05 +- 0.01", "loss <= 0.06 +- 0.004"]
+result = msel.run(
+    model.simulate, model.designs, "ak+", metric="cost", minimize=True, delta=0.1,
+    subject_to=limits, rng=1,
+)
+msel.report(result, "decision.html")
+"""
 PILOT = "a,b\n1.1,5.3\n0.4,4.1\n2.2,6.4\n1.6,4.8\n0.9,5.9\n"
 SIMULATOR = "import random, sys; random.seed(sys.argv[2]); print(random.gauss(ord(sys.argv[1]), 1))"
 
@@ -51,6 +78,18 @@ def follow_advice(env, work):
     return answer(msel, *words, "--json", "--", *program, cwd=work)["selected"]
 
 
+def use_own_things(env, work):
+    """A plug-in rule on a model, and a run under limits."""
+    (work / "rule.py").write_text(RULE)
+    (work / "own.yaml").write_text(OWN)
+    run([env / "bin" / "msel"], "sweep", "own.yaml", cwd=work)
+    cube = xr.load_dataset(work / "own" / "own" / "cube.zarr")
+    assert cube.en.item() == 5 * 30
+    assert cube.pcs.item() > 0.9
+    run([env / "bin" / "python", "-c", CONSTRAINED], cwd=work)
+    assert "Choose (10, 3)" in (work / "decision.html").read_text()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["wheel", "git"])
 def test_init_then_sweep(kind, tmp_path, monkeypatch):
@@ -70,7 +109,9 @@ def test_init_then_sweep(kind, tmp_path, monkeypatch):
         assert "main" in run([env / "bin" / "msel"], "status", cwd=work).stdout
         (work / "config" / "config.yaml").write_text(SMALL)
         run([env / "bin" / "msel"], "sweep", cwd=work)
-        assert kind == "git" or follow_advice(env, work) == "b"
+        if kind == "wheel":
+            assert follow_advice(env, work) == "b"
+            use_own_things(env, work)
         assert files(package) == before
     finally:
         run(["chmod", "-R", "u+w", package], cwd=tmp_path)

@@ -1,11 +1,12 @@
 """The docs' examples run, and their links lead somewhere.
 
 A block with a file name after its language is saved under that name. Python blocks run as one
-script for each page. Commands of `msel` run, and a text block after one must be in its output.
+script for each page. Commands of `msel` run too. A text block after either must be in its output.
 """
 
 import doctest
 import re
+import runpy
 import shlex
 import sys
 
@@ -16,13 +17,17 @@ import msel
 from msel._rules import registry
 from tests.commands import MSEL, ROOT, run
 
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("[cr]*/README.md")]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.md")), *ROOT.glob("[cr]*/README.md")]
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
+def path_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 def follow(page, folder):
-    script, printed = "", None
-    for language, name, text in BLOCK.findall((ROOT / page).read_text()):
+    script, printed, shown = "", None, []
+    for language, name, text in BLOCK.findall(page.read_text()):
         if name:
             (folder / name).write_text(text)
         elif language == "python":
@@ -32,31 +37,36 @@ def follow(page, folder):
                 printed = run(MSEL, *shlex.split(line, comments=True), cwd=folder).stdout
         elif language == "text" and printed:
             assert text in printed
+        elif language == "text" and script:
+            shown.append(text)
     assert script
     (folder / "example.py").write_text(script)
-    run([sys.executable, "example.py"], cwd=folder)
+    printed = run([sys.executable, "example.py"], cwd=folder).stdout
+    assert [text for text in shown if text not in printed] == []
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        pytest.param("docs/selecting.md", marks=pytest.mark.slow),
-        pytest.param("docs/plugins.md", marks=pytest.mark.slow),
-        pytest.param("docs/budget.md", marks=pytest.mark.slow),
-        pytest.param("docs/new-rule.md", marks=pytest.mark.slow),
-        pytest.param("docs/models.md", marks=pytest.mark.slow),
-        pytest.param("docs/problems.md", marks=pytest.mark.slow),
-        pytest.param("docs/confidence.md", marks=pytest.mark.slow),
-        pytest.param("docs/steady.md", marks=pytest.mark.slow),
-        pytest.param("docs/runs.md", marks=pytest.mark.slow),
-        pytest.param("docs/tuning.md", marks=pytest.mark.slow),
-        pytest.param("docs/advice.md", marks=pytest.mark.slow),
-        pytest.param("docs/first-sweep.md", marks=pytest.mark.slow),
-    ],
-)
+def test_the_examples_of_the_readme_run(tmp_path):
+    follow(ROOT / "README.md", tmp_path)
+
+
+# These two have tests of their own.
+TESTED_ELSEWHERE = {"docs/guide/pilot.md", "docs/guide/results.md"}
+WITH_EXAMPLES = [
+    page
+    for page in PAGES[1:]
+    if "```python" in page.read_text() and path_of(page) not in TESTED_ELSEWHERE
+]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=path_of)
 def test_examples_run(page, tmp_path):
     follow(page, tmp_path)
+
+
+def test_the_generated_tables_are_current():
+    stale_pages = runpy.run_path(str(ROOT / "docs" / "generate.py"))["stale_pages"]
+    assert [path_of(page) for page, _ in stale_pages()] == [], "run python docs/generate.py"
 
 
 def anchors(page):
@@ -64,7 +74,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.parametrize("page", PAGES, ids=path_of)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page

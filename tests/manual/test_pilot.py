@@ -1,4 +1,4 @@
-"""docs/pilot.md, with its first run killed halfway."""
+"""docs/guide/pilot.md, with its first run killed halfway."""
 
 import shlex
 import subprocess
@@ -8,7 +8,7 @@ import time
 import pytest
 
 from tests.commands import MSEL, ROOT, run
-from tests.manual.test_manual import BLOCK, follow
+from tests.manual.test_manual import BLOCK
 
 # Before the simulator's own text: a record of its calls, and a halt in the 50th of them.
 WATCH = """import os, sys, time
@@ -34,7 +34,7 @@ def kill_halfway(words, folder):
 @pytest.mark.slow
 def test_from_a_pilot_to_a_decision(tmp_path):
     printed, commands = [], []
-    for language, name, text in BLOCK.findall((ROOT / "docs" / "pilot.md").read_text()):
+    for language, name, text in BLOCK.findall((ROOT / "docs/guide/pilot.md").read_text()):
         if name:
             (tmp_path / name).write_text(WATCH * (language == "python") + text)
         elif language == "text":
@@ -53,8 +53,3 @@ def test_from_a_pilot_to_a_decision(tmp_path):
     made = calls(tmp_path)
     assert (len(made), len(set(made)), made[49]) == (63, 62, made[50])
     assert (tmp_path / "decision.png").read_bytes().startswith(b"\x89PNG")
-
-
-@pytest.mark.slow
-def test_the_examples_of_running(tmp_path):
-    follow("docs/running.md", tmp_path)

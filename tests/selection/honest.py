@@ -1,6 +1,6 @@
 """How often the checks on rows and values withhold a guarantee from data that deserve one.
 
-`python -m tests.selection.honest` prints the figures behind docs/selecting.md.
+`python -m tests.selection.honest` prints the figures behind docs/reference/select-and-run.md.
 """
 
 import itertools
