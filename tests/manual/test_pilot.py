@@ -49,7 +49,8 @@ def test_from_a_pilot_to_a_decision(tmp_path):
     advice, _, resumed, selected = printed
     assert f"{commands[1].partition(' --seed')[0]} -- PROGRAM" in advice
     assert resumed.startswith("Carrying on from the 49 observations in runs.csv.\n")
-    assert resumed.partition("\n")[2] == selected.partition("\n")[2]
+    assert resumed.partition("\n\n")[2] == selected.partition("\n\n")[2]
     made = calls(tmp_path)
-    assert (len(made), len(set(made)), made[49]) == (63, 62, made[50])
+    assert (len(made), len(set(made)), made[49]) == (161, 160, made[50])
+    assert "Choose robot" in (tmp_path / "decision.html").read_text()
     assert (tmp_path / "decision.png").read_bytes().startswith(b"\x89PNG")
