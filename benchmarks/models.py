@@ -36,7 +36,7 @@ print(json.dumps([(time.process_time() - started) / len(outputs), outputs]))
 _LARGE = """
 import json, resource, time
 import msel
-grid = {"problem": {"model": "flowline", "parameters": {"R": 4, "B": 2}}, "delta": 0.1}
+grid = {"problem": {"model": "flowline", "parameters": {"R": 4, "B": 2}}, "delta": 1}
 msel.sweep(["kt"], grid, macroreps=1)  # compiles
 grid["problem"]["parameters"] = {"R": 50, "B": 50}
 seconds = []
@@ -134,5 +134,5 @@ def many_designs() -> None:
     """One macroreplication of `kt` on 57,624 flow lines, in a process of its own."""
     done = subprocess.run([sys.executable, "-c", _LARGE], check=True, capture_output=True)
     exact, run, observations, loss, peak = json.loads(done.stdout)
-    header("exact means, s", "`kt` at δ = 0.1, s", "replications", "below the best by", "peak, MB")
+    header("exact means, s", "`kt` at δ = 1, s", "replications", "below the best by", "peak, MB")
     row(f"{exact:.0f}", f"{run:.0f}", f"{observations:,.0f}", f"{loss:.3f}", f"{peak / 1e6:.0f}")
