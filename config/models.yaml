@@ -1,5 +1,5 @@
 # The leading procedures on simulation models. docs/guide/choosing.md draws the conclusions.
-# It takes about four minutes on two cores.
+# It takes about nine minutes on two cores.
 output: results/models
 seed: 1
 
