@@ -254,6 +254,7 @@ def test_misses_are_listed_and_ringed(page):
     assert "rho = 0.5" in page.inner_text("#abridged")
 
 
+@pytest.mark.slow
 def test_the_address_keeps_the_view_and_one_sweep_is_shown_throughout(page):
     choose(page, sweep="tuned")
     choose(page, sweep="main", rho="0.5", x="theta")
@@ -317,6 +318,7 @@ def test_a_saved_chart_says_what_it_shows(page):
     assert {"Observations", "Sweep main: rho = 0.5", "bem", "avc-lsa"} <= shown
 
 
+@pytest.mark.slow
 def test_a_swipe_on_a_phone_scrolls_the_page(opened):
     phone = opened[2](viewport={"width": 390, "height": 700}, has_touch=True, is_mobile=True)
     phone.evaluate("document.querySelector('#pcs .plot').scrollIntoView()")

@@ -64,7 +64,8 @@ def test_all_or_none_of_a_few_runs_does_not_look_certain():
     page = summary.markdown(found)
     assert [row["PCS"] for row in markdown_rows(page)[-2:]] == bounded
     assert markdown_rows(page)[-1]["coverage"] == bounded[0]
-    assert f"falls to a PCS of {bounded[1]}" in page
+    missed = summary.markdown(sweep(LSA, lsa=True, pcs=0.0, sample_size=10, **errors))
+    assert f"falls to a PCS of {bounded[1]}" in missed
     assert r"1.0000 ($\geq$ 0.9289)" in summary.latex(found)
     assert r"0.0000 ($\leq$ 0.0711)" in summary.latex(found)
     rows = markdown_rows(lsa_check.markdown(found, lsa_check.check(found)))

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.usefixtures("simulation_only")
 BARE = [*SNAKEMAKE, "--configfile", "config.yaml"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [[*BARE, "--cores", "1"], SWEEP], ids=["snakemake", "msel"])
 def test_a_bad_config_is_one_line_and_exit_2(command, tmp_path):
     write_config(tmp_path, changed(SMALL, procedures=["bemm"]))
@@ -35,6 +36,7 @@ def test_snakemake_on_one_core_inherits_no_default_axis(tmp_path):
     assert_cube_is(tmp_path, seed=5)
 
 
+@pytest.mark.slow
 def test_msel_sweep_on_two_cores_from_an_awkward_folder_with_few_open_files(tmp_path):
     folder = tmp_path / "my #1 sweep: é"
     folder.mkdir()

@@ -36,6 +36,7 @@ def test_bare_snakemake_runs_twice_from_a_spaced_environment(output, tmp_path):
     assert_cube_is(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_workflows_default_profile_lets_bare_snakemake_start_with_no_home(
     tmp_path, monkeypatch
 ):

@@ -151,6 +151,7 @@ def test_jobs_on_another_cluster_are_watched_and_cancelled_there(commands, tmp_p
     assert lines(tmp_path / "cancelled") == ["--clusters=far", "101", "102"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "row", "details", "reason"),
     [

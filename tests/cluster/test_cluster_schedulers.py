@@ -48,6 +48,7 @@ def test_a_scheduler_that_is_not_there_is_a_message(tmp_path, monkeypatch):
             build(write_config(tmp_path, cluster={"address": address}))
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_goes_away_is_a_message(tmp_path, monkeypatch):
     monkeypatch.setattr(clusters, "_CONNECT_SECONDS", 3)
     monkeypatch.chdir(tmp_path)
@@ -65,6 +66,7 @@ def test_a_scheduler_that_goes_away_is_a_message(tmp_path, monkeypatch):
             (tmp_path / "hold").unlink()
 
 
+@pytest.mark.slow
 def test_a_local_worker_that_dask_gives_up_on_is_replaced(tmp_path):
     impatient = dask.config.set({"distributed.deploy.lost-worker-timeout": "10ms"})
     with impatient, clusters.connect(ClusterSpec(), 1, Layout(tmp_path), print) as pool:
@@ -74,6 +76,7 @@ def test_a_local_worker_that_dask_gives_up_on_is_replaced(tmp_path):
         wait_until(lambda: pool.threads() == 1)
 
 
+@pytest.mark.slow
 def test_a_worker_with_other_code_stores_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(remote, "CODE", "msel 0.0.1")  # here, and so not in the worker's process
     with pytest.raises(msel.RunError, match=r"runs msel .*, but the sweep runs msel 0\.0\.1"):
@@ -114,6 +117,7 @@ def test_a_dropped_connection_changes_nothing(request_name):
         assert not drops
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("work", [sweep_on, run_on])
 def test_a_worker_that_the_scheduler_cannot_reach_is_named(work):
     with socket.socket() as closed, dask.config.set({"distributed.comm.timeouts.connect": "1s"}):
@@ -127,6 +131,7 @@ def test_a_worker_that_the_scheduler_cannot_reach_is_named(work):
             work(client)
 
 
+@pytest.mark.slow
 def test_dasks_tracebacks_go_to_a_file_also_after_the_cluster_has_closed(tmp_path):
     code = """
 import logging, pathlib, distributed.utils, msel._sweep.cluster.clusters as clusters

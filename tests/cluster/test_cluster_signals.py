@@ -46,6 +46,7 @@ def test_a_live_run_is_on_loopback_refuses_a_second_and_survives_a_killed_worker
     assert_patient_cube(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "whole_group", "status"),
     [

@@ -58,6 +58,7 @@ def files(folder):
     return {path: path.stat().st_mtime_ns for path in (folder / "out").rglob("*")}
 
 
+@pytest.mark.slow
 def test_the_graph_shows_the_real_flow(folder):
     graph = snakemake(folder, "mine", "out/report.html", "out/main/summary.csv", "--dag")
     names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))

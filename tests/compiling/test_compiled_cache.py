@@ -131,6 +131,7 @@ def test_a_move_changes_the_digests_and_another_install_does_not(package):
     assert not set(digests(copy, "deep/limits.py")) & set(before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "call",
     [

@@ -2,6 +2,8 @@
 
 import sys
 
+import pytest
+
 from tests.commands import run
 
 COMPILED = """
@@ -14,6 +16,7 @@ print(*(each for each in functions if each.overloads and "_procedures" in each._
 """
 
 
+@pytest.mark.slow
 def test_a_sweep_compiles_or_loads_only_the_procedures_that_it_uses(tmp_path):
     kernels, of_others = run([sys.executable, "-c", COMPILED], cwd=tmp_path).stdout.splitlines()
     known, *built = kernels.split()

@@ -95,6 +95,7 @@ def test_each_gets_its_own_and_an_edit_changes_only_its_version(layout, tmp_path
     assert not {"helper", "tools", "tools.a", "tools.b"} & set(sys.modules)
 
 
+@pytest.mark.slow
 def test_they_reach_a_worker_that_has_none_of_their_files(tmp_path):
     sizes = {f"{layout}-{size}": (layout, size) for layout in LAYOUTS for size in (3, 5)}
     extensions = load(*(write(tmp_path / "here" / name, *each) for name, each in sizes.items()))

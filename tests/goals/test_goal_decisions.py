@@ -138,6 +138,7 @@ def test_a_failing_system_is_dropped():
     assert result.selected == "dear"
 
 
+@pytest.mark.slow
 def test_a_program_with_limits(tmp_path):
     program = tmp_path / "shop.py"
     program.write_text(
@@ -152,6 +153,7 @@ def test_a_program_with_limits(tmp_path):
     assert json.loads(done.stdout)["selected"] == "3"
 
 
+@pytest.mark.slow
 def test_a_table_with_a_column_for_each_output(tmp_path):
     table = pilot()
     result = msel.select(table, "pareto-screen", objectives=["min cost", "min wait"])
@@ -169,6 +171,7 @@ def test_a_table_with_a_column_for_each_output(tmp_path):
     assert "has no value of 'wait'" in refused.stdout
 
 
+@pytest.mark.slow
 def test_an_output_that_has_not_varied_is_not_taken_for_certain(caplog):
     def rare(chance, rng):
         return {"loss": float(rng.random() < chance)}
@@ -246,6 +249,7 @@ def test_a_limit_on_an_unknown_output_lists_the_outputs():
         msel.select(pilot(), "ak+", **goal)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("goal", "expected"),
     [

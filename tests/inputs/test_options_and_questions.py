@@ -223,6 +223,7 @@ def test_columns_that_cannot_matter_bring_no_question(write, extra):
     assert {name: x.tolist() for name, x in found.values.items()} == WIDE.to_dict("list")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ["bernoulli", "poisson", "rounded"])
 def test_discrete_systems_are_seldom_taken_for_settings(write, law):
     rng, asked = np.random.default_rng(3), 0
@@ -342,6 +343,7 @@ def test_a_plugin_keeps_an_option_named_like_a_keyword():
     assert msel.select({"a": [], "b": []}, asks, where=7).more == {"a": 7, "b": 7}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", [["staffing.csv", "--procedure", "tukey"], ["--list"]])
 def test_a_closed_pipe_ends_the_command_quietly(words):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}

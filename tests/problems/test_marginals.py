@@ -43,6 +43,7 @@ def test_each_system_follows_its_law(law, rho):
         assert_fits(np.histogram(row, FAMILIES[law].ppf(edges))[0], np.diff(edges))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ["normal", "exponential", "gamma"])
 def test_far_tails(law):
     edges, given = tail_heavy_bins(2e-6), problem(law, 2, theta=2.0)

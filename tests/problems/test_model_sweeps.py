@@ -51,6 +51,7 @@ def test_what_is_not_known_exactly_points_to_a_pool():
     assert "rho does not apply" in sweep(["kn"], INVENTORY, rho=0.5).status.item()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crn", [False, True])
 def test_live_and_pooled_sweeps_agree(crn):
     live = INVENTORY | {"crn": crn}
@@ -65,6 +66,7 @@ def shifted(design, rng, spread=1):
     return {"x": design + noise, "won": design + noise > 0, "remark": "text"}
 
 
+@pytest.mark.slow
 def test_a_pool_of_a_function_follows_crn_and_parameters_on_any_number_of_threads():
     problem = {"model": shifted, "designs": [0, 1], "metric": "x", "pool": 3000}
     entries = [problem | {"crn": True}, problem, problem | {"parameters": {"spread": 2}}]
@@ -153,6 +155,7 @@ TWINS = INVENTORY | {"designs": [[39, 40], [40, 40], [20, 40], [20, 80]], "crn":
 BEST_TWINS = TWINS | {"designs": [[60, 100], [39, 40], [40, 40]]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [
@@ -168,6 +171,7 @@ def test_identical_outputs_stall_nothing(problem):
     assert (cube.pcs > 0.95 - Z * (0.95 * 0.05 / 100) ** 0.5).all()
 
 
+@pytest.mark.slow
 def test_a_stalled_sweep_costs_what_run_does():
     model, designs = msel.model("inventory"), [tuple(each) for each in TWINS["designs"]]
     cell, calls = sweep(["kn"], TWINS, 300, delta=1), np.zeros(60)

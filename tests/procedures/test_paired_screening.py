@@ -29,6 +29,7 @@ def trails(procedure, own, rival, beta, is_binary):
     return (1 - share) ** (-n / 2) / math.sqrt(n + 1) > 1 / beta
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("procedure", ["subset-crn", "subset-anytime"])
 @pytest.mark.parametrize("is_binary", [False, True])
 def test_the_subset_is_that_of_the_definition(procedure, is_binary):
@@ -81,6 +82,7 @@ def kept_at_every_look(procedure, is_binary, runs):
     return kept / runs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_binary", [False, True])
 def test_only_anytime_keeps_the_best_when_asked_again(is_binary):
     assert kept_at_every_look("subset-anytime", is_binary, 500) > 0.9 - margin(0.9, 500)

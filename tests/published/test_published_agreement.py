@@ -91,6 +91,7 @@ def test_simulated_values_agree(paper, table, parameters, macroreps):
     assert [result for result in results if not result.agrees] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gain", gains.GAINS, ids=lambda gain: gain.cell.describe())
 def test_simulated_gains_match_their_closed_forms(gain):
     simulated = gain.simulated(Estimates([swept(gain.cell, 400_000)]))

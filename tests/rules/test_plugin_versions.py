@@ -98,6 +98,7 @@ def test_another_value_is_another_version(maker, by, tmp_path, monkeypatch):
     assert versions[0] == versions[2] != versions[1]
 
 
+@pytest.mark.slow
 def test_versions_are_the_same_in_another_process_and_folder(tmp_path, monkeypatch):
     here = []
     for index, maker in enumerate(MAKERS):

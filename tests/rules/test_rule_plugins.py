@@ -66,6 +66,7 @@ def runner_for(rule, compiled, **params):
     return runner
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "grid", [{"k": 10}, {"k": 3, "rho": 0.5}, {"k": 4, "distribution": "ar1", "phi": 0.5}]
 )

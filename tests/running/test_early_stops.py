@@ -39,6 +39,7 @@ def test_a_constant_pair_stops_no_clear_decision(procedure, laws, best):
         assert msel.select(result.observations, procedure, **given) == result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("procedure", STALLING)
 def test_deterministic_costs_stop_early_and_say_why(procedure):
     costs = Counted(lambda cost, rng: cost)
@@ -54,6 +55,7 @@ def test_a_budget_of_the_users_is_spent_on_waiting():
     assert result.used == {3: 3000, 5: 3000}
 
 
+@pytest.mark.slow
 def test_a_rare_event_is_waited_for():
     def cost(system, rng):
         return 5.0 if system == "steady" else 1 + 1000 * (rng.random() < 0.02)

@@ -110,6 +110,7 @@ def test_a_time_out_ends_all_that_the_program_started(command):
     wait_until(lambda: are_gone(Path("pids").read_text().split()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)]
 )
@@ -161,7 +162,7 @@ def test_a_plugin_and_a_picture(command):
     own = ["--plugin=rule.py", "--procedure=first-look", "--option=size=3", "--minimize"]
     result = command("run", "--systems=1,5", *own, "--plot=run.svg", "--", *AWK)
     assert (result["selected"], result["used"]) == ("1", {"1": 3, "5": 3})
-    assert "first-look selects 1 for the largest mean." in Path("run.svg").read_text()
+    assert "first-look selects 1 for the smallest mean." in Path("run.svg").read_text()
 
 
 @pytest.mark.parametrize(

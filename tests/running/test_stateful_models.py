@@ -89,6 +89,7 @@ def observed(simulate, model, client=None):
     return {name: list(values) for name, values in result.observations.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["by_global", "by_list", "by_cache", "by_class", "by_attribute"])
 def test_each_thread_has_its_own_copy_of_the_modules_state(name, model, client, caplog):
     def by_attribute(design, rng):
@@ -102,6 +103,7 @@ def test_each_thread_has_its_own_copy_of_the_modules_state(name, model, client, 
     assert "cannot be copied" not in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["with_lock", "by_late_import", "by_global_seed"])
 def test_a_model_that_cannot_be_copied_makes_one_call_at_a_time(name, model, client, caplog):
     simulate = getattr(model, name)

@@ -26,6 +26,7 @@ def lopsided(samples, rng):
     return int(samples[1][-1] > samples[0][-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rho", [0, 0.5])
 def test_a_plugin_has_the_pcs_of_theory(rho):
     grid = {"k": 2, "delta": 0.3, "rho": rho}

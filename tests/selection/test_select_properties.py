@@ -48,6 +48,7 @@ def test_shifting_and_scaling_change_nothing(procedure, seed, rows, shift, scale
     assert decision(msel.select(moved, procedure, **scaled)) == decision(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("procedure", PROCEDURES)
 @quickly
 @given(seed=seeds, rows=lengths)
@@ -62,6 +63,7 @@ def test_minimize_equals_negation(procedure, seed, rows):
     assert ends(minimized) == [[end and -end for end in pair[::-1]] for pair in ends(negated)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("procedure", PROCEDURES)
 @pytest.mark.parametrize("levels", [(1, 1, 1, 1), (0, 1, 0, 0)])
 def test_constant_data_end_with_an_answer_or_a_request(procedure, levels):

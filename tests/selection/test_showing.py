@@ -62,6 +62,7 @@ def test_a_notebook_gets_tables_with_names_as_text():
     assert f"Guarantee: {result.guarantee}" in [each.text for each in page.iter("p")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("procedure", "given"),
     [

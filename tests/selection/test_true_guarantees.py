@@ -109,6 +109,7 @@ def test_mild_dependence_earns_only_a_note():
     assert "values of a follow those before them" in said(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", honest.LAWS)
 def test_honest_data_keep_their_guarantee(law):
     # 270 samples. At 1 in 1,000, three or more would come once in 370 seeds.
@@ -123,6 +124,7 @@ def share_noted(draw, text, n0=10):
     return np.mean([text in said(result) for result in results])
 
 
+@pytest.mark.slow
 def test_skew_and_rare_events_in_a_short_first_stage():
     assert share_noted(lambda rng, size: rng.lognormal(0, 1.5, size), "skewed") > 0.9
     assert share_noted(lambda rng, size: 50.0 * (rng.random(size) < 0.05), "rare events") > 0.9

@@ -71,6 +71,7 @@ def test_only_the_missing_blocks_are_added(elsewhere, merge, simulate, tmp_path)
     assert_cube_is(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 2])
 def test_each_format_gives_the_cube_that_its_own_store_does(
     version, merge, simulate, scheduler, tmp_path

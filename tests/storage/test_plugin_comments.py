@@ -27,6 +27,7 @@ def run(simulate, tmp_path):
     return with_files
 
 
+@pytest.mark.slow
 def test_comments_and_layout_are_ignored_and_code_is_not(run, tmp_path):
     assert run() == (0, 5)
     assert run("# A heading\n\n" + PLUGIN.replace("first", "second")) == (5, 0)
@@ -44,6 +45,7 @@ def test_a_comment_does_not_even_rebuild_the_cubes(run, tmp_path):
     assert build_record.is_current(config, print)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("record", [None, "{damaged"])
 def test_a_store_without_the_record_keeps_its_cells(run, tmp_path, record):
     run()

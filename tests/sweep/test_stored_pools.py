@@ -46,6 +46,7 @@ def reused_and_simulated(said):
     return found and tuple(int(count.replace(",", "")) for count in found.groups())
 
 
+@pytest.mark.slow
 def test_a_pool_is_shared_grown_and_made_again(simulate, model_file, tmp_path):
     assert reused_and_simulated(simulate(pooled(model_file, {}, {"pool": 100}))) == (0, 600)
     assert not reused_and_simulated(simulate(pooled(model_file, {"metric": "y", "pool": 200})))
@@ -60,6 +61,7 @@ def test_a_pool_is_shared_grown_and_made_again(simulate, model_file, tmp_path):
     assert reused_and_simulated(simulate(pooled(model_file))) == (0, 600)
 
 
+@pytest.mark.slow
 def test_a_failure_or_a_torn_line_loses_no_finished_work(simulate, model_file, tmp_path):
     (tmp_path / "fail").touch()
     with pytest.raises(msel.RunError, match=r"OSError: no licence.*line 7.*for design 0") as caught:

@@ -28,6 +28,7 @@ def mine(samples, k):
 PLUGGED = changed(SMALL, procedures=["mine"], macroreps=20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "reused", "run"),
     [

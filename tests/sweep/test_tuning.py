@@ -101,6 +101,7 @@ def test_a_first_stage_that_is_enough_is_reported_as_such():
     assert np.isfinite(found.curve_en).sum() >= 5
 
 
+@pytest.mark.slow
 def test_plugins_take_part():
     def guess(samples, n=2):
         return 0 if len(samples[0]) else [n, n]
@@ -128,6 +129,7 @@ def test_the_least_of_several_exact_crossings_is_reported():
     assert cell("bem", 10, k=2, theta=2.0, n=6).pcs_exact == pytest.approx(0.790123, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_probes_are_stored_resumed_and_shared(simulate, tmp_path, spent):
     grid = {"k": 3, "delta": 0.5, "pstar": 0.9}
     sweep = {"procedures": ["kn", "avc"], "macroreps": 2000, "tune": True, "grid": grid}
