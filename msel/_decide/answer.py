@@ -345,5 +345,5 @@ def answer(runner: RuleRunner, data: Samples | None = None) -> Selection:
         _context=_context(runner, _metric(request, data), named_samples),
         _dropped=frozenset(order).difference(kept),
         _batch=runner.plan.batch,
-        **win_errors.fields(runner, wins, order),
+        **win_errors.uncertainty_fields(runner, wins, order),
     )

@@ -97,14 +97,11 @@ def _comparison(result: Selection, one: Hashable, other: Hashable, role: str) ->
         return f"The {measure(result)} is {a} for {one}, against {b} for {other}, {role}."
     (gap, low, high), rows = ranking.difference(result, one, other)
     side, (low, high) = ("lower", (-high, -low)) if gap < 0 else ("higher", (low, high))
-    share = (
-        f", or {_short(float(format(100 * abs(gap / theirs), '.2g')))}%,"
-        if min(own, theirs) > 0
-        else ""
-    )
-    size = f"{_short(abs(gap))}{share} {side} than" if gap else "equal to"
+    percent = _short(float(f"{100 * abs(gap / theirs):.2g}")) if min(own, theirs) > 0 else ""
+    size = f", by {_short(abs(gap))}" + f" ({percent}%)" * bool(percent) if gap else ""
+    relation = f"{side} than" if gap else "equal to"
     paired = f", on the {rows:,} replications that both had" if rows else ""
-    text = f"The {measure(result)} of {one} is {size} that of {other}, {role}{paired}."
+    text = f"The {measure(result)} of {one} is {relation} that of {other}, {role}{size}{paired}."
     if not low < high:
         return text
     zero = ", which includes no difference at all" if low <= 0 else ""
@@ -114,8 +111,8 @@ def _comparison(result: Selection, one: Hashable, other: Hashable, role: str) ->
 
 def caveat(result: Selection) -> str:
     """Say what the 95% intervals of the comparison and of the picture leave out."""
-    stop = ", or for a sample size that the data decided" * result._context.is_sequential
-    return f"Such an interval does not allow for picking out the best{stop}."
+    stop = ", and that the data decided when to stop" * result._context.is_sequential
+    return f"Such an interval is a rough guide: it ignores that the best was picked out{stop}."
 
 
 def comparison(result: Selection, baseline: Hashable | None = None) -> str:

@@ -51,6 +51,10 @@ def _confidence(result: Selection) -> str:
     chance = f"{100 * result._context.settings['pstar']:.10g}%"
     delta = result._context.settings.get("delta")
     close = f" An option within {delta:g} of the best may be chosen in its place." if delta else ""
+    limits = [use for use in result._context.outputs if use.limit is not None and use.tolerance]
+    if limits and not result._context.is_screen:
+        tolerances = ", ".join(f"{use.tolerance:g} for {use.name}" for use in limits)
+        close += f" An option may break a limit by less than its tolerance: {tolerances}."
     return (
         f"The method is designed to give a right answer at least {chance} of the time, under the "
         f"conditions stated next.{close}"

@@ -17,6 +17,7 @@ def wilson(shares: Floats, errors: Floats, n: int) -> Floats:
     """Return Wilson's interval for each share, as rows of a low and a high end.
 
     Each uses the number of trials that would give its standard error, or n if that error is zero.
+    Student's t takes the place of the normal quantile.
     """
     spread = shares * (1 - shares)
     has_error = (errors > 0) & (spread > 0)
@@ -27,11 +28,12 @@ def wilson(shares: Floats, errors: Floats, n: int) -> Floats:
     return np.column_stack([low.clip(0, shares), high.clip(shares, 1)])
 
 
-def fields(
+def uncertainty_fields(
     runner: RuleRunner, wins: Floats | None, order: Mapping[Hashable, int]
 ) -> dict[str, Any]:
-    """Return the Selection's fields on standard errors; none if no valid error can be given."""
+    """Return the Selection's fields on standard errors, or an empty dict if none are valid."""
     request = runner.request
+    # An unfinished single stage has consumed no rows yet, so its estimates use all that it has.
     sizes = runner.have if runner.is_open and runner.plan.first_stage_at_once else runner.state.used
     is_correlated = request.crn and guarantee.assumes_independent_systems(request)
     if request.procedure.win_errors is None or wins is None or is_correlated or sizes.min() < 2:

@@ -13,7 +13,7 @@ from msel._problems.distributions import KNOTS, Distribution
 
 _MAX_INTERVALS = 2**15  # into which continuous distributions are cut
 _MAX_DISTINCT_SYSTEMS = 1000
-_MAX_SCALE_RATIO = 1000  # up to this ratio of deviations, one even grid serves all normals
+_MAX_SCALE_RATIO = 1000  # up to this ratio of standard deviations, normals share one uniform grid
 
 System = tuple[Distribution, float, float]  # with its location and scale
 
@@ -65,7 +65,10 @@ def _bernoulli_wins(p: Floats) -> Floats:
 
 
 def _support(system: System) -> tuple[Floats, Floats | None]:
-    """Return ascending values: quantiles at Φ(KNOTS) and None, or atoms and their probabilities."""
+    """Return ascending values and their masses.
+
+    A discrete law gives its atoms. A continuous one gives its quantiles at Φ(KNOTS), and None.
+    """
     law, location, scale = system
     if scale == 0:
         return np.array([location]), np.ones(1)
@@ -104,18 +107,18 @@ def _any_wins(distinct: Counter[System]) -> dict[System, float]:
     points = np.unique(
         np.concatenate([smooth[:: 1 + len(smooth) // _MAX_INTERVALS], *atoms, *ends])
     )
-    # Few outputs fall in one short interval, but all can fall on one atom, which needs more nodes.
+    # Many systems can tie at an atom, and the quadrature then needs more nodes.
     nodes, weights = special.roots_sh_legendre(min(distinct.total() // 2 + 1, 200 if atoms else 4))
 
-    def below(system: System) -> tuple[Floats, Floats]:
+    def masses_and_log_cdf(system: System) -> tuple[Floats, Floats]:
         """Return the mass in each piece, and the log of the CDF at the nodes within each."""
         edges = _cumulative(system, points)
         masses = np.maximum(np.diff(edges), 0)
         return masses, np.log(np.maximum(edges[:-1, None] + np.outer(masses, nodes), 1e-300))
 
-    log_all_below = sum(count * below(system)[1] for system, count in distinct.items())
+    log_all_below = sum(count * masses_and_log_cdf(system)[1] for system, count in distinct.items())
     wins = {}
     for system in distinct:
-        masses, logs = below(system)
+        masses, logs = masses_and_log_cdf(system)
         wins[system] = float(masses @ np.exp(log_all_below - logs) @ weights)
     return wins

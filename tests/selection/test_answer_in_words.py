@@ -52,7 +52,7 @@ def test_it_names_the_measure_the_direction_and_the_lead_and_ranks_the_table():
 
 
 def test_an_interval_after_a_sequential_stop_says_that_it_ignores_the_stop():
-    stop = "a sample size that the data decided"
+    stop = "the data decided when to stop"
     sequential = msel.select(TABLE, "kn", **QUICKEST)
     assert stop in str(sequential)
     assert stop in sequential.plot().get_supxlabel()
@@ -114,6 +114,12 @@ def test_every_kind_of_answer_has_a_page(procedure, keywords, heading, tmp_path)
     text = page_text(msel.report(result, tmp_path / "page.html", baseline="mid"))
     assert text.startswith(heading)
     assert ("no promise" in text) != result.guaranteed
+
+
+def test_the_page_says_by_how_much_a_limit_may_be_broken(tmp_path):
+    result = msel.select(TABLE, "ak+", subject_to="cost <= 4.5 +- 0.2", **QUICKEST)
+    text = page_text(msel.report(result, tmp_path / "page.html"))
+    assert "may break a limit by less than its tolerance: 0.2 for cost." in text
 
 
 def test_the_flags(tmp_path, capsys):

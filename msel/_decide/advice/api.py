@@ -176,7 +176,7 @@ def _check_pilot(pilot: samples.Samples, criteria: AdviceCriteria) -> None:
         if len(x) < _FEWEST_ROWS:
             raise InputError(
                 f"the pilot is too short to judge: {name} has {len(x)} of the {_FEWEST_ROWS} "
-                f"observations that are the least. Aim for {2 * pilot_notes.ENOUGH_ROWS}."
+                f"observations that are the least. Aim for {2 * pilot_notes.WARN_BELOW_ROWS}."
             )
     if criteria.crn and len(sizes := {len(x) for x in pilot.values.values()}) > 1:
         raise InputError(
@@ -237,7 +237,7 @@ def from_pilot(pilot: samples.Samples, criteria: AdviceCriteria, source: PilotSo
         flaws = pilot.flaws + ([sign.evidence] if sign and sign.is_conclusive else [])
         best, found, notes = _simulate(replace(pilot, flaws=flaws), criteria)
         on_first_stage = [best.first_stage.note] if best and best.first_stage else []
-        notes = [*pilot_notes.about(pilot.values, criteria.crn, sign), *on_first_stage, *notes]
+        notes = [*pilot_notes.warnings(pilot.values, criteria.crn, sign), *on_first_stage, *notes]
         notes = [*source.notes, *notes]
     notes = [
         *pilot.notes,
@@ -251,10 +251,10 @@ def from_pilot(pilot: samples.Samples, criteria: AdviceCriteria, source: PilotSo
         return Advice(None, None, {}, rows, notes, wording.refusal(found), remarks)
     arguments = _arguments(best, criteria, source.metric)
     if is_long_run:  # `msel run` starts a program for each observation, so it has no long runs
-        command = wording.select_command(source.words, arguments)
+        command = wording.select_command(source.cli_args, arguments)
     else:
         command = wording.run_command(list(pilot.values), arguments, best.options)
-    is_short = min(map(len, pilot.values.values())) < pilot_notes.ENOUGH_ROWS
+    is_short = min(map(len, pilot.values.values())) < pilot_notes.WARN_BELOW_ROWS
     summary = wording.summary(best, _candidate(best, bool(flaws)), found, criteria, is_short)
     return Advice(
         best.procedure.name, command, arguments, rows, notes, summary, remarks, is_long_run

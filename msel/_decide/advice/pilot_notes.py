@@ -12,8 +12,8 @@ from msel._decide.log.logged_run import LoggedRun
 
 Data = Mapping[Hashable, Floats]
 
-ENOUGH_ROWS = 10
-_PAIRED_LEVEL = 0.001  # a pilot is short, and a false note costs little
+WARN_BELOW_ROWS = 10
+_PAIRED_LEVEL = 0.001  # of the test for correlation; laxer than those that withhold a guarantee
 FRESH_DATA = (
     "The procedure was chosen by looking at the pilot, so its guarantee needs fresh data: "
     "leave the pilot's rows out of the run."
@@ -23,13 +23,13 @@ FRESH_DATA = (
 class PilotSource(NamedTuple):
     """How the pilot was read, which the advised command must repeat."""
 
-    words: list[str]  # its files, and the flags that `msel select` needs to read them
+    cli_args: list[str]  # its files, and the flags that `msel select` needs to read them
     metric: str | None
-    notes: list[str]  # on what a simulator must do, since `run` reads no table
+    notes: list[str]  # on any dividing or averaging, which the simulator must do itself
 
     @classmethod
     def of(
-        cls, words: list[str], reading: Mapping[str, Any], logs: Sequence[LoggedRun]
+        cls, cli_args: list[str], reading: Mapping[str, Any], logs: Sequence[LoggedRun]
     ) -> "PilotSource":
         metrics = [reading.get("metric"), *(log.head["settings"].get("metric") for log in logs)]
         notes = []
@@ -37,21 +37,22 @@ class PilotSource(NamedTuple):
             notes.append(f"The pilot was divided by {per}, so the simulator must divide by it too.")
         if reading.get("average"):
             notes.append("The pilot's rows were averaged, so each call must return such a mean.")
-        return cls(words, next(filter(None, metrics), None), notes)
+        return cls(cli_args, next(filter(None, metrics), None), notes)
 
 
-def about(data: Data, crn: bool, sign: Sign | None) -> Iterator[str]:
-    """Yield notes on the pilot's size and pairing, and on any sign against independence."""
+def warnings(data: Data, crn: bool, dependence: Sign | None) -> Iterator[str]:
+    """Yield notes on the pilot's size and pairing, and on any evidence of dependence."""
     name, fewest = min(((name, len(x)) for name, x in data.items()), key=lambda pair: pair[1])
-    if fewest < ENOUGH_ROWS:
+    if fewest < WARN_BELOW_ROWS:
         yield (
             f"The pilot is too short to judge well: {name} has {fewest} observations, which say "
-            f"little of its spread and nothing of its tails. {2 * ENOUGH_ROWS} of each would do."
+            "little of its spread and nothing of its tails. "
+            f"{2 * WARN_BELOW_ROWS} of each would do."
         )
-    if sign:
+    if dependence:
         yield (
-            f"The replications may not be independent: {sign.evidence}. The figures here take "
-            f"them to be. {sign.advice}"
+            f"The replications may not be independent: {dependence.evidence}. The figures here "
+            f"take them to be. {dependence.advice}"
         )
     if crn:
         yield "The pilot was taken as paired, by whole rows. Keep common random numbers in the run."

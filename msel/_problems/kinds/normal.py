@@ -34,6 +34,7 @@ class _Singular(SolvedProblem):
 
     @property
     def resolves_stalls(self) -> bool:
+        """Remove one of two such systems, since a sequential rule would wait for ever."""
         return True
 
 
@@ -63,6 +64,7 @@ class CorrelatedNormals(Normals):
         return float(pairs.min()), float(pairs.max())
 
     def is_spherical(self, truth: SolvedProblem) -> bool:
+        """Return whether all pairwise differences have the same variance."""
         sds = np.array(self.sds)
         variances = np.add.outer(sds**2, sds**2) - 2 * np.outer(sds, sds) * self.correlations.data
         pairs = variances[np.triu_indices(len(sds), 1)]

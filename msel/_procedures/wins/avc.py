@@ -46,9 +46,9 @@ def _contenders_alike(state: RuleState, reach: float) -> bool:
 @helper
 def _decide(state: RuleState, vectors: float, rounding: float, draw_reach: float) -> int:
     """Return the system with the largest share, or UNRESOLVED if rounding hides it."""
-    widest_tie = avc_shares.add_shares(state, state.score, vectors, False)
+    widest_tie = avc_shares.compute_shares(state, state.score, vectors, False)
     if widest_tie > 1 and draw_reach > rounding and not _contenders_alike(state, draw_reach):
-        avc_shares.add_shares(state, avc_shares.rows(state.vectors).drawn, vectors, True)
+        avc_shares.compute_shares(state, avc_shares.rows(state.vectors).drawn, vectors, True)
         return leader(avc_shares.rows(state.vectors).drawn, state, rounding)
     top, second = top_two(state.score, state)
     # Unequal shares differ by at least one part in vectors * widest_tie!.

@@ -1,4 +1,7 @@
-"""Each system's share of all vectors, from one pass down the sorted observations.
+"""The share of all vectors that each system wins, from one pass down the sorted observations.
+
+In AVC (all-vector comparisons), a vector is any combination of one observation from each system,
+and its largest value wins it. `state.vectors` is unrelated: it holds work arrays.
 
 The pass carries the share of vectors whose maximum is still to come. Shares never overflow, as the
 counts would.
@@ -15,14 +18,16 @@ from msel._base.numba.names import named_rows
 from msel._base.numba.streams import State
 from msel._rules.protocol import RuleState, Scratch
 
-RANDOM_TIES, REPORT_SCORES, _QUADRATURE = range(3)  # constants
+RANDOM_TIES, REPORT_SCORES, _QUADRATURE = range(3)  # indices into `state.constants`
+# Work arrays: the shares after ties are drawn; each system's chance of having the current value,
+# given that it has none higher; and the integrand of `_split_tie` at each node.
 rows = named_rows("drawn chance product")
 # The parts of `state.ints`, each of k items but the last.
-_REMAINING, _COPIES, _MEMBERS, _SIGNATURES, _LABELS = range(5)
-# A tie is drawn set by set, unless more than this many of its systems also have lower values. Each
-# of those is then tied in over 1,000 vectors, and the draw comes from its normal limit.
+_UNSEEN, _COPIES, _MEMBERS, _SIGNATURES, _LABELS = range(5)
+# A tie is drawn for each subset of systems that can share the value. If more than this many also
+# have lower values, each ties in over 2**10 vectors, so a normal approximation takes its place.
 MAX_EXACT_TIE = 10
-_FURTHER_COPY = 2**20  # a label is a system, plus this for each further copy of the value
+_COPY_STRIDE = 2**20  # a value's label is system + (copies - 1) * _COPY_STRIDE
 
 
 def scratch(sizes: tuple[int, ...]) -> Scratch:
@@ -37,19 +42,22 @@ def _per_system(state: RuleState, which: int) -> Ints:
 
 @view
 def signatures(state: RuleState) -> Ints:
-    """Return for each system a hash of those of its observations that can win a vector."""
+    """Return for each system a hash of the ranks of those observations that can win a vector.
+
+    Systems with equal hashes and sample sizes count as having identical samples.
+    """
     return _per_system(state, _SIGNATURES)
 
 
 @inlined
-def _sorted(state: RuleState, half: int) -> tuple[Floats, Ints]:
-    """Return one of two buffers of values and their labels. Half 0 ends up in descending order."""
+def _sorted(state: RuleState, index: int) -> tuple[Floats, Ints]:
+    """Return one of two buffers of values and their labels. Buffer 0 gets the sorted result."""
     total = 0
     for size in state.used:
         total += size
     labels = state.ints[_LABELS * len(state.used) :]
-    return state.floats[half * total : (half + 1) * total], labels[
-        half * total : (half + 1) * total
+    return state.floats[index * total : (index + 1) * total], labels[
+        index * total : (index + 1) * total
     ]
 
 
@@ -97,7 +105,7 @@ def sort_two_values(x: Floats, state: RuleState, high: float) -> None:
         for i in range(len(state.used)):
             copies = state.used[i] - highs[i] if is_low else highs[i]
             if copies:
-                values[position], labels[position] = -is_low, i + (copies - 1) * _FURTHER_COPY
+                values[position], labels[position] = -is_low, i + (copies - 1) * _COPY_STRIDE
                 position += 1
     if position < len(values):
         values[position] = math.nan  # equal to nothing, so the last run ends here
@@ -113,7 +121,10 @@ def _quadrature(state: RuleState) -> tuple[Floats, Floats]:
 
 @helper
 def _split_tie(state: RuleState, members: Ints, share: float, shares: Floats) -> None:
-    """Share out tied vectors: a system tied with t others gets 1/(t + 1), the integral of u**t."""
+    """Share out tied vectors: a system tied with t others gets 1/(t + 1), the integral of u**t.
+
+    The nodes of the quadrature are values of 1 - u.
+    """
     chance, product, (nodes, weights) = (
         rows(state.vectors).chance,
         rows(state.vectors).product,
@@ -131,8 +142,8 @@ def _split_tie(state: RuleState, members: Ints, share: float, shares: Floats) ->
 
 
 @inlined
-def _optional_first(members: Ints, chance: Floats) -> int:
-    """Move the members that some tied sets leave out to the front, and count them."""
+def _move_uncertain_first(members: Ints, chance: Floats) -> int:
+    """Move the tied systems that also have lower values to the front, and count them."""
     count = 0
     for position, i in enumerate(members):
         if chance[i] < 1:
@@ -143,13 +154,13 @@ def _optional_first(members: Ints, chance: Floats) -> int:
 
 @helper
 def _draw_tie(
-    state: RuleState, members: Ints, share: float, shares: Floats, vectors: float, stream: State
+    state: RuleState, members: Ints, share: float, shares: Floats, n_vectors: float, stream: State
 ) -> State:
     """Award tied vectors at random, by one multinomial draw for each set of tied systems."""
     chance = rows(state.vectors).chance
-    optional = _optional_first(members, chance)
+    optional = _move_uncertain_first(members, chance)
     for chosen in range(1 << optional):
-        count, size = share * vectors, 0
+        count, size = share * n_vectors, 0
         for position, i in enumerate(members):
             inside = position >= optional or (chosen >> position) & 1 == 1
             count, size = count * (chance[i] if inside else 1 - chance[i]), size + inside
@@ -159,16 +170,16 @@ def _draw_tie(
                 won = count
                 if size > 1:
                     won, stream = variates.binomial(count, 1 / size, stream)
-                shares[i] += won / vectors
+                shares[i] += won / n_vectors
                 count, size = count - won, size - 1
     return stream
 
 
 @helper
 def _perturb_tie(
-    state: RuleState, members: Ints, shares: Floats, vectors: float, stream: State
+    state: RuleState, members: Ints, shares: Floats, n_vectors: float, stream: State
 ) -> State:
-    """Approximate `_draw_tie`, after `_split_tie`: each pair trades a normal amount.
+    """Approximate `_draw_tie`, after `_split_tie`: add zero-sum normal noise to each pair.
 
     A vector tied among t systems gives each of their pairs a variance of 1/t².
     """
@@ -184,7 +195,7 @@ def _perturb_tie(
                 others = product[node] / ((1 - chance[i] * v) * (1 - chance[j] * v))
                 variance -= others * (1 - v) * math.log1p(-v)
             z, stream = variates.normal(stream)
-            traded = z * math.sqrt(chance[i] * chance[j] * variance / vectors)
+            traded = z * math.sqrt(chance[i] * chance[j] * variance / n_vectors)
             shares[i], shares[j] = shares[i] + traded, shares[j] - traded
     return stream
 
@@ -195,43 +206,43 @@ def _next_value(state: RuleState, values: Floats, labels: Ints, start: int) -> t
     copies, members = _per_system(state, _COPIES), _per_system(state, _MEMBERS)
     end, count = start, 0
     while end < len(values) and values[end] == values[start]:
-        i = labels[end] & (_FURTHER_COPY - 1)
+        i = labels[end] & (_COPY_STRIDE - 1)
         # The sort is stable, so each system's copies lie together.
         if count == 0 or members[count - 1] != i:
             copies[i], members[count], count = 0, i, count + 1
-        copies[i] += 1 + labels[end] // _FURTHER_COPY
+        copies[i] += 1 + labels[end] // _COPY_STRIDE
         end += 1
     return end, members[:count]
 
 
 @helper
-def add_shares(state: RuleState, shares: Floats, vectors: float, at_random: bool) -> int:
+def compute_shares(state: RuleState, shares: Floats, n_vectors: float, at_random: bool) -> int:
     """Fill `shares` from the sorted data, and return the most systems that one tie held."""
     (values, labels), chance, hashes = (
         _sorted(state, 0),
         rows(state.vectors).chance,
         signatures(state),
     )
-    unseen, copies = _per_system(state, _REMAINING), _per_system(state, _COPIES)
+    unseen, copies = _per_system(state, _UNSEEN), _per_system(state, _COPIES)
     for i in range(len(shares)):
         shares[i], unseen[i], hashes[i] = 0.0, state.used[i], 0
     stream = streams.seeded(state.keys[0], state.keys[1], state.keys[-1])
     share, start, widest = 1.0, 0, 1
     while share > 0:
         start, members = _next_value(state, values, labels, start)
-        widest, remaining = max(widest, len(members)), share
+        widest, share_left = max(widest, len(members)), share
         for i in members:
             chance[i] = copies[i] / unseen[i]
-            remaining *= (unseen[i] - copies[i]) / unseen[i]
+            share_left *= (unseen[i] - copies[i]) / unseen[i]
             unseen[i] -= copies[i]
             hashes[i] += copies[i] * np.int64(streams.scramble(np.uint64(start)))
         if len(members) == 1:
             shares[members[0]] += share * chance[members[0]]
-        elif at_random and _optional_first(members, chance) <= MAX_EXACT_TIE:
-            stream = _draw_tie(state, members, share, shares, vectors, stream)
+        elif at_random and _move_uncertain_first(members, chance) <= MAX_EXACT_TIE:
+            stream = _draw_tie(state, members, share, shares, n_vectors, stream)
         else:
             _split_tie(state, members, share, shares)
             if at_random:
-                stream = _perturb_tie(state, members, shares, vectors, stream)
-        share = remaining
+                stream = _perturb_tie(state, members, shares, n_vectors, stream)
+        share = share_left
     return widest
