@@ -41,7 +41,7 @@ model = msel.model("staffing")
 limits = ["wait <= 0.05 +- 0.01", "loss <= 0.06 +- 0.004"]
 result = msel.run(
     model.simulate, model.designs, "ak+", metric="cost", minimize=True, delta=0.1,
-    subject_to=limits, rng=1,
+    subject_to=limits, n0="auto", rng=1,
 )
 msel.report(result, "decision.html")
 """
