@@ -23,17 +23,16 @@ from msel._problems.distributions import NORMAL, SIMULATED
 from msel._problems.outputs import Output
 from msel._problems.problem import HashedArray, Problem
 from msel._problems.sampling import Model
-from msel._problems.solved_problem import ROUNDING, Criterion, SolvedProblem
+from msel._problems.solved_problem import ROUNDING, Criterion, SimulatedSystems, SolvedProblem
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SeveralOutputs(SolvedProblem):
+class SeveralOutputs(SimulatedSystems):
     """Systems with several outputs. `location` and `scale` are the first one's moments."""
 
     uses: tuple[Output, ...]
     all_means: Floats  # a row for each system, and a column for each use
     all_deviations: Floats
-    crn: bool
     new_model: Callable[[], Model]
     fill_rows: Kernel
     step: int = STEP
@@ -68,17 +67,10 @@ class SeveralOutputs(SolvedProblem):
     def observation_cost(self) -> float:
         return self.cost
 
-    @cached_property
-    def means(self) -> Floats:
-        return self.location
-
-    @cached_property
-    def deviations(self) -> Floats:
-        return self.scale
-
     @property
-    def is_independent(self) -> bool:
-        return not self.crn
+    def resolves_stalls(self) -> bool:
+        """Identical systems are removed only where there is one output."""
+        return False
 
     @property
     def varies(self) -> Mask:

@@ -238,8 +238,10 @@ def design(
     observations = _rough_observations(plan, _rough_sigma(procedure, settings, simulated), settings)
     magnitude = math.log10(_CAP_FACTOR * min(observations, MAX_OBSERVATIONS))
     default_cap = max(_LEAST_CAP, 10 ** math.ceil(magnitude))
-    has_zone = not variation and ("delta" in procedure.needs or not procedure.judge)
-    given_zone = getattr(request, _ZONES[procedure.criterion]) * (has_zone or bool(variation))
+    # A procedure that scores its own answers has no indifference zone, unless it takes delta.
+    takes_zone = "delta" in procedure.needs or not procedure.judge
+    given_zone = getattr(request, _ZONES[procedure.criterion]) if takes_zone or variation else 0.0
+    has_zone = takes_zone and not variation
     experiment = Experiment(
         procedure,
         settings,
@@ -247,7 +249,7 @@ def design(
         scenario.problem,
         simulated,
         scenario.correct,
-        zone=given_zone or nominal.lead(procedure.criterion) if has_zone else math.nan,
+        zone=(given_zone or nominal.lead(procedure.criterion)) if has_zone else math.nan,
         zone_is_given=bool(given_zone),
         observations=observations,
         cap=UNLIMITED if plan.is_fixed or plan.budget else request.cap or default_cap,
